@@ -1,0 +1,115 @@
+"""Binomial quantiles for whole arrays, at a cost independent of the trials.
+
+Inversion spends exactly one uniform on each draw, which is what keeps a run the
+same whatever its block size. ``scipy.stats.binom.ppf`` gives the same values, far
+too slowly for panels and simulations.
+"""
+
+import numpy as np
+from scipy import special
+
+from pdmonitor._types import Bools, Floats, Ints
+
+_SMALL_MEAN = 4.0
+
+
+def binomial_quantile(u: Floats, trials: Floats | float, p: Floats | float) -> Floats:
+    """Return the least k with P(Binomial(trials, p) <= k) >= u; all broadcast."""
+    # P(0) >= 1 - trials p, which settles nearly every draw from stable data.
+    undecided = u > 1.0 - trials * p
+    count = np.count_nonzero(undecided)
+    if count == 0:
+        return np.zeros(undecided.shape)
+    if count == undecided.size and np.min(trials * _rarer(p)) >= _SMALL_MEAN:
+        return _from_expansion(u, trials, p)
+
+    where = np.flatnonzero(undecided)
+    u, trials, p = (_pick(each, undecided.shape, where) for each in (u, trials, p))
+    small = trials * _rarer(p) < _SMALL_MEAN
+    quantile = np.zeros(undecided.size)
+    for method, chosen in ((_from_nearer_end, small), (_from_expansion, ~small)):
+        part = np.flatnonzero(chosen)
+        if part.size:
+            quantile[where[part]] = method(u[part], trials[part], p[part])
+    return quantile.reshape(undecided.shape)
+
+
+def _rarer(p: Floats | float) -> Floats:
+    return np.asarray(np.minimum(p, 1.0 - p))
+
+
+def _pick(values: Floats | float, shape: tuple[int, ...], where: Ints) -> Floats:
+    if np.ndim(values) == 0:
+        return np.full(where.size, values)
+    return np.broadcast_to(values, shape).ravel()[where]
+
+
+def _from_nearer_end(u: Floats, trials: Floats, p: Floats) -> Floats:
+    """Add up probabilities from zero of the rarer outcome."""
+    mirrored = p > 0.5
+    rare = _rarer(p)
+    mass = np.exp(trials * np.log1p(-rare))
+    excess = np.where(mirrored, 1.0 - u, u) - mass
+    odds, left = rare / (1.0 - rare), trials
+    count, active, k = np.zeros(u.size), np.arange(u.size), 0
+    # Rounding can leave a sliver of u once the probabilities have run out.
+    while (go_on := np.flatnonzero((excess > 0) & (left > 0) & (mass > 1e-18))).size:
+        k += 1
+        active, odds, left = active[go_on], odds[go_on], left[go_on]
+        mass = mass[go_on] * odds * left / k
+        excess = excess[go_on] - mass
+        left -= 1.0
+        count[active] = k
+    return np.where(mirrored, trials - count, count)
+
+
+def _from_expansion(u: Floats, trials: Floats | float, p: Floats | float) -> Floats:
+    """Round a Cornish-Fisher expansion down, and check those near a whole number."""
+    root, error = continuous_quantile(special.ndtri(u), trials, p)
+    quantile = np.floor(root)
+    doubtful = np.flatnonzero(np.abs(root - quantile - 0.5) > 0.5 - error)
+    if doubtful.size:
+        picked = (
+            _pick(each, root.shape, doubtful) for each in (quantile, u, trials, p)
+        )
+        quantile.flat[doubtful] = _settled(*picked)
+    return quantile
+
+
+def continuous_quantile(
+    z: Floats, trials: Floats | float, p: Floats | float
+) -> tuple[Floats, Floats]:
+    """Return a number whose floor is the quantile at Phi(z), and its error bound.
+
+    The bound is empirical, with a margin; a test sweeps it over trials, p and z.
+    """
+    pq = p * (1.0 - p)
+    variance = trials * pq
+    sd = np.sqrt(variance)
+    square = z * z
+    linear = sd + (14.0 * pq - 2.0) / (72.0 * sd)
+    cubic = (1.0 + 2.0 * pq) / (72.0 * sd)
+    root = z * (linear - cubic * square)
+    root += (1.0 - 2.0 * p) / 6.0 * square
+    root += trials * p + (1.0 + p) / 3.0
+    return root, (square * square + 4.0) * (0.015 / variance) + 1e-6
+
+
+def _settled(guess: Floats, u: Floats, trials: Floats, p: Floats) -> Floats:
+    """Step from a guess to the exact quantile with the distribution function."""
+
+    def reaches(k: Floats, at: Ints) -> Bools:
+        above = special.betainc(k + 1.0, trials[at] - k, p[at])
+        return np.asarray(1.0 - above >= u[at])
+
+    k = np.clip(guess, 0.0, trials)
+    moving = np.flatnonzero(k > 0)
+    while moving.size:
+        moving = moving[reaches(k[moving] - 1.0, moving)]
+        k[moving] -= 1.0
+        moving = moving[k[moving] > 0]
+    moving = np.arange(k.size)
+    while (moving := moving[k[moving] < trials[moving]]).size:
+        moving = moving[~reaches(k[moving], moving)]
+        k[moving] += 1.0
+    return k

@@ -1,0 +1,145 @@
+"""Least squares for many series at once.
+
+Time is always the last axis, and every sum runs along it, so a series gets the
+same bits whichever series share its batch.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmonitor._types import Floats, State
+
+TRENDS = ("n", "c", "ct")
+
+
+def n_deterministics(trend: str) -> int:
+    """Return the number of deterministic regressors."""
+    return TRENDS.index(trend)
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Return inner products along the last axis."""
+    # BLAS is faster, but splits long sums among threads, whose number varies.
+    if 16 <= a.shape[-1] <= 8192 and a.strides[-1] == b.strides[-1] == a.itemsize:
+        return np.asarray(np.vecdot(a, b))
+    return np.asarray(np.add.reduce(np.multiply(a, b, order="C"), axis=-1))
+
+
+def combine(weights: Floats, columns: Floats) -> Floats:
+    """Return the (series, time) sum of (series, p, time) columns times weights."""
+    if not columns.shape[1]:
+        return np.zeros((columns.shape[0], columns.shape[2]))
+    total = weights[:, 0, None] * columns[:, 0]
+    for j in range(1, columns.shape[1]):
+        total += weights[:, j, None] * columns[:, j]
+    return total
+
+
+def running_sum(state: State, name: str, values: Floats) -> Floats:
+    """Continue the sum ``state[name]`` along axis 1, overwriting ``values``.
+
+    The carried total goes in first, so any split into blocks rounds alike.
+    """
+    values[:, 0] += state[name]
+    if values.shape[1] > 1:
+        np.cumsum(values, axis=1, out=values)
+    state[name] = values[:, -1].copy()
+    return values
+
+
+def autocorrelation(values: Floats) -> Floats:
+    """Return the first autocorrelation about zero."""
+    return dot(values[..., 1:], values[..., :-1]) / dot(values, values)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A fit of y on deterministics and x, for observations 1..m.
+
+    Arrays lead with the series axis. In those with p + 1 columns, y is the last.
+    """
+
+    beta: Floats
+    residual: Floats
+    mean: Floats  # (p + 1), zero without a constant
+    drift: Floats  # (p + 1), zero without a trend
+    whitener: Floats  # W, with W'W the inverse moment matrix of detrended x
+    unexplained: Floats  # (p + 1) sums of squares left by the columns before
+
+    def line(self, beta: Floats, first: int = 1) -> State:
+        """Return the line with slopes ``beta``, if the fit began at row ``first``."""
+        centre = first + (self.residual.shape[1] - 1) / 2
+        drift = self.drift[:, -1] - dot(beta, self.drift[:, :-1])
+        level = self.mean[:, -1] - dot(beta, self.mean[:, :-1]) - drift * centre
+        return {"beta": beta, "level": level, "drift": drift}
+
+    def basis(self) -> State:
+        """Return what `orthonormal_regressors` needs."""
+        return {
+            "x_mean": self.mean[:, :-1],
+            "x_drift": self.drift[:, :-1],
+            "whitener": self.whitener,
+        }
+
+
+def regress(y: Floats, x: Floats, trend: str) -> Regression:
+    """Fit by modified Gram-Schmidt, which no choice of units upsets.
+
+    A column with nothing left to explain gets a zero slope; ``unexplained`` shows it.
+    """
+    n_series, p, m = x.shape
+    columns = np.empty((n_series, p + 1, m))
+    columns[:, :p], columns[:, p] = x, y
+    mean = drift = np.zeros((n_series, p + 1))
+    if trend != "n":
+        mean = np.add.reduce(columns, axis=-1) / m
+        columns -= mean[..., None]
+    if trend == "ct":
+        time = np.arange(m) - (m - 1) / 2
+        drift = dot(columns, time) / _time_spread(m)
+        columns -= drift[..., None] * time
+
+    recipe = np.zeros((n_series, p + 1, p))  # each column as a mix of the original x
+    recipe[:, range(p), range(p)] = 1.0
+    unexplained = np.empty((n_series, p + 1))
+    for j in range(p + 1):
+        pivot, later = columns[:, j, None], columns[:, j + 1 :]
+        unexplained[:, j, None] = size = dot(pivot, pivot)
+        if j < p:
+            size = np.where(size > 0, size, np.inf)
+            share = (dot(later, pivot) / size)[..., None]
+            later -= share * pivot
+            recipe[:, j + 1 :] -= share * recipe[:, j, None]
+            recipe[:, j] /= np.sqrt(size)
+    return Regression(
+        -recipe[:, p], columns[:, p], mean, drift, recipe[:, :p], unexplained
+    )
+
+
+def _time_spread(m: int) -> float:
+    return m * (float(m) * m - 1.0) / 12.0
+
+
+def deviation(line: State, y: Floats, x: Floats, i: Floats) -> Floats:
+    """Return y less a fitted line, at observation numbers ``i``."""
+    gap = y - combine(line["beta"], x)
+    gap -= line["level"][:, None]
+    if line["drift"].any():
+        gap -= line["drift"][:, None] * i
+    return gap
+
+
+def orthonormal_regressors(
+    basis: State, x: Floats, i: Floats, m: int, trend: str
+) -> list[Floats]:
+    """Return all regressors, in coordinates that are orthonormal over 1..m."""
+    time = i - (m + 1) / 2
+    columns = [np.full(i.shape, m**-0.5), time / np.sqrt(_time_spread(m))]
+    centred = x - basis["x_mean"][..., None]
+    if trend == "ct":
+        centred -= basis["x_drift"][..., None] * time
+    return columns[: n_deterministics(trend)] + [
+        combine(basis["whitener"][:, j, : j + 1], centred[:, : j + 1])
+        for j in range(x.shape[1])
+    ]
