@@ -1,6 +1,7 @@
 """Errors and warnings, and the checks that raise them for settings."""
 
 import difflib
+import importlib.util
 import inspect
 import math
 import numbers
@@ -40,6 +41,15 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def require(module: str, extra: str, purpose: str) -> None:
+    """Raise an error that names the extra, unless an optional package is installed."""
+    if importlib.util.find_spec(module) is None:
+        raise ImportError(
+            f"{purpose} needs {module}, from pdmonitor's extra '{extra}'. In the "
+            f'checkout run pip install ".[{extra}]", or anywhere pip install {module}.'
+        )
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

@@ -5,6 +5,9 @@ same whatever its block size. ``scipy.stats.binom.ppf`` gives the same values, f
 too slowly for panels and simulations.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -13,8 +16,10 @@ from pdmonitor._types import Bools, Floats, Ints
 _SMALL_MEAN = 4.0
 
 
-def binomial_quantile(u: Floats, trials: Floats | float, p: Floats | float) -> Floats:
+def binomial_quantile(u: Any, trials: Any, p: Any) -> Any:
     """Return the least k with P(Binomial(trials, p) <= k) >= u; all broadcast."""
+    if isinstance(u, float):
+        return _single(u, float(trials), float(p))
     # P(0) >= 1 - trials p, which settles nearly every draw from stable data.
     undecided = u > 1.0 - trials * p
     count = np.count_nonzero(undecided)
@@ -32,6 +37,23 @@ def binomial_quantile(u: Floats, trials: Floats | float, p: Floats | float) -> F
         if part.size:
             quantile[where[part]] = method(u[part], trials[part], p[part])
     return quantile.reshape(undecided.shape)
+
+
+def _single(u: float, trials: float, p: float) -> float:
+    """Search from a normal guess; for one draw, arrays would cost ten times more."""
+    if u <= 1.0 - trials * p:
+        return 0.0
+    guess = trials * p + math.sqrt(trials * p * (1.0 - p)) * special.ndtri(u)
+    k = min(max(0.0, float(round(guess))), trials)
+    while k > 0 and _reaches(u, k - 1.0, trials, p):
+        k -= 1.0
+    while k < trials and not _reaches(u, k, trials, p):
+        k += 1.0
+    return k
+
+
+def _reaches(u: Any, k: Any, trials: Any, p: Any) -> Any:
+    return 1.0 - special.betainc(k + 1.0, trials - k, p) >= u
 
 
 def _rarer(p: Floats | float) -> Floats:
@@ -99,8 +121,7 @@ def _settled(guess: Floats, u: Floats, trials: Floats, p: Floats) -> Floats:
     """Step from a guess to the exact quantile with the distribution function."""
 
     def reaches(k: Floats, at: Ints) -> Bools:
-        above = special.betainc(k + 1.0, trials[at] - k, p[at])
-        return np.asarray(1.0 - above >= u[at])
+        return np.asarray(_reaches(u[at], k, trials[at], p[at]))
 
     k = np.clip(guess, 0.0, trials)
     moving = np.flatnonzero(k > 0)

@@ -34,7 +34,7 @@ def _parzen(z: Floats) -> Floats:
 def _quadratic_spectral(z: Floats) -> Floats:
     angle = np.maximum(1.2 * np.pi * z, 1e-300)
     exact = 3.0 * (np.sin(angle) / angle - np.cos(angle)) / np.maximum(angle, 1e-3) ** 2
-    return np.where(angle < 1e-3, 1.0 - angle**2 / 10.0, exact)
+    return np.asarray(np.where(angle < 1e-3, 1.0 - angle**2 / 10.0, exact))
 
 
 KERNELS = {

@@ -5,6 +5,7 @@ same bits whichever series share its batch.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,16 @@ def combine(weights: Floats, columns: Floats) -> Floats:
 
 
 def running_sum(state: State, name: str, values: Floats) -> Floats:
-    """Continue the sum ``state[name]`` along axis 1, overwriting ``values``.
+    """Continue the sum ``state[name]`` along axis 1. ``values`` may be overwritten.
 
-    The carried total goes in first, so any split into blocks rounds alike.
+    The carried total goes in first, so any split into blocks rounds alike. The
+    result must not be written to.
     """
+    if values.shape[1] == 1:
+        state[name] = values[:, 0] + state[name]
+        return np.asarray(state[name][:, None])
     values[:, 0] += state[name]
-    if values.shape[1] > 1:
-        np.cumsum(values, axis=1, out=values)
+    np.cumsum(values, axis=1, out=values)
     state[name] = values[:, -1].copy()
     return values
 
@@ -51,6 +55,15 @@ def running_sum(state: State, name: str, values: Floats) -> Floats:
 def autocorrelation(values: Floats) -> Floats:
     """Return the first autocorrelation about zero."""
     return dot(values[..., 1:], values[..., :-1]) / dot(values, values)
+
+
+def autocorrelation_bias(rho: Any, terms: Any, m: Any) -> Any:
+    """Return roughly how far the autocorrelation of m residuals falls short.
+
+    This is the first-order result for a constant, (1 + 3 rho) / m, with each further
+    one of the ``terms`` counted like a linear trend.
+    """
+    return ((1 + rho) * terms + 2 * rho) / m
 
 
 @dataclass(frozen=True)
@@ -123,11 +136,10 @@ def _time_spread(m: int) -> float:
 
 def deviation(line: State, y: Floats, x: Floats, i: Floats) -> Floats:
     """Return y less a fitted line, at observation numbers ``i``."""
-    gap = y - combine(line["beta"], x)
-    gap -= line["level"][:, None]
-    if line["drift"].any():
+    gap = y - combine(line["beta"], x) - line["level"][:, None]
+    if np.count_nonzero(line["drift"]):
         gap -= line["drift"][:, None] * i
-    return gap
+    return np.asarray(gap)
 
 
 def orthonormal_regressors(

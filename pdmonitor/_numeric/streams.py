@@ -6,18 +6,15 @@ neighbouring series or on the NumPy version. Saved monitors rely on these values
 """
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
-from pdmonitor._types import Floats, Keys
+from pdmonitor._types import Keys
 
-_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
-_ROUNDS = (
-    (np.uint64(30), np.uint64(0xBF58476D1CE4E5B9)),
-    (np.uint64(27), np.uint64(0x94D049BB133111EB)),
-)
-_LAST_SHIFT = np.uint64(31)
-_SPARE_BITS = np.uint64(12)
+_INCREMENT = 0x9E3779B97F4A7C15
+_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
+_LOW_64 = 2**64 - 1
 
 
 def key_of(text: str) -> int:
@@ -26,24 +23,28 @@ def key_of(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(encoded, digest_size=8).digest(), "little")
 
 
-def derive(keys: Keys, positions: Keys) -> Keys:
-    """Return the 64 bits at each position of each stream; the two broadcast."""
-    bits = keys + positions * _INCREMENT
+def derive(keys: Any, positions: Any) -> Any:
+    """Return the 64 bits at each position of each stream.
+
+    The arguments are uint64 arrays that broadcast, or Python integers, which are
+    much faster for a single draw.
+    """
+    bits = (keys + positions * _INCREMENT) & _LOW_64
     for shift, multiplier in _ROUNDS:
         bits ^= bits >> shift
         bits *= multiplier
-    bits ^= bits >> _LAST_SHIFT
-    return bits
+        bits &= _LOW_64
+    return bits ^ (bits >> 31)
 
 
 def family(name: str, count: int) -> Keys:
     """Return the keys of ``count`` independent streams."""
     root = np.array([key_of(name)], dtype=np.uint64)
-    return derive(root, np.arange(count, dtype=np.uint64))
+    return np.asarray(derive(root, np.arange(count, dtype=np.uint64)))
 
 
-def uniforms(keys: Keys, positions: Keys) -> Floats:
-    """Return draws strictly inside (0, 1)."""
-    draws = (derive(keys, positions) >> _SPARE_BITS).view(np.int64) + 0.5
-    draws *= 2.0**-52
-    return draws
+def uniforms(keys: Any, positions: Any) -> Any:
+    """Return draws strictly inside (0, 1), for arguments as in `derive`."""
+    bits = derive(keys, positions) >> 12
+    signed = bits if isinstance(bits, int) else bits.view(np.int64)  # converts faster
+    return (signed + 0.5) * 2.0**-52

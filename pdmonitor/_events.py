@@ -1,0 +1,121 @@
+"""What the monitor reports as it goes."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pdmonitor._engine import Paths
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """The base of all events.
+
+    Attributes
+    ----------
+    time : Period, Timestamp or int
+        The row's label.
+    series : hashable or None
+        The series' label in a panel.
+    point : mapping
+        The label along each swept dimension; empty without sweeps.
+    kind : str
+        "calibrated", "observed", "alarm" or "finished".
+    """
+
+    time: Any
+    series: Hashable
+    point: Mapping[str, Any]
+    kind: ClassVar[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Calibrated(Event):
+    """Calibration is done; ``time`` is its last row.
+
+    Attributes
+    ----------
+    m : int
+        The number of calibration rows.
+    beta : mapping
+        The slope of each regressor.
+    long_run_variance : float
+        The variance component's estimate.
+    """
+
+    m: int
+    beta: Mapping[Hashable, float]
+    long_run_variance: float
+    kind: ClassVar[str] = "calibrated"
+
+
+@dataclass(frozen=True, slots=True)
+class _Reading(Event):
+    k: int
+    residual: float
+    statistic: float
+    detector: float
+    boundary: float
+    alarm_probability: float | None
+    p_value: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Observed(_Reading):
+    """One row has been monitored.
+
+    Attributes
+    ----------
+    k : int
+        The monitoring step, from 1.
+    residual, statistic, detector, boundary : float
+        The output of each stage.
+    alarm_probability, p_value : float or None
+        None with ``draws=0``, and for a boundary without p-values.
+    """
+
+    kind: ClassVar[str] = "observed"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm(_Reading):
+    """The detector has reached the boundary for the first time.
+
+    It follows the `Observed` event of its row, and has the same attributes.
+    """
+
+    kind: ClassVar[str] = "alarm"
+
+
+@dataclass(frozen=True, slots=True)
+class Finished(Event):
+    """The data, or a live monitor's horizon, have run out.
+
+    Attributes
+    ----------
+    k : int
+        The number of steps monitored.
+    alarmed : bool
+        Whether there was an alarm.
+    """
+
+    k: int
+    alarmed: bool
+    kind: ClassVar[str] = "finished"
+
+
+def row_events(
+    paths: Paths,
+    times: Sequence[Any],
+    series: Hashable,
+    point: Mapping[str, Any],
+    first_step: int,
+    alarm_step: int,
+) -> Iterator[Event]:
+    """Yield the events of one series over one block."""
+    absent = [None] * len(times)
+    columns = [absent if path is None else path.ravel().tolist() for path in paths]
+    for k, (time, *values) in enumerate(zip(times, *columns, strict=False), first_step):
+        yield Observed(time, series, point, k, *values)
+        if k == alarm_step:
+            yield Alarm(time, series, point, k, *values)
