@@ -1,0 +1,1 @@
+"""The built-in boundaries, their critical values and the tables' generator."""

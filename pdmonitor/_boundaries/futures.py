@@ -1,0 +1,226 @@
+"""Simulating how a calibration sample would go on if nothing broke.
+
+The regressors' increments follow AR(1) models. The OLS residual e follows
+
+    e_i = rho e_(i-1) + lagged changes in e + a'(deterministics, x_i) + b'w_i + v_i,
+
+where w holds the regressors' innovations. The term in ``a`` carries the error of the
+fitted line, and the term in ``b`` the endogeneity. Each future has its own draw of
+every coefficient, so the spread of the futures includes what m rows leave unknown.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from pdmonitor._errors import SeriesError
+from pdmonitor._numeric import streams
+from pdmonitor._numeric.regression import (
+    autocorrelation,
+    autocorrelation_bias,
+    combine,
+    n_deterministics,
+)
+from pdmonitor._types import Floats, Ints
+
+# These were tuned by simulation; docs/choosing.md gives the evidence.
+_BIAS_SHARE = 0.5  # of rho's first-order bias, plus rho^3 more near a unit root
+_UNIT_ROOT_MARGIN = 2.0  # rho stays below 1 - this / m
+_TAIL_SPREAD = 0.4  # of the log of the factor that blurs each resampled innovation
+_ROWS_PER_LAG, _MOST_LAGS = 30, 3
+_DRIFT_T_SQUARED = 4.0  # a drift with a smaller squared t-ratio is taken as zero
+
+_FEWEST_DEGREES = 4
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+class _Noise(NamedTuple):
+    """The fixed stream's share in some futures: (future,) or (future, time)."""
+
+    for_rho: Floats
+    for_sigma: Floats
+    past: Floats
+    future: Floats
+    blur: Floats
+
+
+@functools.lru_cache(maxsize=4)
+def _noise(first: int, stop: int, total: int, m: int, horizon: int) -> _Noise:
+    keys = streams.family("bootstrap", stop)[first:, None]
+    u = streams.uniforms(keys, np.arange(m + 2 * horizon, dtype=np.uint64))
+    blur = np.exp(_TAIL_SPREAD * (special.ndtri(u[:, m + 1 :: 2]) - _TAIL_SPREAD))
+    # Evenly spread points, so that no luck in the stream can bias every threshold.
+    number = np.arange(first, stop) + 0.5
+    return _Noise(
+        number / total, number * _GOLDEN_RATIO % 1, u[:, :m], u[:, m::2], blur
+    )
+
+
+class StableFutures:
+    """A model of one calibration sample, from its (p, m) regressors and residuals."""
+
+    def __init__(self, x: Floats, e: Floats, trend: str) -> None:
+        self.x, self.e, self.d = x, e, n_deterministics(trend)
+        self.centre = x.mean(axis=1, keepdims=True) * (trend != "n")
+        self._fit_regressors()
+        m, p = len(e), len(x)
+        if m < (needed := self.d + 2 * p + 2 + _FEWEST_DEGREES):
+            raise SeriesError(
+                f"The bootstrap needs at least {needed} calibration rows here, and has "
+                f"{m}. Start later, or use fewer regressors.",
+                "too-short",
+            )
+        most = min(_MOST_LAGS, m // _ROWS_PER_LAG, (m - needed) // 2)
+        self._fit_error(
+            min(range(most + 1), key=lambda n: self._bic(n, most)) if most else 0
+        )
+
+    def _fit_regressors(self) -> None:
+        steps = np.diff(self.x)
+        mean = steps.mean(axis=1)
+        centred = steps - mean[:, None]
+        with np.errstate(invalid="ignore", divide="ignore"):  # x may be a pure trend
+            self.rho_x = np.nan_to_num(autocorrelation(centred))
+            self.innovations = centred.copy()
+            self.innovations[:, 1:] -= self.rho_x[:, None] * centred[:, :-1]
+            error = (
+                self.innovations.var(axis=1) / (1 - self.rho_x) ** 2 / steps.shape[1]
+            )
+            self.drift = mean * np.fmax(1 - _DRIFT_T_SQUARED * error / mean**2, 0)
+        self.innovations -= self.innovations.mean(axis=1, keepdims=True)
+        self.last_step = steps[:, -1]
+        # The fit took these innovations to be zero at the sample's own mean step.
+        self.offset = (self.drift - mean) * (1 - self.rho_x)
+
+    def _deterministics(self, first: int, stop: int) -> Floats:
+        return (np.arange(first, stop) / len(self.e)) ** np.arange(self.d)[:, None]
+
+    def _design(self, lags: int, first: int) -> Floats:
+        """Return every regressor but e_(i-1), as (term, row), from row ``first``."""
+        m, changes = len(self.e), np.diff(self.e)
+        return np.vstack(
+            [
+                self._deterministics(first, m),
+                (self.x - self.centre)[:, first:],
+                self.innovations[:, first - 1 :],
+                *(changes[first - 1 - lag : m - 1 - lag] for lag in range(1, lags + 1)),
+            ]
+        )
+
+    def _bic(self, lags: int, most: int) -> float:
+        target = self.e[most + 1 :]
+        design = np.vstack([self._design(lags, most + 1), self.e[most:-1]])
+        left = target - _solver(design) @ target @ design
+        n = len(target)
+        return n * math.log(max(float(left @ left), 1e-300)) + lags * math.log(n)
+
+    def _fit_error(self, lags: int) -> None:
+        self.lags, design = lags, self._design(lags, lags + 1)
+        self.solver = _solver(design)
+        now, before = self.e[lags + 1 :], self.e[lags:-1]
+        self.on_now, self.on_before = self.solver @ now, self.solver @ before
+        now, before = now - self.on_now @ design, before - self.on_before @ design
+        self.information = max(float(before @ before), 1e-24 * float(self.e @ self.e))
+        self.rho = float(now @ before) / self.information
+        shocks = now - self.rho * before
+        degrees = len(shocks) - len(design) - 1
+        squares = max(float(shocks @ shocks), 1e-24 * float(self.e @ self.e))
+        self.sigma = math.sqrt(squares / degrees)
+        self.shocks = (shocks - shocks.mean()) / math.sqrt(squares / len(shocks))
+        # Fat tails make the variance less certain than its degrees of freedom say.
+        self.degrees = degrees * 2 / max(2.0, float(np.mean(self.shocks**4)) - 1)
+
+    def draw(
+        self, first: int, stop: int, total: int, horizon: int
+    ) -> tuple[Floats, Floats]:
+        """Return e as (future, step) and x as (future, p, step), for some futures."""
+        m, p, d, n = len(self.e), len(self.x), self.d, len(self.shocks)
+        noise = _noise(first, stop, total, m, horizon)
+        sigma = self.sigma * np.sqrt(
+            self.degrees / special.chdtri(self.degrees, noise.for_sigma)
+        )
+        rho = self._draw_rho(sigma, noise.for_rho)
+        sigma = sigma[:, None]
+        resampled = self.shocks[_rows(noise.past[:, :n], n)]
+        coefficients = self.on_now - rho[:, None] * self.on_before
+        coefficients += sigma * np.vecdot(resampled[:, None], self.solver)
+
+        rows = _rows(noise.future, n)
+        innovations = self.innovations[:, self.lags :][:, rows].swapaxes(0, 1)
+        x = self._continue_regressors(innovations)
+        drive = self.shocks[rows] * noise.blur * sigma
+        drive += combine(
+            coefficients[:, :d], self._deterministics(m, m + horizon)[None]
+        )
+        drive += combine(coefficients[:, d : d + p], x - self.centre)
+        drive += combine(
+            coefficients[:, d + p : d + 2 * p], innovations + self.offset[:, None]
+        )
+
+        changes = np.pad(coefficients[:, d + 2 * p :], ((0, 0), (1, 1)))
+        weights = np.diff(changes)
+        weights[:, 0] += rho
+        return _autoregress(_stationary(weights, self._ceiling()), self.e, drive), x
+
+    def _ceiling(self) -> float:
+        return 1 - _UNIT_ROOT_MARGIN / len(self.e)
+
+    def _draw_rho(self, sigma: Floats, u: Floats) -> Floats:
+        """Draw from a normal law around the corrected estimate, cut at the ceiling."""
+        rho = self.rho
+        bias = autocorrelation_bias(rho, self.d + len(self.x), len(self.e))
+        centre = min(rho + (_BIAS_SHARE + max(rho, 0) ** 3) * bias, self._ceiling())
+        error = sigma / math.sqrt(self.information)
+        below = special.ndtr((self._ceiling() - centre) / error)
+        return np.asarray(centre + error * special.ndtri(u * below))
+
+    def _continue_regressors(self, innovations: Floats) -> Floats:
+        from scipy.signal import lfilter  # slow to import
+
+        x = np.empty(innovations.shape)
+        for j, rho in enumerate(self.rho_x):
+            carried = np.full((len(x), 1), rho * (self.last_step[j] - self.drift[j]))
+            steps, _ = lfilter([1.0], [1.0, -rho], innovations[:, j], zi=carried)
+            x[:, j] = self.x[j, -1] + np.cumsum(steps + self.drift[j], axis=1)
+        return x
+
+
+def _rows(u: Floats, n: int) -> Ints:
+    return (u * n).astype(np.int64)
+
+
+def _solver(design: Floats) -> Floats:
+    """Return the (term, row) matrix that gives least-squares coefficients."""
+    size = np.linalg.norm(design, axis=1, keepdims=True)
+    size[size == 0] = 1.0
+    return np.ascontiguousarray(np.linalg.pinv((design / size).T) / size)
+
+
+def _stationary(weights: Floats, ceiling: float) -> Floats:
+    """Shrink the roots of each autoregression until none is above the ceiling."""
+    count, order = weights.shape
+    radius = np.abs(weights[:, 0])
+    if order > 1:
+        companion = np.tile(np.eye(order, k=-1), (count, 1, 1))
+        companion[:, 0] = weights
+        radius = np.abs(np.linalg.eigvals(companion)).max(axis=1)
+    shrink = ceiling / np.maximum(radius, ceiling)
+    return np.asarray(weights * shrink[:, None] ** np.arange(1, order + 1))
+
+
+def _autoregress(weights: Floats, past: Floats, drive: Floats) -> Floats:
+    """Continue ``past`` with each row's own weights, as one banded linear system."""
+    (count, order), horizon = weights.shape, drive.shape[1]
+    values = np.empty((count, order + horizon))
+    values[:, :order], values[:, order:] = past[-order:], drive
+    bands = np.zeros((count, order + horizon, order + 1))
+    for lag in range(1, order + 1):
+        bands[:, order - lag : -lag, lag] = -weights[:, lag - 1, None]
+    solved, _ = lapack.dtbtrs(
+        bands.reshape(-1, order + 1).T, values.reshape(-1, 1), uplo="L", diag="U"
+    )
+    return np.asarray(solved).reshape(values.shape)[:, order:]
