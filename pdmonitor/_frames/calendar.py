@@ -1,0 +1,255 @@
+"""The user's time labels as whole numbers ("ticks"), and back."""
+
+import datetime
+import functools
+import numbers
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError
+from pdmonitor._frames.dates import parse_dates
+from pdmonitor._types import Ints
+
+EPOCH = np.datetime64("1970-01-01")
+_MONTHS_IN = {"M": 1, "Q-DEC": 3, "Y-DEC": 12}
+_MICROSECONDS_A_DAY = 86_400_000_000
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What ticks mean: period ordinals, UTC instants in ``unit``, or plain integers."""
+
+    kind: str
+    frequency: str = ""
+    zone: str = ""
+    unit: Literal["us", "ns"] = "us"
+
+    def labels(self, ticks: Ints) -> "pd.Index":
+        """Return the user's labels."""
+        if self.kind == "period":
+            return pd.PeriodIndex.from_ordinals(ticks, freq=self.frequency)
+        if self.kind == "integer":
+            return pd.Index(ticks)
+        stamps = pd.DatetimeIndex(self.coordinate(ticks))
+        return stamps.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamps
+
+    def label(self, tick: int) -> Any:
+        """Return one label."""
+        if self.kind == "period":
+            return pd.Period(ordinal=int(tick), freq=self.frequency)
+        if self.kind == "integer":
+            return int(tick)
+        stamp = pd.Timestamp(np.datetime64(int(tick), self.unit))
+        return stamp.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamp
+
+    def text(self, tick: int) -> str:
+        """Return one label as it reads in a message."""
+        return label_text(self.label(tick))
+
+    def coordinate(self, ticks: Ints) -> Any:
+        """Return a Dataset's time values."""
+        if self.kind == "integer":
+            return ticks
+        if self.kind == "period" and self.frequency in _MONTHS_IN:  # the quick way
+            ticks = (ticks * _MONTHS_IN[self.frequency]).view("datetime64[M]")
+        elif self.kind == "period":
+            periods: Any = self.labels(ticks)
+            ticks = periods.asfreq(self.unit, how="start").asi8
+        return ticks.astype(f"datetime64[{self.unit}]")
+
+    def labels_from(self, values: Any) -> "pd.Index":
+        """Return the labels of a Dataset's time values, which may be missing."""
+        if self.kind == "integer":
+            return pd.Index(pd.array(values, dtype="Int64"))
+        stamps = pd.DatetimeIndex(values)
+        if self.kind == "period":
+            return stamps.to_period(self.frequency)
+        return stamps.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamps
+
+    def ticks_from(self, values: Any) -> Ints:
+        """Return the ticks of a Dataset's time coordinate."""
+        if self.kind == "integer":
+            return np.asarray(values, dtype=np.int64)
+        if self.kind == "period":
+            return _ordinals(self.labels_from(values))
+        return np.asarray(values, dtype=f"datetime64[{self.unit}]").view(np.int64)
+
+    def span(self, label: Any, name: str) -> tuple[int, int]:
+        """Return the first and last tick that a date or period covers.
+
+        This follows ``df.loc[start:end]``: a date inside one of the data's periods
+        stands for that period.
+        """
+        moment = self._as_moment(label, name)
+        if isinstance(moment, int):
+            return moment, moment
+        if self.kind == "period":
+            if isinstance(moment, pd.Timestamp):
+                moment = pd.Period(moment.tz_localize(None), freq="us")
+            if moment.freqstr == self.frequency:
+                return moment.ordinal, moment.ordinal
+            first, last = (
+                moment.asfreq(self.frequency, how=how).ordinal for how in ("S", "E")
+            )
+            return first, last
+        if isinstance(moment, pd.Timestamp):
+            return (self._instant(moment, name),) * 2
+        first, after = (
+            self._instant(_first_instant(period), name)
+            for period in (moment, moment + 1)
+        )
+        return first, after - 1
+
+    def tick(self, label: Any) -> int:
+        """Return the tick of a new row's label."""
+        if self.kind == "period" and isinstance(label, pd.Period):
+            if label.freqstr == self.frequency:
+                return label.ordinal
+        elif self.kind == "datetime" and label.__class__ is pd.Timestamp:
+            return self._instant(label, "The row's time")
+        first, last = self.span(label, "The row's time")
+        a_day = 25 / 24 * _MICROSECONDS_A_DAY * (1000 if self.unit == "ns" else 1)
+        if last - first > (a_day if self.kind == "datetime" else 0):
+            raise InputError(
+                f"The row's time {label!r} covers more than one row of the data. "
+                f"Label it like the calibration rows, as in {self.text(first)}."
+            )
+        return first
+
+    def _as_moment(self, label: Any, name: str) -> "int | pd.Period | pd.Timestamp":
+        given = label
+        if not pd.api.types.is_scalar(label) or pd.isna(label):
+            raise InputError(f"{name} must be one date, not {given!r}.")
+        if isinstance(label, str):
+            label = _parse_label(label, name)
+            quarterly = isinstance(label, pd.Period) and "Q" in label.freqstr
+            if quarterly and self.kind == "period" and "Q" in self.frequency:
+                return pd.Period(
+                    ordinal=label.ordinal, freq=self.frequency
+                )  # if fiscal
+        if _is_whole(label):
+            if self.kind == "integer":
+                return int(label)
+            if not 1000 <= label <= 9999:
+                raise InputError(
+                    f"{name} must be a date, as the rows have dates, not {given!r}."
+                )
+            annual = self.kind == "period" and self.frequency.startswith("Y")
+            return pd.Period(str(int(label)), freq=self.frequency if annual else "Y")
+        if isinstance(label, datetime.datetime | np.datetime64):
+            label = pd.Timestamp(label)
+        elif isinstance(label, datetime.date):
+            label = pd.Period(label, freq="D")
+        if not isinstance(label, pd.Period | pd.Timestamp):
+            raise InputError(f"{name} must be a date or a row label, not {given!r}.")
+        return label.year if self.kind == "integer" else label
+
+    def _instant(self, stamp: pd.Timestamp, name: str) -> int:
+        if stamp.tz is None and self.zone:
+            stamp = stamp.tz_localize(
+                self.zone, ambiguous=True, nonexistent="shift_forward"
+            )
+        elif stamp.tz is not None and not self.zone:
+            raise InputError(
+                f"{name}, {stamp}, has a time zone and the data have none. "
+                "Remove it with .tz_localize(None)."
+            )
+        if stamp.nanosecond and self.unit != "ns":
+            raise InputError(f"{name}, {stamp}, is finer than the data. Round it.")
+        instant = stamp.asm8
+        if stamp.unit != self.unit:
+            instant = instant.astype(f"datetime64[{self.unit}]")
+        return int(instant.astype(np.int64))
+
+
+def label_text(label: Any) -> str:
+    """Return a time label without a needless midnight."""
+    if isinstance(label, pd.Timestamp) and label.time() == datetime.time():
+        return label.date().isoformat()
+    return str(label)
+
+
+@functools.lru_cache(maxsize=1024)
+def _parse_label(text: str, name: str) -> Any:
+    label = parse_dates([text], name)[0]
+    return (
+        label.date() if isinstance(label, pd.Timestamp) and ":" not in text else label
+    )
+
+
+def _is_whole(value: Any) -> bool:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and float(value).is_integer()
+
+
+def _first_instant(period: pd.Period) -> pd.Timestamp:
+    return pd.Timestamp(np.datetime64(period.asfreq("us", how="S").ordinal, "us"))
+
+
+def _ordinals(index: Any) -> Ints:
+    return np.asarray(index.array.asi8, dtype=np.int64)
+
+
+def read_times(values: Any, where: str) -> tuple[Calendar, Ints]:
+    """Return the calendar and the ticks of a column or index of time labels."""
+    index = values if isinstance(values, pd.Index) else pd.Index(values)
+    if isinstance(index, pd.MultiIndex):
+        raise InputError(
+            "The rows have a MultiIndex. Name the level of dates with time=, and for "
+            "a panel use backtest(..., by=) with the level of series."
+        )
+    if index.hasnans:
+        row = int(index.isna().argmax())
+        after = f", after {label_text(index[row - 1])}" if row else ""
+        raise InputError(
+            f"A date is missing from {where}{after}. Fill it in or drop the row."
+        )
+    index = _typed(index, where)
+    if isinstance(index, pd.PeriodIndex):
+        if not isinstance(index.freq, pd.offsets.BusinessDay):
+            return Calendar("period", index.freqstr), _ordinals(index)
+        # pandas warns at every use of business-day periods.
+        index = pd.DatetimeIndex(np.busday_offset(EPOCH, _ordinals(index)))
+    if isinstance(index, pd.DatetimeIndex):
+        unit: Literal["us", "ns"] = "us"
+        if index.unit == "ns" and (_ordinals(index) % 1000).any():
+            unit = "ns"
+        calendar = Calendar("datetime", index.freqstr or "", _zone_name(index.tz), unit)
+        return calendar, _ordinals(index if index.unit == unit else index.as_unit(unit))
+    return Calendar("integer"), index.to_numpy(dtype=np.int64)
+
+
+def _typed(index: "pd.Index", where: str) -> "pd.Index":
+    """Return periods, timestamps or whole numbers, however they were stored."""
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) or index.dtype.kind in "iu":
+        return index
+    items = index.tolist()
+    if all(isinstance(item, str) for item in items):
+        return parse_dates(items, where)
+    if all(map(_is_whole, items)):
+        return pd.Index([int(item) for item in items])
+    if all(isinstance(item, pd.Period) for item in items):
+        if len({item.freqstr for item in items}) == 1:
+            return pd.PeriodIndex(items)
+    elif all(isinstance(item, datetime.date | np.datetime64) for item in items):
+        zones = {_zone_name(getattr(item, "tzinfo", None)) for item in items}
+        if len(zones) == 1 or "" not in zones:
+            return pd.DatetimeIndex(pd.to_datetime(items, utc=len(zones) > 1))
+    odd = next((item for item in items if type(item) is not type(items[0])), items[0])
+    raise InputError(
+        f"{where.capitalize()} must hold dates, periods or whole numbers of one kind, "
+        f"and holds {odd!r}. Convert it, or name the column of dates with time=."
+    )
+
+
+def _zone_name(zone: Any) -> str:
+    if zone is None:
+        return ""
+    # zoneinfo, pytz and dateutil each keep the name in a different place.
+    for attribute in ("key", "zone", "_filename"):
+        if name := getattr(zone, attribute, None):
+            return str(name).rpartition("zoneinfo/")[2]
+    return str(datetime.timezone(zone.utcoffset(None) or datetime.timedelta()))

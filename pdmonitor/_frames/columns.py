@@ -1,0 +1,103 @@
+"""Finding the user's columns, and reading them as numbers."""
+
+import decimal
+import math
+import numbers
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError, SeriesError, listing, suggestion
+from pdmonitor._types import Floats
+
+# Sums of squares of anything larger could overflow.
+LARGEST_VALUE = 1e100
+
+
+def find(known: list[Any], label: Hashable, role: str) -> int:
+    """Return the position of the one column with this label."""
+    if not isinstance(label, Hashable):
+        raise InputError(f"{role} must be one column name, not {label!r}.")
+    # Saved settings and command lines hold labels such as dates as text.
+    found = [n for n, each in enumerate(known) if each == label] or [
+        n for n, each in enumerate(known) if str(each) == str(label)
+    ]
+    if not found:
+        raise InputError(
+            f"There is no column {label!r} for {role}.{column_hint(label, known)}"
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} columns are named {label!r}. Rename or drop one."
+        )
+    return found[0]
+
+
+def column_hint(label: object, known: list[Any]) -> str:
+    """Return the end of a message about a column that was not found."""
+    return f"{suggestion(label, known)} The columns are {listing(map(repr, known))}."
+
+
+def column_or_level(frame: pd.DataFrame, label: Hashable, role: str) -> Any:
+    """Return the values of a column or, failing that, of an index level."""
+    index = frame.index
+    if isinstance(label, Hashable) and label not in frame and label in index.names:
+        if not isinstance(index, pd.MultiIndex):
+            return index
+        return level_values(index, index.names.index(label))
+    return frame.iloc[:, find(frame.columns.tolist(), label, role)].array
+
+
+def level_values(index: pd.MultiIndex, level: int) -> pd.Categorical:
+    """Return a level's values without expanding them."""
+    return pd.Categorical.from_codes(index.codes[level], index.levels[level])
+
+
+def as_number(value: Any) -> float | None:
+    """Return a cell as a float (NaN if missing), or None if it is no number."""
+    if isinstance(value, float):
+        return value
+    if isinstance(value, numbers.Real | decimal.Decimal | np.bool_ | str):
+        try:
+            return None if isinstance(value, str) and "_" in value else float(value)
+        except OverflowError:
+            return math.inf
+        except ValueError:
+            return None
+    return math.nan if value is None or value is pd.NA or value is pd.NaT else None
+
+
+def as_numbers(values: Any) -> tuple[Floats, dict[int, Any]]:
+    """Return an array as floats, with inf for cells that are no numbers, and those."""
+    if values.dtype.kind in "fiub":
+        if isinstance(values, pd.arrays.NumpyExtensionArray):
+            return np.asarray(values, dtype=float), {}
+        return np.asarray(values.to_numpy(dtype=float, na_value=np.nan)), {}
+    cells = list(values.astype(object))
+    floats = list(map(as_number, cells))
+    texts = {n: cells[n] for n, number in enumerate(floats) if number is None}
+    return np.array([math.inf if each is None else each for each in floats]), texts
+
+
+def bad_cell(column: Hashable, date: str, value: Any) -> SeriesError:
+    """Return the error for a cell that is missing, infinite or no number."""
+    number = as_number(value)
+    if number is None:
+        return SeriesError(
+            f"Column {column!r} holds {value!r} at {date}, which is not a number. "
+            "Correct it, or make it missing with pd.to_numeric(errors='coerce').",
+            "text",
+        )
+    if math.isnan(number):
+        return SeriesError(
+            f"Column {column!r} is missing at {date}. Fill it in, or pass "
+            "missing='drop' to leave out incomplete rows.",
+            "missing",
+        )
+    return SeriesError(
+        f"Column {column!r} is {number:g} at {date}; values must be finite and below "
+        f"{LARGEST_VALUE:g}. Correct it, or make it missing and pass missing='drop'.",
+        "infinite",
+    )

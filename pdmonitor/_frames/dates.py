@@ -1,0 +1,171 @@
+"""Reading dates from text, a whole column at a time, without guessing."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november "
+    "december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for spelling in (name, name[:3])
+} | {"sept": 9}
+
+_YEAR, _GAP = r"(?P<year>\d{4})", r"[-/:. ]*"
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_CLOCK = (
+    r"(?:(?:t|,? )(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
+    r"(?: ?(?:z|utc|[-+]\d\d(?::?\d\d)?))?))?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_PATTERNS = [
+    (kind, re.compile(pattern))
+    for kind, pattern in (
+        ("quarterly", rf"{_YEAR}{_GAP}q0?(?P<quarter>[1-4])"),
+        ("quarterly", rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}"),
+        ("quarterly", rf"(?P<quarter>[1-4])q{_GAP}{_YEAR}"),
+        ("annual", _YEAR),
+        ("monthly", rf"{_YEAR}(?:{_GAP}m|[-/])(?P<month>0?[1-9]|1[0-2])"),
+        ("monthly", rf"(?P<month>0?[1-9]|1[0-2])[-/]{_YEAR}"),
+        ("monthly", rf"{_YEAR}{_GAP}{_NAME}"),
+        ("monthly", rf"{_NAME},?{_GAP}{_YEAR}"),
+        ("daily", rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}"),
+        ("daily", rf"(?=19|2[01]){_YEAR}(?P<month>0\d|1[0-2])(?P<day>[0-3]\d)"),
+        ("daily", rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_YEAR}{_CLOCK}"),
+        ("daily", rf"{_WEEKDAY}{_DAY}{_GAP}{_NAME},?{_GAP}{_YEAR}{_CLOCK}"),
+        ("daily", rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY}(?:, ?|[-/ ]){_YEAR}{_CLOCK}"),
+        ("daily", rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}{_CLOCK}"),
+        ("short-year", rf"\d\d?[-/.]\d\d?[-/.]\d\d{_CLOCK}"),
+        ("short-year", rf"(?:\d\d?{_GAP})?{_NAME}(?:{_GAP}\d\d?,)?{_GAP}\d\d"),
+    )
+]
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+
+
+class Remedies(NamedTuple):
+    """What to tell the user, who may hold a frame or a file."""
+
+    order: str = "Convert them first, with pd.to_datetime(..., dayfirst=True or False)."
+    form: str = "Convert them first, with pd.to_datetime(..., format=...)."
+    mixed: str = "Keep the rows of one frequency."
+
+
+def match_date(text: str) -> tuple[str, dict[str, str]] | None:
+    """Return the frequency and the fields of a date, or None if it is not one."""
+    tidy = " ".join(text.lower().split())
+    for kind, pattern in _PATTERNS:
+        if found := pattern.fullmatch(tidy):
+            return kind, found.groupdict()
+    return None
+
+
+def parse_dates(
+    texts: Sequence[str],
+    where: str,
+    dayfirst: bool | None = None,
+    remedies: Remedies = Remedies(),  # noqa: B008
+) -> "pd.Index":
+    """Return periods for quarters and months, integers for years, else timestamps."""
+    if all(map(_ISO.fullmatch, texts)):
+        return _timestamps(texts, texts, where)
+    if all(re.fullmatch(r"\s*-?\d{1,7}\s*", text) for text in texts):
+        return pd.Index([int(text) for text in texts])
+    examples: dict[str, str] = {}
+    rows = []
+    for text in texts:
+        kind, fields = match_date(text) or ("unknown", {})
+        if kind in ("unknown", "short-year"):
+            fault = "is not a date" if kind == "unknown" else "has a two-digit year"
+            raise InputError(f"{text!r} in {where} {fault}. {remedies.form}")
+        examples.setdefault(kind, text)
+        rows.append(fields)
+    if len(examples) > 1:
+        kinds = " and ".join(f"{kind} ({text!r})" for kind, text in examples.items())
+        raise InputError(f"{kinds} dates are mixed in {where}. {remedies.mixed}")
+
+    years = np.array([int(row["year"]) for row in rows]) - 1970
+    if "quarterly" in examples:
+        quarters = np.array([int(row["quarter"]) for row in rows])
+        return pd.PeriodIndex.from_ordinals(4 * years + quarters - 1, freq="Q")
+    if "monthly" in examples:
+        months = np.array([_month(row) for row in rows])
+        return pd.PeriodIndex.from_ordinals(12 * years + months - 1, freq="M")
+    if dayfirst is None:
+        dayfirst = _day_comes_first(rows, texts, where, remedies)
+    return _timestamps([_as_iso(row, dayfirst) for row in rows], texts, where)
+
+
+def _month(row: dict[str, str]) -> int:
+    return _MONTHS[row["name"]] if "name" in row else int(row["month"])
+
+
+def _as_iso(row: dict[str, str], dayfirst: bool) -> str:
+    if "first" in row:
+        pair = int(row["first"]), int(row["second"])
+        day, month = pair if dayfirst else pair[::-1]
+    else:
+        day, month = int(row["day"]), _month(row)
+    date = f"{row['year']}-{month:02}-{day:02}"
+    if not row.get("clock"):
+        return date
+    hour, rest = row["clock"].replace(" ", "").replace("utc", "z").split(":", 1)
+    if half := re.search("[ap]m", rest):
+        hour = str(int(hour) % 12 + 12 * (half[0] == "pm"))
+        rest = rest.replace(half[0], "")
+    return f"{date} {hour:0>2}:{rest.upper()}"
+
+
+def _timestamps(
+    iso: Sequence[str], texts: Sequence[str], where: str
+) -> pd.DatetimeIndex:
+    zoned = {bool(re.search(r"[-+Z]", text[11:])) for text in iso if len(text) > 16}
+    if True in zoned and (False in zoned or min(map(len, iso)) <= 16):
+        raise InputError(f"Only some dates in {where} have a UTC offset; give all one.")
+    stamps = pd.to_datetime(
+        list(iso), format="ISO8601", errors="coerce", utc=True in zoned
+    )
+    if stamps.hasnans:
+        text = texts[int(stamps.isna().argmax())]
+        raise InputError(f"{text!r} in {where} is not a possible date. Correct it.")
+    return stamps
+
+
+def _day_comes_first(
+    rows: list[dict[str, str]], texts: Sequence[str], where: str, remedies: Remedies
+) -> bool:
+    numeric = [n for n, row in enumerate(rows) if "first" in row]
+    if not numeric:
+        return False
+    year, first, second = (
+        np.array([int(rows[n][field]) for n in numeric])
+        for field in ("year", "first", "second")
+    )
+    if first.max() > 12 and second.max() > 12:
+        one, other = texts[numeric[first.argmax()]], texts[numeric[second.argmax()]]
+        raise InputError(
+            f"{where} has the day first in {one!r} and the month first in {other!r}. "
+            "Write all dates one way."
+        )
+    if first.max() > 12 or second.max() > 12 or (first == second).all():
+        return bool(first.max() > 12)
+    # 1/1, 2/1, ... 12/1 year after year are months; as days they would be a few
+    # days each January.
+    if len(set(year)) > 1 and (len(set(first)) == 1) != (len(set(second)) == 1):
+        months = np.unique(12 * year + (second if len(set(first)) == 1 else first))
+        steps = np.diff(months)
+        if len(steps) > 2 and np.mean(steps == steps.min()) >= 0.9:
+            return len(set(first)) == 1
+    example = texts[numeric[int((first != second).argmax())]]
+    raise InputError(
+        f"{example!r} in {where} could have the day or the month first, and nothing "
+        f"else there settles it. {remedies.order}"
+    )

@@ -1,0 +1,97 @@
+"""Turning lists and dicts of settings into crossed dimensions."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError
+from pdmonitor._frames.calendar import label_text
+
+MOST_POINTS = 100_000
+# A Dataset cannot have a dimension and a data variable of one name.
+_DIMENSION_NAMES = {"statistic": "statistic_name", "boundary": "boundary_name"}
+_LISTS = (list, tuple, range, np.ndarray, pd.Index)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The values that one argument takes, and their labels."""
+
+    argument: str
+    labels: list[Any]
+    values: list[Any]
+
+    @property
+    def dimension(self) -> str:
+        return _DIMENSION_NAMES.get(self.argument, self.argument)
+
+
+def split_sweeps(
+    settings: Mapping[str, Any], never: Collection[str] = ()
+) -> tuple[dict[str, Any], list[Sweep]]:
+    """Separate fixed settings from swept ones, leaving those in ``never`` fixed."""
+    swept = {
+        name: value
+        for name, value in settings.items()
+        if name not in never and isinstance(value, (Mapping, *_LISTS))
+    }
+    sizes = {name: _size(value) for name, value in swept.items()}
+    if math.prod(sizes.values()) > MOST_POINTS:
+        shape = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
+        raise InputError(
+            f"The sweep ({shape}) has more than the limit of {MOST_POINTS:,} points. "
+            "Split it over several calls."
+        )
+    if empty := [name for name, size in sizes.items() if not size]:
+        raise InputError(
+            f"The sweep over {empty[0]} is empty. Give at least one value."
+        )
+    fixed = {name: value for name, value in settings.items() if name not in swept}
+    return fixed, [_sweep(name, value) for name, value in swept.items()]
+
+
+def _size(values: Any) -> int:
+    if isinstance(values, range):  # len() overflows on huge ranges
+        return max(0, -((values.start - values.stop) // values.step))
+    return len(values)
+
+
+def _sweep(argument: str, given: Any) -> Sweep:
+    values = list(given.values() if isinstance(given, Mapping) else given)
+    labels = coordinate_labels(list(given))
+    if len(set(labels)) < len(labels):
+        repeated = next(label for label in labels if labels.count(label) > 1)
+        raise InputError(f"The sweep over {argument} has {repeated!r} twice. Drop one.")
+    return Sweep(argument, labels, values)
+
+
+def coordinate_labels(labels: Sequence[Any]) -> list[Any]:
+    """Return labels that netCDF can hold: all integers, all floats or all text."""
+    kinds: set[Any] = {type(label) for label in labels}
+    if bool not in kinds and all(issubclass(kind, numbers.Real) for kind in kinds):
+        if not all(issubclass(kind, numbers.Integral) for kind in kinds):
+            return [float(label) for label in labels]
+        if all(abs(int(label)) < 2**63 for label in labels):
+            return [int(label) for label in labels]
+    return [label_text(label) for label in labels]
+
+
+def points(
+    fixed: Mapping[str, Any], sweeps: Sequence[Sweep]
+) -> Iterator[dict[str, Any]]:
+    """Yield the settings at each point, the last sweep varying fastest."""
+    arguments = [sweep.argument for sweep in sweeps]
+    for values in itertools.product(*(sweep.values for sweep in sweeps)):
+        yield {**fixed, **dict(zip(arguments, values, strict=True))}
+
+
+def point_labels(sweeps: Sequence[Sweep], point: int) -> dict[str, Any]:
+    """Return the label of a numbered point along each dimension."""
+    places = np.unravel_index(point, [len(sweep.labels) for sweep in sweeps] or [1])
+    return {s.dimension: s.labels[n] for s, n in zip(sweeps, places, strict=False)}
