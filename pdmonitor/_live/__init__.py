@@ -1,0 +1,1 @@
+"""Monitoring as observations arrive, with saved state."""

@@ -1,0 +1,131 @@
+"""Reading the rows given to a live monitor."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError, listing, suggestion
+from pdmonitor._frames.calendar import Calendar
+from pdmonitor._frames.sources import Layout, Source, open_source
+from pdmonitor._run.chunks import in_series
+
+_SERIES_AT_ONCE = 256
+
+
+class Arrival(NamedTuple):
+    """Rows of one series in order of time, each with its cells as they came."""
+
+    series: Any
+    names: Sequence[Hashable]
+    rows: list[tuple[int, list[Any]]]
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How the calibration frame was laid out, which new rows must follow."""
+
+    layout: Layout
+    variables: list[Hashable]
+    calendar: Calendar
+    index_name: Hashable
+
+    def read(self, rows: Any, time: Any) -> list[Arrival]:
+        """Return the rows of each series in a frame or a single row."""
+        if isinstance(rows, pd.DataFrame):
+            if time is not None:
+                raise InputError("time= dates a single row; a frame has its own dates.")
+            return list(self._frame(rows, self.layout)) if len(rows) else []
+        if not isinstance(rows, pd.Series | Mapping):
+            raise InputError(
+                "update takes a DataFrame, or one row as a Series or a dict, not "
+                f"{type(rows).__name__}."
+            )
+        series, time = self._identify(rows, time)
+        tick = self.calendar.tick(time)
+        if self.layout.kind in ("wide", "pairs"):
+            frame = pd.Series(rows).to_frame().T
+            frame.index = self.calendar.labels(np.array([tick]))
+            layout = Layout(self.layout.kind, None, self.layout.by, self.layout.pairs)
+            return list(self._frame(frame, layout))
+        cells = [_cell(rows, name) for name in self.variables]
+        return [Arrival(series, self.variables, [(tick, cells)])]
+
+    def _identify(self, row: Any, time: Any) -> tuple[Any, Any]:
+        """Return a row's series and time, from its cells or a Series' name."""
+        layout, series = self.layout, None
+        name = row.name if isinstance(row, pd.Series) else None
+        if layout.kind == "long":
+            if layout.by not in row and isinstance(name, tuple) and len(name) == 2:
+                levels: Any = self.index_name
+                swapped = isinstance(levels, tuple) and levels[-1] == layout.by
+                series, name = name[::-1] if swapped else name
+            else:
+                series = _cell(row, layout.by)
+        if time is not None:
+            return series, time
+        if name is not None and layout.time is None:
+            return series, name
+        levels = self.index_name
+        keys = levels if isinstance(levels, tuple) else (levels,)
+        for key in (layout.time, *keys, "time"):
+            if key is not None and key != layout.by and key in row:
+                return series, row[key]
+        if name is not None and layout.time in keys:
+            return series, name
+        raise InputError(
+            "The row has no time. Pass update(row, time=...)"
+            + (f", or include {layout.time!r}." if layout.time is not None else ".")
+        )
+
+    def _frame(self, frame: pd.DataFrame, layout: Layout) -> Iterator[Arrival]:
+        source = open_source(frame, layout, self.variables)
+        ticks = self._ticks(source)
+        for first in range(0, len(source.labels), _SERIES_AT_ONCE):
+            chunk = source.read(first, first + _SERIES_AT_ONCE)
+            for row, position in chunk.duplicates.items():
+                date = self.calendar.text(ticks[position])
+                message = f"The date {date} is duplicated. Drop the extra rows."
+                raise InputError(in_series(chunk.labels[row], message))
+            cells = chunk.values.astype(object)
+            for cell, text in chunk.texts.items():
+                cells[cell] = text
+            for row, label in enumerate(chunk.labels):
+                at = chunk.present[row]
+                dated = zip(
+                    ticks[at].tolist(), cells[:, row, at].T.tolist(), strict=True
+                )
+                yield Arrival(label, chunk.names[row], list(dated))
+
+    def _ticks(self, source: Source) -> Any:
+        own, new = self.calendar, source.calendar
+        if own == new:
+            return source.ticks
+        if own.kind != new.kind and "integer" in (own.kind, new.kind):
+            raise InputError(
+                f"The new rows are labelled like {new.text(source.ticks[0])}, and the "
+                f"calibration rows by {own.kind}. Label them alike."
+            )
+        ticks = np.array([own.tick(label) for label in new.labels(source.ticks)])
+        if (same := np.diff(ticks) == 0).any():
+            raise InputError(
+                f"Several new rows fall in {own.text(ticks[same.argmax()])}. Give "
+                "them at the frequency of the calibration rows."
+            )
+        return ticks
+
+
+def _cell(row: Any, name: Hashable) -> Any:
+    try:
+        return row[name]
+    except KeyError:
+        keys = list(row.keys())
+        for key in keys:
+            if str(key) == str(name):
+                return row[key]
+        raise InputError(
+            f"The row has no {name!r}.{suggestion(name, keys)} It has "
+            f"{listing(map(repr, keys))}."
+        ) from None

@@ -1,0 +1,72 @@
+"""Plain Python values and arrays as JSON and pools of numbers, without pickle."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._errors import InputError
+
+
+class Encoder:
+    """Turns values into JSON, gathering their arrays into one pool for each dtype."""
+
+    def __init__(self) -> None:
+        self._pieces: dict[str, list[np.ndarray]] = {}
+        self._sizes: dict[str, int] = {}
+
+    def pools(self) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(each) for name, each in self._pieces.items()}
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufc":
+            return {
+                "array" if isinstance(value, np.ndarray) else "scalar": self._pool(
+                    value
+                )
+            }
+        if value is None or isinstance(value, str | int):
+            return value
+        if isinstance(value, float):
+            return value if math.isfinite(value) else {"float": str(value)}
+        kind = type(value)
+        if kind is list:
+            return [self.encode(each) for each in value]
+        if kind is tuple:
+            return {"tuple": self.encode(list(value))}
+        if kind is deque:
+            return {"deque": [self.encode(list(value)), value.maxlen]}
+        if kind is dict:
+            return {
+                "dict": [[self.encode(k), self.encode(v)] for k, v in value.items()]
+            }
+        raise InputError(
+            f"A {kind.__name__} cannot be saved. A component's state may hold numbers, "
+            "text, numeric arrays, and lists, tuples, deques or dicts of these."
+        )
+
+    def _pool(self, value: Any) -> list[Any]:
+        name = value.dtype.name
+        offset = self._sizes.get(name, 0)
+        self._pieces.setdefault(name, []).append(np.ravel(value))
+        self._sizes[name] = offset + value.size
+        return [name, offset, list(value.shape)]
+
+
+def decode(value: Any, pools: Mapping[str, np.ndarray]) -> Any:
+    """Reverse `Encoder.encode`."""
+    if isinstance(value, list):
+        return [decode(each, pools) for each in value]
+    if not isinstance(value, dict):
+        return value
+    ((tag, content),) = value.items()
+    if tag in ("array", "scalar"):
+        name, offset, shape = content
+        array = pools[name][offset : offset + math.prod(shape)].reshape(shape).copy()
+        return array if tag == "array" else array[()]
+    content = decode(content, pools)
+    if tag == "deque":
+        return deque(*content)
+    return {"float": float, "tuple": tuple, "dict": dict}[tag](content)

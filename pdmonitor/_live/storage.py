@@ -1,0 +1,114 @@
+"""The saved monitor's container: a versioned manifest and arrays in an npz file."""
+
+import dataclasses
+import json
+import zipfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pdmonitor._contract import Component
+from pdmonitor._errors import InputError
+from pdmonitor._files import PathLike, replacing
+from pdmonitor._live.codec import Encoder, decode
+from pdmonitor._run.dataset import describe
+from pdmonitor._run.presets import BUILT_IN
+from pdmonitor._version import __version__
+
+FORMAT = "pdmonitor.Monitor"
+VERSION = 1
+
+_Built = TypeVar("_Built")
+
+
+def write(path: PathLike, content: dict[str, Any]) -> None:
+    """Store ``content`` atomically."""
+    encoder = Encoder()
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "content": encoder.encode(content),
+    }
+    text = np.frombuffer(json.dumps(manifest).encode("ascii"), dtype=np.uint8)
+    arrays: dict[str, Any] = {"manifest": text, **encoder.pools()}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read(path: PathLike, build: Callable[[dict[str, Any]], _Built]) -> _Built:
+    """Return ``build(content)``, or refuse the file by name."""
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if archive.testzip() is not None:
+                    raise ValueError("a checksum does not match")
+                arrays = {
+                    Path(name).stem: np.lib.format.read_array(archive.open(name))
+                    for name in archive.namelist()
+                }
+            manifest = json.loads(arrays.pop("manifest").tobytes())
+            if manifest["format"] != FORMAT:
+                raise ValueError("it is of another format")
+            if manifest["version"] > VERSION:
+                raise InputError(
+                    f"It has format version {manifest['version']}, newer than version "
+                    f"{VERSION} of pdmonitor {__version__}. Upgrade pdmonitor."
+                )
+            return build(decode(manifest["content"], arrays))
+        except InputError as error:
+            raise InputError(f"Cannot load {path}. {error}") from None
+        except Exception as error:  # damage can surface as almost any exception
+            raise InputError(
+                f"Cannot load {path}: it is damaged, or is not a saved monitor "
+                f"({type(error).__name__}: {error}). Restore it or calibrate again."
+            ) from error
+
+
+def store_component(component: Component) -> dict[str, Any]:
+    """Return what identifies a component, and its settings if they can be stored."""
+    kind = type(component)
+    stored: dict[str, Any] = {
+        "type": kind.__name__,
+        "built_in": BUILT_IN.get(kind.__name__) is kind,
+        "described": describe(component)["settings"],
+    }
+    fields = dataclasses.fields(component)  # type: ignore[arg-type]
+    settings = {f.name: getattr(component, f.name) for f in fields if f.init}
+    try:
+        Encoder().encode(settings)
+    except InputError:
+        return stored
+    return stored | {"settings": settings}
+
+
+def restore_component(stored: dict[str, Any], offered: Iterable[Any]) -> Any:
+    """Return the built-in or offered component that was stored. Nothing is imported."""
+    name = stored["type"]
+    if stored["built_in"]:
+        if name not in BUILT_IN:
+            raise InputError(
+                f"It uses {name}, which is unknown here. Upgrade pdmonitor."
+            )
+        return BUILT_IN[name](**stored["settings"])
+    found = None
+    for each in offered:
+        if not isinstance(each, type):
+            if type(each).__name__ == name:
+                found = each
+                if describe(each)["settings"] == stored["described"]:
+                    return each
+        elif each.__name__ == name and "settings" in stored:
+            return each(**stored["settings"])
+    if found is not None:
+        raise InputError(
+            f"Its {name} had the settings {stored['described']}, which differ from "
+            f"those of {found!r}. Pass one with the saved settings."
+        )
+    example = name if "settings" in stored else f"{name}(...)"
+    raise InputError(
+        f"It uses your component {name}. Pass it in: "
+        f"Monitor.load(path, components=[{example}])."
+    )
