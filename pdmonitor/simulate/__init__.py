@@ -1,0 +1,7 @@
+"""A laboratory: simulate cointegrated data, and measure any monitor on it."""
+
+from pdmonitor.simulate._design import Design, grid, paper_grid
+from pdmonitor.simulate._histograms import plot_alarm_times
+from pdmonitor.simulate._study import study
+
+__all__ = ["Design", "grid", "paper_grid", "plot_alarm_times", "study"]

@@ -1,0 +1,251 @@
+"""The data-generating process of Trapani and Whitehouse, with extensions."""
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError, check_choice, check_count, check_number
+from pdmonitor._numeric.streams import key_of
+from pdmonitor._run.plan import FEWEST_ROWS, check_options
+from pdmonitor._run.sweeps import points, split_sweeps
+from pdmonitor._types import Floats
+
+
+@dataclass(frozen=True)
+class Design:
+    """A process y = intercept + trend_slope i + beta' x + e, and what breaks it.
+
+    The regressors are random walks with increments u_i = rho_x u_(i-1) + v_i, where
+    v is N(0, sigma_u2). The error is an AR(1) in w_i + rho_xe v_i, where w has unit
+    variance, and is scaled to unit variance itself. All recursions start from zero.
+
+    Parameters
+    ----------
+    T, m : int
+        The number of observations, and of those that calibrate.
+    alternative : {"none", "slope", "spurious"}, default "none"
+        After ``break_at`` nothing changes, or each slope rises by ``delta_beta``, or
+        the error goes on from its last value as a random walk.
+    delta_beta : float, default 0.5
+        The change in each slope; used only by "slope".
+    step_variance : float, default 1.0
+        The variance of the random walk's step, as a multiple of that of the
+        stationary regime's scaled innovation; used only by "spurious".
+    break_at : int, optional
+        The last stable observation, k*; by default m + T // 4.
+    rho_e, rho_x : float, default 0
+        The persistence of the error and of the regressors' increments.
+    rho_xe : float, default 0
+        Endogeneity. With p regressors it loads on the sum of their v over sqrt(p).
+    sigma_u2 : float, default 2.0
+        The variance of v.
+    beta, intercept, trend_slope : float, default 1, 0 and 0
+        The coefficients before the break.
+    regressors : int, default 1
+        The number of independent regressors.
+    drift : float, default 0
+        A constant added to each increment of the regressors.
+    rho_e2, ma : float, default 0
+        A second autoregressive lag and a moving-average term in the error.
+    errors : {"normal", "t", "garch"}, default "normal"
+        The law of w.
+    t_degrees : float, default 5
+        The degrees of freedom for "t", above 2.
+    garch_alpha, garch_beta : float, default 0.1 and 0.8
+        The GARCH(1, 1) weights on the last squared shock and the last variance.
+    """
+
+    T: int
+    m: int
+    alternative: str = "none"
+    delta_beta: float = 0.5
+    step_variance: float = 1.0
+    break_at: int | None = None
+    rho_e: float = 0.0
+    rho_x: float = 0.0
+    rho_xe: float = 0.0
+    sigma_u2: float = 2.0
+    beta: float = 1.0
+    intercept: float = 0.0
+    trend_slope: float = 0.0
+    regressors: int = 1
+    drift: float = 0.0
+    rho_e2: float = 0.0
+    ma: float = 0.0
+    errors: str = "normal"
+    t_degrees: float = 5.0
+    garch_alpha: float = 0.1
+    garch_beta: float = 0.8
+
+    def __post_init__(self) -> None:
+        check_count("T", self.T, FEWEST_ROWS + 1)
+        check_count("m", self.m, FEWEST_ROWS, self.T - 1)
+        check_count("regressors", self.regressors, 0, self.m - 7)
+        check_choice("alternative", self.alternative, ("none", "slope", "spurious"))
+        check_choice("errors", self.errors, ("normal", "t", "garch"))
+        for field in dataclasses.fields(self):
+            if isinstance(field.default, float):
+                check_number(field.name, getattr(self, field.name))
+        check_number("rho_x", self.rho_x, -1, 1, exclusive=True)
+        check_number("rho_e2", self.rho_e2, -1, 1, exclusive=True)
+        limit = 1 - self.rho_e2  # for a stationary error
+        check_number("rho_e", self.rho_e, -limit, limit, exclusive=True)
+        check_number("sigma_u2", self.sigma_u2, 0, exclusive=True)
+        check_number("step_variance", self.step_variance, 0, exclusive=True)
+        check_number("t_degrees", self.t_degrees, 2, exclusive=True)
+        if min(self.garch_alpha, self.garch_beta) < 0 or (
+            self.garch_alpha + self.garch_beta >= 1
+        ):
+            raise InputError("garch_alpha and garch_beta must be >= 0 and sum below 1.")
+        if self.alternative != "none":
+            check_count("break_at", last_stable(self), self.m, self.T - 1)
+        if not self.regressors and (self.rho_xe or self.alternative == "slope"):
+            raise InputError("rho_xe and a slope break need at least one regressor.")
+
+    def sample(self, seed: int = 0) -> pd.DataFrame:
+        """Draw one data set: the first replication of a study with this seed.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            Equal designs and seeds give equal data.
+
+        Returns
+        -------
+        DataFrame
+            Columns y and x (or x1, x2, ...), on observation numbers 1..T. Monitor it
+            with ``start=m + 1``.
+        """
+        check_count("seed", seed, 0)
+        y, x = draw(self, seed, 0, 1)
+        names = [f"x{n + 1}" for n in range(self.regressors)]
+        columns = dict(zip(["x"] if len(names) == 1 else names, x[0], strict=True))
+        index = pd.RangeIndex(1, self.T + 1, name="observation")
+        return pd.DataFrame({"y": y[0], **columns}, index)
+
+
+def last_stable(design: Design) -> int:
+    """Return k*."""
+    return design.m + design.T // 4 if design.break_at is None else design.break_at
+
+
+def stream_name(design: Design, seed: int, block: int) -> str:
+    """Name the draws of a block of replications; no two designs share any."""
+    changed = {
+        field.name: value if isinstance(value, str) else float(value)
+        for field in dataclasses.fields(design)
+        if (value := getattr(design, field.name)) != field.default
+    }
+    return f"{changed} {seed} {block}"
+
+
+def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Floats]:
+    """Return y as (replication, time) and x as (replication, regressor, time)."""
+    key, p = key_of(stream_name(design, seed, block)), design.regressors
+    normals = np.random.default_rng([key, 0]).standard_normal((count, p + 1, design.T))
+    v = normals[:, 1:] * math.sqrt(design.sigma_u2)
+    x = _filtered(v, [1.0], [1.0, -design.rho_x]).cumsum(axis=2)
+    shock = _shaped(design, normals[:, 0], np.random.default_rng([key, 1]))
+    if design.rho_xe:
+        shock += design.rho_xe / math.sqrt(p) * v.sum(axis=1)
+    shock /= _error_deviation(design)
+    error = _filtered(shock, [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2])
+
+    i, k = np.arange(1, design.T + 1), last_stable(design)
+    if design.drift:
+        x += design.drift * i
+    total = x.sum(axis=1)
+    if design.alternative == "spurious":
+        walk = math.sqrt(design.step_variance) * shock[:, k:].cumsum(axis=1)
+        error[:, k:] = error[:, k - 1, None] + walk
+    elif design.alternative == "slope":
+        error[:, k:] += design.delta_beta * total[:, k:]
+    error += design.beta * total
+    error += design.intercept + design.trend_slope * i
+    return error, x
+
+
+def _filtered(shocks: Floats, moving: list[float], lags: list[float]) -> Floats:
+    if not (shocks.size and any([*moving[1:], *lags[1:]])):
+        return shocks
+    from scipy.signal import lfilter  # slow to import
+
+    return np.asarray(lfilter(moving, lags, shocks), dtype=float)
+
+
+def _shaped(design: Design, normals: Floats, rng: np.random.Generator) -> Floats:
+    """Turn standard normals into the design's unit-variance shocks."""
+    if design.errors == "t":
+        degrees = design.t_degrees
+        return normals * np.sqrt((degrees - 2) / rng.chisquare(degrees, normals.shape))
+    if design.errors == "garch":
+        a, b, variance = design.garch_alpha, design.garch_beta, np.ones(len(normals))
+        for column in normals.T:
+            column *= np.sqrt(variance)
+            variance = 1 - a - b + a * column**2 + b * variance
+    return normals
+
+
+def _error_deviation(design: Design) -> float:
+    """Return the standard deviation of the stationary ARMA(2, 1) before scaling."""
+    first, second, ma = design.rho_e, design.rho_e2, design.ma
+    variance = (1 - second) / ((1 + second) * ((1 - second) ** 2 - first**2))
+    variance *= 1 + ma**2 + 2 * ma * first / (1 - second)
+    return math.sqrt(variance * (1 + design.rho_xe**2 * design.sigma_u2))
+
+
+def grid(**parameters: Any) -> list[Design]:
+    """Cross lists of parameters.
+
+    Parameters
+    ----------
+    **parameters
+        Fields of `Design`, each a value or a list of values.
+
+    Returns
+    -------
+    list of Design
+
+    Examples
+    --------
+    >>> len(grid(T=200, m=[50, 100], alternative=["none", "slope", "spurious"]))
+    6
+    """
+    check_options("grid", parameters, Design.__dataclass_fields__)
+    return [Design(**point) for point in points(*split_sweeps(parameters))]
+
+
+def paper_grid(**changes: Any) -> list[Design]:
+    """Return the 288 designs of the paper's tables.
+
+    Parameters
+    ----------
+    **changes
+        Other fields to set in every design, such as ``step_variance=2``.
+
+    Returns
+    -------
+    list of Design
+    """
+    breaks = [("none", 0.0), ("slope", 0.5), ("slope", 1.0), ("spurious", 0.0)]
+    return [
+        design
+        for (alternative, delta), T, share in itertools.product(
+            breaks, (100, 200, 400), (4, 2)
+        )
+        for design in grid(
+            T=T,
+            m=T // share,
+            alternative=alternative,
+            delta_beta=delta,
+            rho_e=[0.0, 0.5, 0.9],
+            rho_xe=[0.0, 0.5],
+            rho_x=[0.0, 0.5],
+            **changes,
+        )
+    ]
