@@ -1,0 +1,148 @@
+"""US house prices and their fundamentals, built from FRED's series."""
+
+import http.client
+import tempfile
+import urllib.error
+import urllib.request
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._errors import InputError
+from pdmonitor._files import PathLike, replacing
+from pdmonitor._tables.reader import read_table
+
+FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
+_QUARTERLY = ("USSTHPI",)
+_MONTHLY = ("CUUR0000SA0L2", "CUUR0000SEHA", "CPIAUCNS", "GS10", "A229RX0")
+_MOST_BYTES = 2**24
+_INCOME_TAX, _PROPERTY_TAX, _DEPRECIATION = 0.25, 0.012, 0.02
+
+
+def us_housing(
+    folder: PathLike | None = None,
+    *,
+    cache: PathLike | None = None,
+    refresh: bool = False,
+    timeout: float = 30.0,
+    url: str = FRED,
+) -> pd.DataFrame:
+    """Return the variables of the paper's housing application, from 1976Q1.
+
+    This is a reconstruction from public series, not the data of Anundsen (2015) that
+    the paper uses. FRED revises its series, so figures vary with the download date.
+
+    Parameters
+    ----------
+    folder : str or path, optional
+        Where to find USSTHPI.csv, CUUR0000SA0L2.csv, CUUR0000SEHA.csv, CPIAUCNS.csv,
+        GS10.csv and A229RX0.csv as saved from FRED. By default they are downloaded.
+    cache : str or path, optional
+        Where downloads are kept; by default the user's cache folder.
+    refresh : bool, default False
+        Whether to download series that are already in the cache.
+    timeout : float, default 30
+        How many seconds to wait for the server.
+    url : str, optional
+        The address of FRED's ``fredgraph.csv``, or of a mirror.
+
+    Returns
+    -------
+    DataFrame
+        On a quarterly PeriodIndex, with months averaged over complete quarters:
+        ``ph`` = ln(USSTHPI / CUUR0000SA0L2), real house prices; ``r`` =
+        ln(CUUR0000SEHA / CUUR0000SA0L2), real rents; ``uc`` = 0.75 (GS10 / 100 +
+        0.012) - four-quarter CPIAUCNS inflation + 0.02, the user cost; and ``y`` =
+        ln A229RX0, real disposable income per head.
+
+    Raises
+    ------
+    ConnectionError
+        If a series is not in the cache and cannot be downloaded.
+
+    Notes
+    -----
+    Sources: Federal Housing Finance Agency, Bureau of Labor Statistics, Bureau of
+    Economic Analysis and Federal Reserve Board, through FRED (Federal Reserve Bank of
+    St. Louis).
+    """
+    import platformdirs
+
+    place = Path(
+        folder or cache or platformdirs.user_cache_path("pdmonitor")
+    ).expanduser()
+    series = {}
+    for name in _QUARTERLY + _MONTHLY:
+        path = place / f"{name}.csv"
+        if folder is None and (refresh or not path.exists()):
+            _download(name, f"{url}?id={name}", timeout, path)
+        elif not path.exists():
+            raise InputError(f"There is no {path}. Save it from {FRED}?id={name}.")
+        series[name] = _by_quarter(path, name)
+
+    data = pd.DataFrame(series)
+    data = data.reindex(pd.period_range(data.index.min(), data.index.max()))
+    prices, inflation = (
+        data["CUUR0000SA0L2"],
+        data["CPIAUCNS"] / data["CPIAUCNS"].shift(4) - 1,
+    )
+    after_tax = (1 - _INCOME_TAX) * (data["GS10"] / 100 + _PROPERTY_TAX)
+    frame = pd.DataFrame(
+        {
+            "ph": np.log(data["USSTHPI"] / prices),
+            "r": np.log(data["CUUR0000SEHA"] / prices),
+            "uc": after_tax - inflation + _DEPRECIATION,
+            "y": np.log(data["A229RX0"]),
+        }
+    )
+    complete = frame.dropna().index
+    complete = complete[complete >= pd.Period("1976Q1")]
+    if complete.empty:
+        raise InputError(f"The series in {place} have no quarter in common from 1976.")
+    return frame.loc[complete[0] : complete[-1]].rename_axis("quarter")
+
+
+def _by_quarter(path: Path, name: str) -> Any:
+    table = read_table(path)
+    if (
+        name not in table
+        or table[name].dtype.kind not in "fi"
+        or not table[name].count()
+    ):
+        raise InputError(f"{path} has no column of numbers named {name}.")
+    dates = table.index
+    if isinstance(dates, pd.DatetimeIndex):
+        dates = dates.to_period("M")
+    if not isinstance(dates, pd.PeriodIndex) or dates.has_duplicates:
+        raise InputError(f"{path} must have one row a month or a quarter.")
+    quarters = table[name].groupby(dates.asfreq("Q"))
+    return quarters.mean().where(quarters.count() == (1 if name in _QUARTERLY else 3))
+
+
+def _download(name: str, address: str, timeout: float, path: Path) -> None:
+    """Put a series in the cache only once it has arrived whole and reads as data."""
+    try:
+        with urllib.request.urlopen(address, timeout=timeout) as reply:
+            content, unread = reply.read(_MOST_BYTES), reply.length
+        # Without a stated length, only the missing line end betrays a cut.
+        if unread or not content.endswith(b"\n"):
+            raise OSError("the reply is cut short, or is not a CSV file")
+        with tempfile.TemporaryDirectory() as folder:
+            trial = Path(folder) / path.name
+            trial.write_bytes(content)
+            _by_quarter(trial, name)
+    except (OSError, http.client.HTTPException, InputError) as error:
+        if isinstance(error, urllib.error.HTTPError):
+            error.close()
+        cause = (
+            "the reply is not that series" if isinstance(error, InputError) else error
+        )
+        raise ConnectionError(
+            f"Could not download {name} from {address}: {cause}. Check the connection, "
+            "or save the six series from FRED by hand and pass folder=."
+        ) from error
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
