@@ -1,0 +1,8 @@
+"""``python -m pdmonitor``."""
+
+import sys
+
+from pdmonitor._cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,74 @@
+"""The entry point: every failure becomes one line and an exit code."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from pdmonitor._cli.parser import ERROR, READING, SWEEPABLE, UsageError, build_parser
+from pdmonitor._errors import InputError
+
+_FLAGS = "|".join(
+    [*SWEEPABLE, *READING, "header", "missing", "by", "correction", "x", "y"]
+)
+_PHRASES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "backtest(..., by=)": "--by",
+    "make it missing with pd.to_numeric(errors='coerce')": "list it in --na-values",
+    ", or backtest(..., keep='summary')": "",
+    "x=[]": "--x alone",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label must not fail an old console
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = build_parser().parse_args(argv)
+        from pdmonitor._cli import commands
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("default", UnicodeWarning)
+            warnings.showwarning = _show_warning
+            code: int = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except (UsageError, InputError, ImportError) as error:
+        return _fail(error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ERROR
+    except OSError as error:
+        return _fail(
+            f"{error.filename}: {error.strerror}." if error.filename else error
+        )
+    except KeyboardInterrupt:
+        return 130
+    return code
+
+
+def _fail(message: object) -> int:
+    _say("error", message)
+    return ERROR
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def _say(level: str, message: object) -> None:
+    """Print one line, with the library's keywords spelt as flags."""
+    text = " ".join(str(message).split())
+    for phrase, flag in _PHRASES.items():
+        text = text.replace(phrase, flag)
+    text = re.sub(
+        rf"(?<!['\w])({_FLAGS})=(?=('[^']*'|\w)?)",
+        lambda found: f"--{found[1].replace('_', '-')}{' ' * bool(found[2])}",
+        text,
+    )
+    print(f"pdmonitor: {level}: {text}", file=sys.stderr)
