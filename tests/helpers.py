@@ -1,0 +1,47 @@
+"""Data and comparisons that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parent.parent
+START = "1995Q1"  # leaves m = 60 in the frames below
+CALL = {"y": "y", "x": ["a", "b"], "start": START, "draws": 20}
+PATHS = ("residual", "statistic", "detector", "boundary")
+
+
+def shared_path(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"needs {name} from the shared folder beside the checkout")
+    return path
+
+
+def make_frame(seed=0, n=120, break_at=85, size=1.5):
+    """Return quarterly data from 1980Q1 whose error starts to drift at a given row."""
+    noise = np.random.default_rng(seed).standard_normal((3, n))
+    a, b = noise[1:].cumsum(axis=1)
+    drift = size * np.maximum(np.arange(n) - break_at + 1, 0)
+    index = pd.period_range("1980Q1", periods=n, freq="Q", name="quarter")
+    return pd.DataFrame(
+        {"y": 2 + a - 0.5 * b + noise[0] + drift, "a": a, "b": b}, index
+    )
+
+
+def make_panel(labels=("AK", "CA", "NY", "TX")):
+    """Return a long frame in which every second series breaks."""
+    frames = {
+        label: make_frame(seed, size=1.5 * (seed % 2))
+        for seed, label in enumerate(labels)
+    }
+    return pd.concat(frames, names=["state"]).reset_index()
+
+
+def assert_same_paths(found, expected, rtol=1e-9, names=PATHS):
+    for name in names:
+        np.testing.assert_allclose(
+            found[name], expected[name], rtol=rtol, atol=rtol * 1e-2, err_msg=name
+        )
+    np.testing.assert_array_equal(found["alarm"], expected["alarm"])
