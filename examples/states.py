@@ -25,7 +25,8 @@ ds = pm.backtest(
 summary = ds.cointmon.summary()
 likely = summary[summary["alarm_probability"] > 0.5]
 print(f"{len(likely)} of {len(summary)} states have an alarm probability above 1/2:")
-print(likely[["alarm_probability", "median_alarm_time", "autocorrelation"]].round(2))
+columns = ["alarm_probability", "median_alarm_time", "autocorrelation"]
+print(likely[columns].to_string(float_format="{:.2f}".format))
 print(f"Expected by chance: {summary['expected_false_alarms'].iloc[0]:.1f}")
 ds.cointmon.plot().savefig(arguments.plot, dpi=110)
 print(f"Saved {arguments.plot}")

@@ -45,3 +45,24 @@ def assert_same_paths(found, expected, rtol=1e-9, names=PATHS):
             found[name], expected[name], rtol=rtol, atol=rtol * 1e-2, err_msg=name
         )
     np.testing.assert_array_equal(found["alarm"], expected["alarm"])
+
+
+def fred_files():
+    """Return made-up series under the names and in the layout of FRED's files."""
+    months = pd.date_range("1974-01", "2012-01", freq="MS", name="observation_date")
+    rng, files = np.random.default_rng(0), {}
+    for name in [
+        "USSTHPI",
+        "CUUR0000SA0L2",
+        "CUUR0000SEHA",
+        "CPIAUCNS",
+        "GS10",
+        "A229RX0",
+    ]:
+        values = pd.Series(
+            50 * np.exp(rng.normal(0, 0.01, len(months)).cumsum()), months
+        )
+        files[name] = (
+            values[:: 3 if name == "USSTHPI" else 1].round(2).to_csv(header=[name])
+        )
+    return files

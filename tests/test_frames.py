@@ -34,7 +34,6 @@ INDEXES = {
     "zoned west": (STARTS.tz_localize("America/New_York"), "1995Q1"),
     "zoned east": (STARTS.tz_localize("Asia/Tokyo"), pd.Timestamp("1995-01-01")),
     "zoned start": (STARTS.tz_localize("UTC"), pd.Timestamp("1995", tz="Asia/Tokyo")),
-    "dateutil zone": (STARTS.tz_localize("dateutil/Europe/Paris"), "1995"),
     "fixed offset": (STARTS.tz_localize("+05:30"), "1995-01"),
     "no frequency": (pd.DatetimeIndex(list(STARTS)), datetime.date(1995, 1, 1)),
     "seconds": (STARTS.as_unit("s"), np.datetime64("1995-01-01")),
@@ -80,6 +79,16 @@ def test_time_labels(expected, name, place):
     label = ds.cointmon.summary()["alarm_time"].item()
     if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex | pd.RangeIndex):
         assert label == index[int(expected["alarm"].argmax("time"))]
+
+
+def test_dateutil_zones(expected):
+    try:
+        index = STARTS.tz_localize("dateutil/Europe/Paris")
+    except AttributeError:
+        pytest.skip("this pandas cannot use the zones of this dateutil")
+    ds = pm.monitor(CLEAN.set_axis(index), **CALL)
+    assert_same_paths(ds, expected)
+    assert ds.attrs["timezone"] == "Europe/Paris"
 
 
 def test_business_day_periods(expected):

@@ -5,13 +5,14 @@ import sys
 from collections import deque
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import pdmonitor as pm
 from pdmonitor._live.codec import Encoder, decode
 from tests import custom
-from tests.helpers import CALL
+from tests.helpers import CALL, ROOT
 
 
 @pytest.fixture
@@ -124,3 +125,27 @@ def test_user_components_are_passed_in(frame, saved):
         pm.Monitor.load(saved, [custom.Flat(8.0)])
     for offered in (custom.Flat, custom.Flat(7.0)):
         assert pm.Monitor.load(saved, [offered]).update(frame)[0].boundary == 7
+
+
+@pytest.mark.parametrize(
+    ("name", "alarm", "last_detectors"),
+    [
+        ("randomised", "2003Q2", [19.32758535, 1001.121781]),
+        ("wagner-wied", "2004Q3", [3.166536653, 646.56619]),
+        ("dols", "2004Q1", [1.208595245, 656.9224198]),
+        ("calibrated", "2002Q1", [0.2517234541, 49.19712703]),
+        ("expanding-page", "2002Q1", [0.0, 11768.95681]),
+        ("custom", "2002Q1", [0.1898393128, 8644.898538]),
+    ],
+)
+def test_version_1_files_open_and_go_on(name, alarm, last_detectors):
+    # Saved at 1997Q4 from the simulated rows.csv. The values are those of unbroken
+    # runs by the release that wrote them, so never regenerate these files.
+    folder = ROOT / "tests/data/version1"
+    live = pm.Monitor.load(folder / f"{name}.npz", [custom.RollingSquares, custom.Flat])
+    assert live.result().sizes["time"] == 72
+    events = live.update(pd.read_csv(folder / "rows.csv"))
+    assert [(e.series, str(e.time)) for e in events if e.kind == "alarm"] == [
+        ("CA", alarm)
+    ]
+    np.testing.assert_allclose(live.result()["detector"][:, -1], last_detectors, 1e-8)

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
+from pdmonitor._run import dataset, quick_dataset
 from tests import custom
 from tests.helpers import CALL, assert_same_paths, make_frame
 
@@ -122,8 +123,24 @@ def test_netcdf_round_trip(tmp_path, engine, size, index):
     ds = pm.monitor(frame, **call)
     ds.to_netcdf(tmp_path / "result.nc", engine=engine)
     back = xr.load_dataset(tmp_path / "result.nc", engine=engine)
-    xr.testing.assert_equal(back, ds)
+    xr.testing.assert_identical(back, ds)
     assert back.cointmon.summary().to_csv() == ds.cointmon.summary().to_csv()
+
+
+def test_the_quick_dataset_is_what_the_public_constructor_gives(frame, monkeypatch):
+    def run():
+        return pm.backtest(
+            frame, pairs="all", start="1995Q1", trend=["c", "ct"], draws=5
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr(dataset, "quick_dataset", quick_dataset._direct)
+        quick = run()
+    monkeypatch.setattr(quick_dataset, "_direct", lambda: None)  # a changed signature
+    public = run()
+    xr.testing.assert_identical(quick, public)
+    assert dict(quick.coords.dtypes) == dict(public.coords.dtypes)
+    assert set(quick.xindexes) == set(public.xindexes)
 
 
 def test_no_alarm_is_a_missing_date_and_no_draws_means_no_probability():

@@ -25,6 +25,7 @@ from pdmonitor._version import __version__
 # These change how a result is computed, never what it is.
 _NOT_CONFIGURATION = ("chunk_size", "errors")
 _LEADING = ("status", "alarmed", "alarm_time", "alarm", *Paths._fields, "beta")
+_FIRST_NS, _LAST_NS = np.datetime64("1678"), np.datetime64("2262")
 _RESERVED = ("time", "regressor", "episode", "alarm", "alarmed", "nominal_alpha")
 
 
@@ -61,7 +62,7 @@ def build_dataset(
         arrays["alarm"] = _alarm_paths(arrays, len(grid.ticks))
         trailing["alarm"] = ("time",)
 
-    times = grid.calendar.coordinate(grid.ticks)
+    times = _in_nanoseconds(grid.calendar.coordinate(grid.ticks))
     used = _as_slice(results.used)
     coords["time"] = times[used]
     coords["regressor"] = np.array(coordinate_labels(plan.variables[1:]) or [])
@@ -104,6 +105,12 @@ def dates_at(times: Any, positions: Ints) -> Any:
     """Return the times at some positions, with NaT (or NaN) for `NEVER`."""
     missing = np.datetime64("NaT", "us") if times.dtype.kind == "M" else np.nan
     return np.where(positions == NEVER, missing, times[positions])
+
+
+def _in_nanoseconds(times: Any) -> Any:
+    """Use the unit that netCDF files are read back in, for dates that it can hold."""
+    fits = times.dtype.kind == "M" and _FIRST_NS < times[0] and times[-1] < _LAST_NS
+    return times.astype("datetime64[ns]") if fits else times
 
 
 def _as_slice(used: Bools) -> slice | Ints:

@@ -18,11 +18,12 @@ MISSING = frozenset(
 _SAME_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'"}
     | dict.fromkeys("\xa0\u202f\u2009", " ")
+    | {chr(ord(each) + 0xFEE0): each for each in "0123456789+-.,"}  # full width
 )
 _FRAME = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?)[$€£¥]? ?(?P<late>-?)"
     r"(?P<body>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<power>[eE][-+]?\d+)?"
-    r" ?(?P<unit>[%$€£¥]?)(?(open)\))",
+    r"(?P<last>-?) ?(?P<unit>[%$€£¥]?)(?(open)\))",
     re.ASCII,
 )
 _BODIES = {
@@ -32,6 +33,7 @@ _BODIES = {
     )
     for mark, other in (".,", ",.")
 }
+_HAS_MARK = re.compile("[.,\uff0c\uff0e]")
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 
 
@@ -46,7 +48,7 @@ def to_number(cell: Any, mark: str) -> float | None:
         return None
     digits = re.sub(rf"[^\d{mark}]", "", found["body"]).replace(mark, ".")
     value = float(digits + (found["power"] or ""))
-    negative = found["open"] or "-" in found["sign"] + found["late"]
+    negative = found["open"] or "-" in found["sign"] + found["late"] + found["last"]
     return (-value if negative else value) / (100 if found["unit"] == "%" else 1)
 
 
@@ -66,9 +68,7 @@ class _Column:
     def evidence(self) -> dict[str, str]:
         """A cell that needs each mark, and under "?" one whose value depends on it."""
         found: dict[str, str] = {}
-        marked = [
-            c for c in self.cells if isinstance(c, str) and ("." in c or "," in c)
-        ]
+        marked = [c for c in self.cells if isinstance(c, str) and _HAS_MARK.search(c)]
         for cell in marked:
             if "." in found and "," not in cell and cell.count(".") == 1:
                 continue
@@ -154,9 +154,13 @@ class NumberReader:
             return ","
         if "." in own or "?" not in own:
             return "."
-        marks = {mark for each in self.columns.values() for mark in each.evidence} - {
-            "?"
-        }
+        numeric = [
+            each
+            for each in self.columns.values()
+            if each.evidence.keys() - {"?"}
+            and all(self._is_missing(cell) or is_number(cell) for cell in each.cells)
+        ]
+        marks = {mark for each in numeric for mark in each.evidence} - {"?"}
         if len(marks) == 1:
             return marks.pop()
         if self.delimiter == "," and not marks and "," not in own["?"]:

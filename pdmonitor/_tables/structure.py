@@ -93,7 +93,8 @@ def choose_time(
     if not scores:
         raise NoTableError(
             "No column holds dates. Name it with time=, or give date_format= if they "
-            "are written in an unusual way."
+            "are written in an unusual way. A spreadsheet's day numbers, such as "
+            "35065, must be formatted as dates before saving."
         )
     most = max(score[0] for score in scores.values())
     full = {n: score for n, score in scores.items() if score[0] >= 0.8 * most}
@@ -116,6 +117,8 @@ def find_table(
     numbered = [(line, row) for line, row in numbered if row.count("") < len(row)]
     if not numbered:
         raise NoTableError("It is empty.")
+    if len(numbered) == 1:
+        raise NoTableError("It has only one line; a table needs a header and rows.")
     if header is not None and numbered[0][0] != header:
         raise InputError(f"header={header} is an empty line. Lines count from 1.")
     return _Finder(numbered, time, header is not None, date_format).table()

@@ -48,7 +48,7 @@ def decode(content: bytes, encoding: str | None) -> str:
             raise InputError(
                 f"It is not valid {encoding or marked}. Give the right encoding=."
             ) from None
-        text = _decode_legacy(content)
+        text = content.decode("latin-1") if 0 in head else _decode_legacy(content)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError("It is not text, nor xlsx, xls, Stata or Parquet.")
@@ -64,6 +64,14 @@ def _decode_legacy(content: bytes) -> str:
     fields = re.split(rb"[\r\n,;\t]", content)
     words = dict.fromkeys(field for field in fields if not field.isascii())
     sample = b" ".join(itertools.islice(words, 2000))
+    intact = [w for w in words if w.decode("utf-8", "ignore").encode() == w]
+    if intact and 2 * len(intact) >= len(words):
+        broken = next(word for word in words if word not in intact)
+        line = content.count(b"\n", 0, content.index(broken)) + 1
+        raise InputError(
+            f"It is UTF-8 but for a stray byte on line {line}. Retype that line, or "
+            "give encoding=."
+        )
     western = sample.decode("cp1252", "replace")
     if "\ufffd" not in western and not _NOT_WESTERN.search(western):
         return content.decode("cp1252")
