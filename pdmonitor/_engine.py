@@ -20,11 +20,10 @@ from pdmonitor._contract import (
     Randomiser,
     Statistic,
     Variance,
-    block_form,
-    with_upstream,
 )
 from pdmonitor._errors import SeriesError
 from pdmonitor._numeric import streams
+from pdmonitor._stepwise import block_form
 from pdmonitor._types import Floats, Ints, Keys, State
 
 # Temporary arrays of this many numbers stay in the processor's cache.
@@ -170,7 +169,8 @@ class Engine:
                 shape = len(sample.y), wiring.draws
                 states[names.crossings] = {"crossed": np.zeros(shape, dtype=bool)}
             before = pipeline.estimator, pipeline.variance, pipeline.statistic
-            stage(names.boundary, with_upstream(seen, *before, pipeline.randomiser))
+            upstream = (*before, pipeline.randomiser)
+            stage(names.boundary, dataclasses.replace(seen, upstream=upstream))
             fits.append(
                 Fit(estimate["beta"], seen.residual, variance, spread["bandwidth"])
             )

@@ -36,7 +36,7 @@ def test_run_prints_and_writes_what_the_library_gives(cli, frame):
     ds = pm.monitor(frame, **CALL)
     assert (code, err) == (0, "")
     assert f"ALARM at {ds.cointmon.summary()['alarm_time'].item()}." in out
-    xr.testing.assert_identical(xr.load_dataset("r.nc", engine="scipy"), ds)
+    xr.testing.assert_identical(xr.load_dataset("r.nc"), ds)
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -75,6 +75,17 @@ def test_labels_stay_text(cli):
             "$\\x$",
             *("'" + each for each in labels[:4]),
         }
+
+
+def test_netcdf_holds_any_result_or_says_why_not(cli, panel):
+    panel.rename(columns={"state": "州"}).assign(**{"a/b": panel["state"]}).to_csv(
+        "p.csv"
+    )
+    assert cli("run p.csv --y y --x --start 1995 --by 州 --out r.nc")[0] == 0
+    assert xr.load_dataset("r.nc")["beta"].sizes == {"州": 4, "regressor": 0}
+    before = Path("r.nc").read_bytes()
+    code, _, err = cli("run p.csv --y y --x --start 1995 --by a/b --out r.nc")
+    assert (code, err.count("\n"), Path("r.nc").read_bytes()) == (2, 1, before)
 
 
 def test_files_are_joined_on_their_dates(cli):

@@ -30,7 +30,9 @@ def folder(tmp_path, monkeypatch):
     housing = make_frame(n=140).set_axis(["ph", "r", "uc"], axis=1).set_axis(quarters)
     housing[["y", "h"]] = make_frame(1, n=140)[["a", "b"]].to_numpy()
     housing.to_csv("data.csv")
-    make_panel().rename(columns={"y": "ph", "a": "income"}).to_csv("states.csv", index=False)
+    make_panel().rename(columns={"y": "ph", "a": "income"}).to_csv(
+        "states.csv", index=False
+    )
     for name, prices in pm.datasets.crude().items():
         prices.rename("Price").to_csv(f"{name.lower()}.csv")
     for name, text in fred_files().items():
@@ -38,16 +40,22 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name
+)
 def test_python_blocks(page, folder, capsys):
     namespace = {"__name__": __name__}
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), namespace)
     assert "pm" in namespace
-    assert bool(capsys.readouterr().out) == ("print(" in "".join(blocks(page, "python")))
+    assert bool(capsys.readouterr().out) == (
+        "print(" in "".join(blocks(page, "python"))
+    )
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name
+)
 def test_console_blocks(page, folder, capsys):
     for call in "".join(blocks(page, "console")).split("$ pdmonitor ")[1:]:
         line, _, shown = call.partition("\n")
@@ -62,7 +70,9 @@ def test_the_readme_shows_what_the_demo_prints(folder, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for path, anchor in re.findall(
+        r"\]\(([^)#:]*)#?([^)]*)\)", page.read_text("utf-8")
+    ):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:

@@ -57,6 +57,10 @@ INDEXES = {
         pd.Timestamp("1960-01-01"),
     ),
     "ancient years": (pd.period_range("1300", periods=120, freq="Y"), "1360"),
+    "months as numbers": (
+        pd.period_range("1990", periods=120, freq="M").strftime("%Y%m").astype(int),
+        199501,
+    ),
     "range": (pd.RangeIndex(120), 60),
     "nanoseconds": (pd.to_datetime(np.arange(120) * 7), pd.Timestamp(420)),
 }

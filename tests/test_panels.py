@@ -54,6 +54,28 @@ def test_layouts_agree(panel, name, monkeypatch):
     pd.testing.assert_frame_equal(frame, before)
 
 
+def test_index_levels_by_number(panel):
+    frame = panel.set_index(["quarter", "state"]).rename_axis([None, None])
+    found = pm.backtest(frame, **CALL, by=1).rename(series="state")
+    xr.testing.assert_equal(found, pm.backtest(panel, **PANEL))
+
+
+def test_a_panel_in_which_nothing_runs_still_reports(panel):
+    with pytest.warns(pm.SkippedSeriesWarning, match="4 of 4"):
+        ds = pm.backtest(panel.assign(a=np.nan), **PANEL)
+    assert set(ds.cointmon.summary()["status"]) == {"empty"}
+    assert "0 of 0 alarm" in ds.cointmon.plot().axes[0].get_title("left")
+
+
+def test_reports_on_series_picked_by_a_condition(panel):
+    ds = pm.backtest(panel, **PANEL)
+    picked = ds.where(ds["alarmed"], drop=True)
+    assert picked.cointmon.summary().index.tolist() == ["CA", "TX"]
+    assert "2 of 2 alarm" in picked.cointmon.plot().axes[0].get_title("left")
+    with pytest.raises(pm.InputError, match="no runs"):
+        ds.isel(state=[]).cointmon.summary()
+
+
 def test_encoding_many_distinct_values(monkeypatch):
     monkeypatch.setattr(grouping, "_BLOCK_ROWS", 2**15)
     values = np.random.default_rng(0).integers(0, 10**6, 100_000)

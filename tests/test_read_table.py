@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from pdmonitor._tables import reader
+from pdmonitor._tables import formats
 from tests.helpers import shared_path
 
 CLEAN = "quarter,price,région\n1996Q1,1234.5,0.25\n1996Q2,,-3.5\n1996Q3,2000.75,1e-3\n"
@@ -367,11 +367,13 @@ def test_a_missing_reader_names_its_extra(read, monkeypatch, content, extra):
 
 def test_huge_files_are_refused_unread(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(reader.MOST_BYTES + 1)
+        file.truncate(formats.MOST_BYTES + 1)
     with pytest.raises(pm.InputError, match="the limit is 500 MB"):
         pm.read_table(tmp_path / "huge.csv")
     EXPECTED.to_timestamp().to_excel(tmp_path / "packed.xlsx")
-    monkeypatch.setattr(reader, "MOST_BYTES", (tmp_path / "packed.xlsx").stat().st_size)
+    monkeypatch.setattr(
+        formats, "MOST_BYTES", (tmp_path / "packed.xlsx").stat().st_size
+    )
     with pytest.raises(pm.InputError, match="the limit is"):
         pm.read_table(tmp_path / "packed.xlsx")
 

@@ -110,7 +110,6 @@ def test_equal_calls_are_identical_and_record_their_configuration(frame):
 @pytest.mark.parametrize("engine", ["netcdf4", "scipy"])
 @pytest.mark.parametrize("size", [0, 2])
 @pytest.mark.parametrize("index", ["period", "zoned", "integer"])
-@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # importing netCDF4
 def test_netcdf_round_trip(tmp_path, engine, size, index):
     frame, call = (
         make_frame(size=size),

@@ -11,8 +11,7 @@ import pandas as pd
 from pdmonitor._errors import InputError
 from pdmonitor._frames.calendar import label_text, read_times
 from pdmonitor._frames.spacing import infer_spacing
-from pdmonitor._tables.reader import match_names
-from pdmonitor._tables.structure import same_name
+from pdmonitor._tables.structure import match_names, same_name
 
 _PERIODS = {1: "M", 3: "Q", 12: "Y"}
 _WORDS = {"M": "monthly", "Q": "quarterly", "Y": "annual", None: "daily or irregular"}

@@ -47,7 +47,7 @@ def save(ds: xr.Dataset, arguments: argparse.Namespace) -> None:
     if arguments.out:
         with replacing(arguments.out) as scratch:
             if arguments.out.lower().endswith(".nc"):
-                ds.to_netcdf(scratch, engine="scipy")
+                _write_netcdf(ds, scratch)
             else:
                 _paths_table(ds).to_csv(scratch, index=False, encoding="utf-8")
     if arguments.plot:
@@ -57,6 +57,16 @@ def save(ds: xr.Dataset, arguments: argparse.Namespace) -> None:
         figure = ds.cointmon.plot()
         with replacing(arguments.plot) as scratch:
             figure.savefig(scratch, format=Path(arguments.plot).suffix[1:], dpi=120)
+
+
+def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
+    try:
+        ds.to_netcdf(path, engine="netcdf4")
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"The result cannot be written as netCDF ({error}). Rename the column "
+            "that --by names, or write a .csv file."
+        ) from error
 
 
 def _paths_table(ds: xr.Dataset) -> pd.DataFrame:
@@ -161,7 +171,7 @@ def _many_runs(view: View, table: pd.DataFrame) -> list[str]:
     )
     doubts = {
         "*": ("depends on the seed", "The verdict or its date depends on the seed."),
-        "!": ("Persistent", "The residuals are too persistent for alpha to hold."),
+        "!": ("Persistent", "Persistent residuals: false alarms may exceed alpha."),
     }
     shown[""] = [
         "".join(mark for mark, (words, _) in doubts.items() if words in note)

@@ -4,7 +4,7 @@ import decimal
 import math
 import numbers
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -40,13 +40,22 @@ def column_hint(label: object, known: list[Any]) -> str:
     return f"{suggestion(label, known)} The columns are {listing(map(repr, known))}."
 
 
+def index_level(frame: pd.DataFrame, label: Hashable) -> int | None:
+    """Return the index level that a name or number means, unless it is a column."""
+    names = frame.index.names
+    if label is None or not isinstance(label, Hashable) or label in frame:
+        return None
+    if label in names:
+        return names.index(label)
+    numbered = isinstance(label, int) and len(names) > 1 and 0 <= label < len(names)
+    return cast(int, label) if numbered else None
+
+
 def column_or_level(frame: pd.DataFrame, label: Hashable, role: str) -> Any:
     """Return the values of a column or, failing that, of an index level."""
-    index = frame.index
-    if isinstance(label, Hashable) and label not in frame and label in index.names:
-        if not isinstance(index, pd.MultiIndex):
-            return index
-        return level_values(index, index.names.index(label))
+    index, level = frame.index, index_level(frame, label)
+    if level is not None:
+        return level_values(index, level) if isinstance(index, pd.MultiIndex) else index
     return frame.iloc[:, find(frame.columns.tolist(), label, role)].array
 
 

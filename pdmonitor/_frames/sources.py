@@ -178,11 +178,11 @@ def _time_values(frame: pd.DataFrame, layout: Layout) -> tuple[Any, str]:
         values = columns.column_or_level(frame, layout.time, "time")
         return values, f"column {layout.time!r}"
     index = frame.index
-    if layout.kind == "long" and layout.by in index.names:
+    level = columns.index_level(frame, layout.by) if layout.kind == "long" else None
+    if level is not None:
         if not isinstance(index, pd.MultiIndex) or index.nlevels != 2:
             raise InputError("Name the column or index level of dates with time=.")
-        level = 1 - index.names.index(layout.by)
-        return columns.level_values(index, level), "the index"
+        return columns.level_values(index, 1 - level), "the index"
     return index, "the index"
 
 
@@ -244,7 +244,8 @@ class _LongSource(Source):
     def __init__(
         self, frame: pd.DataFrame, layout: Layout, variables: Sequence[Hashable]
     ) -> None:
-        self.dimension, self.names = str(layout.by), variables
+        self.dimension = layout.by if isinstance(layout.by, str) else "series"
+        self.names = variables
         self.columns = [
             _fast_to_gather(frame.iloc[:, place].array)
             for place in _find_variables(frame.columns, variables)

@@ -40,6 +40,8 @@ def infer_spacing(calendar: Calendar, ticks: Ints) -> Spacing | None:
     if len(ticks) < 3:
         return None
     scale, share = "ticks", 0.5
+    if calendar.kind == "integer" and ticks[0] > 100_000 and (ticks % 100).max() <= 31:
+        return None  # dates written as 199612 or 19961231
     if calendar.kind == "datetime" or calendar.frequency == "D":
         days = Spacing("days", 1).measure(calendar, ticks)
         closest = np.diff(days).min()

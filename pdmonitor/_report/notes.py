@@ -26,7 +26,7 @@ def seed_notes(view: View) -> list[str]:
     """Say, for each run, if its alarm, the lack of one or its date is down to luck."""
     if "final_alarm_probability" not in view.ds:
         return [""] * view.n_runs
-    alarmed, share = view.flat("alarmed"), view.flat("final_alarm_probability")
+    alarmed, share = view.alarmed(), view.flat("final_alarm_probability")
     tolerated = np.fmax(_FIRM_SILENCE, 2 * view.flat("nominal_alpha"))
     unsure = np.where(alarmed, share < _FIRM_ALARM, share > tolerated)
     early = alarmed & (probability_at(view, view.flat("alarm_time")) <= tolerated)
@@ -52,8 +52,8 @@ def persistence_notes(view: View) -> list[str]:
     floor, memories = np.transpose([_OVER_REJECTS[method] for method in methods])
     too_high = (rho >= floor) & (m * (1 - rho) <= memories)
     return [
-        f"Persistent residuals: at autocorrelation {found[run]:.2f} and m = {m[run]}, "
-        f"the {methods[run]} method gives more false alarms than alpha."
+        f"Persistent residuals (autocorrelation {found[run]:.2f}, m = {m[run]:.0f}): "
+        f"the {methods[run]} method may give more false alarms than alpha."
         if too_high[run]
         else ""
         for run in range(view.n_runs)

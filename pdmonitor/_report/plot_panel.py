@@ -101,7 +101,7 @@ def plot_map(ds: xr.Dataset, ax: Axes | None, name: str = "") -> Axes:
         handlelength=1,
         fontsize="x-small",
     )
-    count = f"{view.flat('alarmed').sum():,} of {view.ran().sum():,} alarm"
+    count = f"{view.alarmed().sum():,} of {view.ran().sum():,} alarm"
     title = ", ".join(filter(None, [view.relation(), name]))
     axes.set_title(
         style.literal(f"{title}: {count}"), loc="left", pad=18, size="medium"

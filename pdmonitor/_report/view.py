@@ -22,6 +22,8 @@ class View:
                 "This Dataset is not a pdmonitor result: it lacks `status` or the "
                 "`configuration` attribute. Use one from monitor() or backtest()."
             )
+        if not ds["status"].size:
+            raise InputError("This selection from the result has no runs.")
         self.ds = ds
         self.configuration = json.loads(ds.attrs["configuration"])
         self.calendar = calendar_of(ds)
@@ -65,6 +67,10 @@ class View:
     def ran(self) -> Any:
         """Return whether each run was made."""
         return np.isin(self.flat("status"), RAN)
+
+    def alarmed(self) -> Any:
+        """Return whether each run alarmed; ``ds.where`` makes that variable a float."""
+        return self.flat("status") == "alarm"
 
     def alarm_times(self) -> Any:
         """Return every alarm, as (run, episode) time values that may be missing."""

@@ -109,14 +109,16 @@ def dates_at(times: Any, positions: Ints) -> Any:
 
 def _in_nanoseconds(times: Any) -> Any:
     """Use the unit that netCDF files are read back in, for dates that it can hold."""
-    fits = times.dtype.kind == "M" and _FIRST_NS < times[0] and times[-1] < _LAST_NS
+    fits = times.dtype.kind == "M" and times[0] > _FIRST_NS and times[-1] < _LAST_NS
     return times.astype("datetime64[ns]") if fits else times
 
 
 def _as_slice(used: Bools) -> slice | Ints:
     """Select by a slice where possible, so that long paths are not copied."""
     positions = np.flatnonzero(used)
-    if positions.size and positions[-1] - positions[0] + 1 == positions.size:
+    if not positions.size:  # no series could be run
+        return slice(None)
+    if positions[-1] - positions[0] + 1 == positions.size:
         return slice(positions[0], positions[-1] + 1)
     return positions
 
