@@ -3,7 +3,11 @@ import pytest
 from scipy import special, stats
 
 from pdmonitor._numeric import streams
-from pdmonitor._numeric.binomial import binomial_quantile, continuous_quantile
+from pdmonitor._numeric.binomial import (
+    binomial_quantile,
+    continuous_quantile,
+    fair_quantile,
+)
 from pdmonitor._numeric.longrun import sixth_root_floor
 
 
@@ -40,6 +44,18 @@ def test_binomial_quantile_equals_scipy(most, size):
                 np.testing.assert_array_equal(
                     binomial_quantile(u, n, p), stats.binom.ppf(u, n, p)
                 )
+
+
+@pytest.mark.parametrize("most", [1, 25, 128, 1023, 1024])
+def test_fair_quantile_equals_scipy(most):
+    rng = np.random.default_rng(most)
+    u, trials = (
+        rng.random((1, 5000)),
+        rng.integers(0, most + 1, (3, 5000)).astype(float),
+    )
+    np.testing.assert_array_equal(
+        fair_quantile(u, trials, most), stats.binom.ppf(u, trials, 0.5)
+    )
 
 
 def test_binomial_quantile_at_the_extremes():

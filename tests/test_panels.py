@@ -30,6 +30,12 @@ LAYOUTS = {
         df.astype({"quarter": str}).convert_dtypes(dtype_backend="pyarrow"),
         {},
     ),
+    "date-major, then not": lambda df: (
+        df.assign(state=df["state"].astype(object))
+        .sort_values(["quarter", "state"])
+        .iloc[[*range(300), *range(479, 299, -1)]],
+        {},
+    ),
     "time index": lambda df: (df.set_index("quarter"), {"time": None}),
     "series index": lambda df: (df.set_index("state"), {}),
     "multi-index": lambda df: (df.set_index(["state", "quarter"]), {"time": None}),

@@ -10,7 +10,7 @@ from scipy import special
 
 from pdmonitor._contract import Block, Calibration, Randomiser
 from pdmonitor._errors import check_count, check_number
-from pdmonitor._numeric.binomial import binomial_quantile
+from pdmonitor._numeric.binomial import binomial_quantile, fair_quantile
 from pdmonitor._numeric.regression import running_sum
 from pdmonitor._numeric.streams import uniforms
 from pdmonitor._types import Floats, State
@@ -82,7 +82,7 @@ class GaussHermiteRandomiser(Randomiser):
             u = uniforms(keys, positions + j)
             counts.append(binomial_quantile(u, left, chance))
             left = left - counts[-1]
-        centred = binomial_quantile(uniforms(keys, positions), left, 0.5)
+        centred = fair_quantile(uniforms(keys, positions), left, trials)
 
         centred -= trials / 2
         theta = (4.0 * weights[0] / trials) * (centred * centred)

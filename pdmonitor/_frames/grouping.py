@@ -25,8 +25,13 @@ class _Dictionary:
 
     def blocks(self) -> Iterator[tuple[int, Ints]]:
         """Yield each block's first row and its codes."""
+        codes: Any = None
         for first in range(0, len(self.values), _BLOCK_ROWS):
             block = pd.Series(self.values[first : first + _BLOCK_ROWS], copy=False)
+            if first and (repeated := self._continued(block, codes[-1])) is not None:
+                codes = repeated
+                yield first, codes
+                continue
             distinct: Any
             codes, distinct = block.factorize()
             if codes.min() < 0:
@@ -42,7 +47,22 @@ class _Dictionary:
             if (new := positions < 0).any():
                 positions[new] = len(self.known) + np.arange(new.sum())
                 self.known = self.known.append(distinct[new])
-            yield first, positions[codes]
+            codes = positions[codes]
+            yield first, codes
+
+    def _continued(self, block: "pd.Series[Any]", last: int) -> Ints | None:
+        """Return the codes of a block that goes on cycling through the known values.
+
+        A balanced panel sorted by date does that, and comparing its labels is several
+        times faster than hashing them once they outgrow the processor's cache.
+        """
+        if block.dtype != self.known.dtype or block.dtype.kind != "O":
+            return None
+        for length in (min(len(block), 100), len(block)):
+            codes = (last + 1 + np.arange(length)) % len(self.known)
+            if not self.known.array.take(codes).equals(block.array[:length]):
+                return None
+        return codes
 
 
 def encode(values: Any, where: str) -> tuple["pd.Index", np.ndarray]:

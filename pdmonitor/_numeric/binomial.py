@@ -5,6 +5,7 @@ same whatever its block size. ``scipy.stats.binom.ppf`` gives the same values, f
 too slowly for panels and simulations.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -14,6 +15,7 @@ from scipy import special
 from pdmonitor._types import Bools, Floats, Ints
 
 _SMALL_MEAN = 4.0
+_BINS, _TABLE_ROWS = 4096, 1024
 
 
 def binomial_quantile(u: Any, trials: Any, p: Any) -> Any:
@@ -37,6 +39,35 @@ def binomial_quantile(u: Any, trials: Any, p: Any) -> Any:
         if part.size:
             quantile[where[part]] = method(u[part], trials[part], p[part])
     return quantile.reshape(undecided.shape)
+
+
+def fair_quantile(u: Any, trials: Any, most: float) -> Any:
+    """Return `binomial_quantile` at p = 1/2, for at most ``most`` trials."""
+    if isinstance(u, float) or u.size < _BINS or most >= _TABLE_ROWS:
+        return binomial_quantile(u, trials, 0.5)
+    guide, cdf = _fair_tables(1 << int(most).bit_length())
+    found = guide.take((u * _BINS).astype(np.int32) + (trials * _BINS).astype(np.int32))
+    quantile, split = found.astype(float), np.flatnonzero(found < 0)
+    u, trials = (_pick(each, found.shape, split) for each in (u, trials))
+    n, k = trials.astype(np.int64), ~found.take(split)
+    while (short := cdf[n, k] < u).any():
+        k += short
+    quantile.flat[split] = k
+    return quantile
+
+
+@functools.cache
+def _fair_tables(rows: int) -> tuple[Any, Floats]:
+    """Return the quantile by trials and bin of u, and the distribution functions.
+
+    Where the quantile varies within a bin, its least value k is stored as ~k.
+    """
+    guide, cdf = np.empty((rows, _BINS), np.int16), np.ones((rows, rows))
+    for n in range(rows):
+        cdf[n, :n] = special.bdtr(np.arange(n), n, 0.5)
+        ends = np.searchsorted(cdf[n], np.arange(_BINS + 1) / _BINS)
+        guide[n] = np.where(ends[1:] == ends[:-1], ends[:-1], ~ends[:-1])
+    return guide, cdf
 
 
 def _single(u: float, trials: float, p: float) -> float:
@@ -63,7 +94,8 @@ def _rarer(p: Floats | float) -> Floats:
 def _pick(values: Floats | float, shape: tuple[int, ...], where: Ints) -> Floats:
     if np.ndim(values) == 0:
         return np.full(where.size, values)
-    return np.broadcast_to(values, shape).ravel()[where]
+    whole = values if np.shape(values) == shape else np.broadcast_to(values, shape)
+    return np.asarray(np.take(whole, where))
 
 
 def _from_nearer_end(u: Floats, trials: Floats, p: Floats) -> Floats:

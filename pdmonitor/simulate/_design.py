@@ -153,20 +153,21 @@ def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Flo
     shock = _shaped(design, normals[:, 0], np.random.default_rng([key, 1]))
     if design.rho_xe:
         shock += design.rho_xe / math.sqrt(p) * v.sum(axis=1)
-    shock /= _error_deviation(design)
+    shock = shock / _error_deviation(design)
     error = _filtered(shock, [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2])
 
     i, k = np.arange(1, design.T + 1), last_stable(design)
     if design.drift:
         x += design.drift * i
-    total = x.sum(axis=1)
+    total = x[:, 0] if p == 1 else x.sum(axis=1)
     if design.alternative == "spurious":
         walk = math.sqrt(design.step_variance) * shock[:, k:].cumsum(axis=1)
         error[:, k:] = error[:, k - 1, None] + walk
     elif design.alternative == "slope":
         error[:, k:] += design.delta_beta * total[:, k:]
     error += design.beta * total
-    error += design.intercept + design.trend_slope * i
+    if design.intercept or design.trend_slope:
+        error += design.intercept + design.trend_slope * i
     return error, x
 
 
@@ -175,7 +176,9 @@ def _filtered(shocks: Floats, moving: list[float], lags: list[float]) -> Floats:
         return shocks
     from scipy.signal import lfilter  # slow to import
 
-    return np.asarray(lfilter(moving, lags, shocks), dtype=float)
+    return np.asarray(
+        lfilter(np.trim_zeros(moving), np.trim_zeros(lags), shocks), dtype=float
+    )
 
 
 def _shaped(design: Design, normals: Floats, rng: np.random.Generator) -> Floats:
