@@ -1,7 +1,7 @@
 """Size, power and delay of the three methods, on the same draws.
 
-"paper" runs the paper's grid. "robustness" measures size on other designs, with
-Page's CUSUM beside the calibrated monitor's own statistic.
+"paper" runs the paper's grid. "robustness" measures size on other designs, and
+"page" compares the calibrated monitor's statistic with Page's CUSUM.
 """
 
 import argparse
@@ -10,7 +10,6 @@ from concurrent.futures import ProcessPoolExecutor
 import matplotlib.pyplot as plt
 import pandas as pd
 
-import pdmonitor as pm
 from pdmonitor.simulate import grid, paper_grid, study
 
 METHODS = {
@@ -100,22 +99,34 @@ def plot(null, breaks):
 
 def robustness(**run):
     """Print the worst size over m >= 50 on designs outside the paper's grid."""
-    page = {"page": {"method": "calibrated", "statistic": pm.PageCusum()}}
     worst = {}
     for name, parameters in OTHER_DESIGNS.items():
         designs = [each for T, m in SIZES for each in grid(T=T, m=m, **parameters)]
-        monitors = METHODS | (page if "errors" in parameters else {})
         trend = "ct" if "trend_slope" in parameters else "c"
-        ds = study(designs, monitors, trend=trend, **run)
+        ds = study(designs, METHODS, trend=trend, **run)
         worst[name] = ds["rejection_rate"].max("design").to_series()
     print("Worst size over m >= 50")
     print(pd.DataFrame(worst).T.round(3).to_string())
 
 
+def page(**run):
+    """Print both statistics under the bootstrap boundary, at T = 200."""
+    designs = [
+        *grid(T=200, m=[50, 100], rho_e=0.5, alternative=["none", "slope", "spurious"]),
+        *grid(T=200, m=[50, 100], errors="garch"),
+    ]
+    ds = study(designs, method="calibrated", statistic=["smoothed", "page"], **run)
+    measures = ["rejection_rate", "delay_after_break"]
+    table = as_table(ds).pivot_table(
+        measures, ["alternative", "errors"], "statistic_name"
+    )
+    print(table.round(3).to_string())
+
+
 def main():
     """Run the part that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["paper", "robustness"])
+    parser.add_argument("part", choices=["paper", "robustness", "page"])
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", default="methods.png")
@@ -125,7 +136,9 @@ def main():
         if arguments.part == "paper":
             paper(arguments.plot, executor=pool, **run)
         else:
-            robustness(executor=pool, **run)
+            {"robustness": robustness, "page": page}[arguments.part](
+                executor=pool, **run
+            )
 
 
 if __name__ == "__main__":

@@ -101,6 +101,7 @@ EXAMPLES = [
     ("replicate.py --replications 5", "over 2,520 published figures"),
     ("compare_methods.py paper --replications 2", "Miss rate"),
     ("compare_methods.py robustness --replications 2", "drifting regressor"),
+    ("compare_methods.py page --replications 2", "smoothed"),
     ("diagnostics.py --replications 8", "coverage"),
 ]
 
