@@ -185,6 +185,22 @@ def test_a_mistake_prints_one_line(cli, line, message):
     assert Path("data.csv").read_bytes() == before
 
 
+def test_incomplete_rows_are_counted(cli, frame):
+    frame.iloc[[0, 30, 31], 1] = np.nan
+    frame.to_csv("data.csv")
+    assert "--missing 'drop'" in cli(f"run data.csv {MODEL}")[2]
+    out = cli(f"run data.csv {MODEL} --missing drop")[1]
+    assert "1 trimmed at the ends, 2 dropped inside" in out
+
+
+def test_watch_says_how_to_stop_at_the_horizon(cli, frame):
+    frame[:60].to_csv("data.csv")
+    cli(f"{WATCH} {MODEL} --horizon 8")
+    frame.to_csv("data.csv")
+    assert "Pass --end 1996Q4" in cli(WATCH)[2]
+    assert "The horizon is reached" in cli(f"{WATCH} --end 1996Q4")[1]
+
+
 def test_a_warning_prints_one_line(cli):
     code, _, err = cli("run data.csv --y y --x a --start 1990")
     assert (code, err.count("\n")) == (0, 1)

@@ -60,6 +60,12 @@ def test_layouts_agree(panel, name, monkeypatch):
     pd.testing.assert_frame_equal(frame, before)
 
 
+def test_a_wide_series_that_lacks_a_column(panel):
+    with pytest.warns(pm.SkippedSeriesWarning, match=r"all of \[\('y', 'CA'\), 'a', "):
+        ds = pm.backtest(wide(panel).drop(columns=[("a", "CA")]), **CALL)
+    assert ds["status"].sel(state="CA") == "empty"
+
+
 def test_index_levels_by_number(panel):
     frame = panel.set_index(["quarter", "state"]).rename_axis([None, None])
     found = pm.backtest(frame, **CALL, by=1).rename(series="state")

@@ -19,6 +19,7 @@ _PHRASES = {
     "backtest(..., by=)": "--by",
     "make it missing with pd.to_numeric(errors='coerce')": "list it in --na-values",
     ", or backtest(..., keep='summary')": "",
+    "End the rows at": "Pass --end",
     "x=[]": "--x alone",
 }
 

@@ -155,6 +155,11 @@ def _one_run(run: dict[str, Any]) -> list[str]:
         f"  calibration        {run['m']} rows, "
         f"residual autocorrelation {run['autocorrelation']:.2f}"
     )
+    if run["n_trimmed"] or run["n_dropped"]:
+        lines.append(
+            f"  incomplete rows    {run['n_trimmed']} trimmed at the ends, "
+            f"{run['n_dropped']} dropped inside"
+        )
     return lines + [run["note"]] * bool(run["note"])
 
 

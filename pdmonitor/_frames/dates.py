@@ -90,7 +90,7 @@ def parse_dates(
         rows.append(fields)
     if len(examples) > 1:
         kinds = " and ".join(f"{kind} ({text!r})" for kind, text in examples.items())
-        raise InputError(f"{kinds} dates are mixed in {where}. {remedies.mixed}")
+        raise InputError(f"The dates in {where} mix {kinds}. {remedies.mixed}")
 
     years = np.array([int(row["year"]) for row in rows]) - 1970
     if "quarterly" in examples:

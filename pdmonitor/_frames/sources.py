@@ -153,7 +153,7 @@ def _open_wide(
     labels = [found[n] for n in _sorted_order(found)]
     places = [[where.get((label, name), -1) for name in wanted] for label in labels]
     name = layout.by if isinstance(layout.by, str) else heads.names[level]
-    return _TableSource(frame, layout, str(name or "series"), labels, places)
+    return _TableSource(frame, layout, str(name or "series"), labels, places, variables)
 
 
 def _sorted_order(labels: list[Any]) -> Ints:
@@ -196,7 +196,9 @@ class _TableSource(Source):
         dimension: str | None,
         labels: list[Any],
         places: list[list[int]],
+        roles: Sequence[Hashable] = (),
     ) -> None:
+        self.roles = roles  # the names of absent columns
         self.frame, self.dimension, self.labels = frame, dimension, labels
         self.places, self.heads = places, frame.columns.tolist()
         if dimension is not None:
@@ -225,7 +227,10 @@ class _TableSource(Source):
         shape = len(places), len(self.ticks)
         chunk = Chunk(
             self.labels[first:stop],
-            [[heads[place] for place in row] for row in places],
+            [
+                [heads[at] if at >= 0 else self.roles[n] for n, at in enumerate(row)]
+                for row in places
+            ],
             np.full((len(places[0]), *shape), np.nan),
             np.ones(shape, dtype=bool),
         )

@@ -28,7 +28,7 @@ def summary(ds: xr.Dataset) -> pd.DataFrame:
         ran = ds["status"].copy(data=view.ran().reshape(ds["status"].shape))
         expected = ds["nominal_alpha"].where(ran, 0).sum(view.panel, skipna=False)
         table["expected_false_alarms"] = view.flat(expected)
-    table["m"] = view.flat("m")
+    table |= {name: view.flat(name) for name in ("m", "n_trimmed", "n_dropped")}
     table["monitoring_start"] = view.dates("monitoring_start")
     table["monitoring_end"] = view.dates("monitoring_end")
     slopes = view.flat("beta").reshape(view.n_runs, -1)
