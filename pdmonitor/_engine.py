@@ -4,6 +4,7 @@ An engine carries a batch of equally long series through any number of pipelines
 Pipelines that begin alike share those stages, which are computed once.
 """
 
+import copy
 import dataclasses
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -178,8 +179,7 @@ class Engine:
 
     def fork(self) -> "Engine":
         """Return a copy that can advance while this one stays as it is."""
-        twin = object.__new__(Engine)
-        twin.__dict__.update(self.__dict__)
+        twin = copy.copy(self)
         twin.states = {name: dict(state) for name, state in self.states.items()}
         return twin
 

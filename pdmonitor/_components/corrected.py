@@ -14,6 +14,7 @@ from pdmonitor._components.variances import endogeneity
 from pdmonitor._contract import Block, Calibration, Estimator
 from pdmonitor._errors import SeriesError, check_count
 from pdmonitor._numeric.regression import (
+    SPARE_ROWS,
     Regression,
     combine,
     deviation,
@@ -22,8 +23,6 @@ from pdmonitor._numeric.regression import (
     regress,
 )
 from pdmonitor._types import Floats, Ints, State
-
-_SPARE_ROWS = 5
 
 
 def _require_rows(name: str, sample: Calibration, needed: int) -> None:
@@ -86,7 +85,7 @@ class IMOLS(_IncrementCorrected):
     def _calibrate_block(self, sample: Calibration) -> State:
         n_series, p, m = sample.x.shape
         d = n_deterministics(sample.trend)
-        _require_rows("IM-OLS", sample, d + 2 * p + _SPARE_ROWS)
+        _require_rows("IM-OLS", sample, d + 2 * p + SPARE_ROWS)
         powers = np.arange(1.0, m + 1) ** np.arange(d)[:, None]
         levels = np.concatenate(
             [np.broadcast_to(powers, (n_series, d, m)), sample.x], 1
@@ -188,7 +187,7 @@ class DOLS(Estimator):
             terms = n_deterministics(sample.trend) + p * (1 + width)
             if sample.m - width >= 2 * terms:
                 break
-        _require_rows("D-OLS", sample, width + terms + _SPARE_ROWS)
+        _require_rows("D-OLS", sample, width + terms + SPARE_ROWS)
         return list(itertools.product(leads, lags))
 
 

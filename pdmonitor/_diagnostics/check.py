@@ -1,5 +1,6 @@
 """Testing what every method assumes of the calibration sample."""
 
+import functools
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -9,14 +10,13 @@ import pandas as pd
 
 from pdmonitor._calls import Regressors
 from pdmonitor._diagnostics.stability import sup_lm
-from pdmonitor._errors import InputError, SeriesError, require
+from pdmonitor._errors import InputError, require
 from pdmonitor._frames.sources import detect_layout
 from pdmonitor._numeric.regression import autocorrelation
 from pdmonitor._run import driver
 from pdmonitor._run.chunks import ChunkRun
 from pdmonitor._run.plan import make_plan
 from pdmonitor._run.results import Results
-from pdmonitor._run.screening import screened
 from pdmonitor._run.sweeps import coordinate_labels
 from pdmonitor._types import Floats
 
@@ -74,17 +74,13 @@ def check(
     records: list[dict[str, Any]] = []
     results = Results.blank(plan, len(source.labels))
     for task in driver.chunk_tasks(plan, source, starts):
-        run, found = ChunkRun(*task, narrate=False), {}
+        run = ChunkRun(*task, narrate=False)
         selection = run.select(model, monitored=False)
-        for batch in selection.batches():
-            for one in batch.singly():
-                row = int(one.rows[0])
-                try:
-                    sample = screened(one, trend, None, selection.names(row), plan.grid)
-                except SeriesError as error:
-                    run.fail(model, row, error)
-                else:
-                    found[row] = _tests(sample.ols.residual[0], sample.x[0], trend)
+        screen = functools.partial(run.screened, model, horizon=None)
+        found = {
+            row: _tests(sample.ols.residual[0], sample.x[0], trend)
+            for row, sample in run.one_by_one(model, selection, screen)
+        }
         arrays, failures = run.results.arrays, run.results.failures
         results.absorb(run.results, len(records))
         records += [

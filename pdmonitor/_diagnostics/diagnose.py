@@ -192,20 +192,19 @@ class _Reader:
         self.restarts = (
             view.flat("episode_start") if "episode_start" in view.ds else None
         )
-        self.sources: dict[Hashable, tuple[Source, dict[str, int]]] = {}
+        self.sources: dict[Hashable, tuple[Source, dict[str, int], Any]] = {}
 
     def rows(self, run: int, regressors: list[Any], trend: str) -> _Rows:
         variables = tuple(map(_label, [self.view.configuration["y"], *regressors]))
         if variables not in self.sources:
             source = open_source(self.df, self.layout, variables)
             labels = map(str, coordinate_labels(source.labels))
-            self.sources[variables] = source, {text: n for n, text in enumerate(labels)}
-        source, numbers = self.sources[variables]
+            numbers = {text: n for n, text in enumerate(labels)}
+            times = source.calendar.coordinate(source.ticks)
+            self.sources[variables] = source, numbers, times
+        source, numbers, times = self.sources[variables]
         label, m = self.series[run], int(self.runs["m"][run])
-        number, times = (
-            numbers.get(str(label)),
-            source.calendar.coordinate(source.ticks),
-        )
+        number = numbers.get(str(label))
         last = self.runs["monitoring_end"][run]
         if number is not None and (times.dtype.kind == "M") == (last.dtype.kind == "M"):
             values = source.read(number, number + 1).values[:, 0]

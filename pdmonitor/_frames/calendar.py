@@ -4,7 +4,7 @@ import datetime
 import functools
 import numbers
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ import pandas as pd
 from pdmonitor._errors import InputError
 from pdmonitor._frames.dates import parse_dates
 from pdmonitor._types import Ints
+
+_Stamps = TypeVar("_Stamps", pd.Timestamp, pd.DatetimeIndex)
 
 EPOCH = np.datetime64("1970-01-01")
 _MONTHS_IN = {"M": 1, "Q-DEC": 3, "Y-DEC": 12}
@@ -33,8 +35,7 @@ class Calendar:
             return pd.PeriodIndex.from_ordinals(ticks, freq=self.frequency)
         if self.kind == "integer":
             return pd.Index(ticks)
-        stamps = pd.DatetimeIndex(self.coordinate(ticks))
-        return stamps.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamps
+        return self.labels_from(self.coordinate(ticks))
 
     def label(self, tick: int) -> Any:
         """Return one label."""
@@ -42,8 +43,7 @@ class Calendar:
             return pd.Period(ordinal=int(tick), freq=self.frequency)
         if self.kind == "integer":
             return int(tick)
-        stamp = pd.Timestamp(np.datetime64(int(tick), self.unit))
-        return stamp.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamp
+        return self._in_zone(pd.Timestamp(np.datetime64(int(tick), self.unit)))
 
     def text(self, tick: int) -> str:
         """Return one label as it reads in a message."""
@@ -67,7 +67,17 @@ class Calendar:
         stamps = pd.DatetimeIndex(values)
         if self.kind == "period":
             return stamps.to_period(self.frequency)
-        return stamps.tz_localize("UTC").tz_convert(self.zone) if self.zone else stamps
+        return self._in_zone(stamps)
+
+    def wall_clock(self, values: Any) -> Any:
+        """Return a Dataset's dates as the user's own clock shows them."""
+        if not self.zone:
+            return values
+        local = self._in_zone(pd.DatetimeIndex(np.ravel(values))).tz_localize(None)
+        return local.to_numpy().reshape(np.shape(values))
+
+    def _in_zone(self, utc: _Stamps) -> _Stamps:
+        return utc.tz_localize("UTC").tz_convert(self.zone) if self.zone else utc
 
     def ticks_from(self, values: Any) -> Ints:
         """Return the ticks of a Dataset's time coordinate."""
@@ -127,9 +137,8 @@ class Calendar:
             label = _parse_label(label, name)
             quarterly = isinstance(label, pd.Period) and "Q" in label.freqstr
             if quarterly and self.kind == "period" and "Q" in self.frequency:
-                return pd.Period(
-                    ordinal=label.ordinal, freq=self.frequency
-                )  # if fiscal
+                # The data's quarters may be fiscal ones.
+                return pd.Period(ordinal=label.ordinal, freq=self.frequency)
         if _is_whole(label):
             if self.kind == "integer":
                 return int(label)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from pdmonitor._frames.calendar import EPOCH, Calendar
 from pdmonitor._types import Ints
@@ -22,17 +21,19 @@ class Spacing:
         """Return the ticks on this scale."""
         if self.scale == "ticks":
             return ticks
-        days = _wall_clock(calendar, ticks).astype("datetime64[D]")
+        days = calendar.wall_clock(calendar.coordinate(ticks)).astype("datetime64[D]")
         if self.scale == "business days":
             return np.asarray(np.busday_count(EPOCH, days))
         unit = "M" if self.scale == "months" else "D"
         return np.asarray(days.astype(f"datetime64[{unit}]").view(np.int64))
 
-
-def _wall_clock(calendar: Calendar, ticks: Ints) -> np.ndarray:
-    if calendar.zone:
-        return pd.DatetimeIndex(calendar.labels(ticks)).tz_localize(None).to_numpy()
-    return np.asarray(calendar.coordinate(ticks))
+    def first_gap(self, calendar: Calendar, ticks: list[int]) -> tuple[int, int] | None:
+        """Return the first two neighbours that are further apart than is normal."""
+        scale = self.measure(calendar, np.array(ticks)).tolist()
+        for n in range(1, len(ticks)):
+            if scale[n] - scale[n - 1] > self.widest:
+                return ticks[n - 1], ticks[n]
+        return None
 
 
 def infer_spacing(calendar: Calendar, ticks: Ints) -> Spacing | None:

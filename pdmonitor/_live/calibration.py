@@ -1,5 +1,6 @@
 """Starting a live monitor from a frame."""
 
+import functools
 from array import array
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._calls import Options, Regressors, split_options
-from pdmonitor._errors import InputError, SeriesError
+from pdmonitor._errors import InputError
 from pdmonitor._events import Event
 from pdmonitor._frames.batches import Batch, Grid
 from pdmonitor._frames.sources import detect_layout
@@ -20,7 +21,7 @@ from pdmonitor._run import driver
 from pdmonitor._run.chunks import ChunkRun
 from pdmonitor._run.dataset import describe
 from pdmonitor._run.plan import make_plan
-from pdmonitor._run.results import Results
+from pdmonitor._run.results import ESTIMATES, Results
 
 
 def calibrate(
@@ -97,8 +98,8 @@ def _check_no_rows_are_due(start: Any, grid: Grid) -> None:
     """Refuse a start so late that rows before it would be monitored when they come."""
     if start is None or grid.spacing is None or not pd.api.types.is_scalar(start):
         return
-    ticks = np.array([grid.ticks[-1], grid.calendar.span(start, "start")[0]])
-    if np.diff(grid.spacing.measure(grid.calendar, ticks))[0] > grid.spacing.widest:
+    first = grid.calendar.span(start, "start")[0]
+    if grid.spacing.first_gap(grid.calendar, [int(grid.ticks[-1]), first]):
         raise InputError(
             f"start={start!r} is outside the data, which end at {grid.text(-1)}. "
             "Calibrate once the rows before it have arrived, or leave start= out."
@@ -111,19 +112,14 @@ def _start_chunk(
     (model,) = run.plan.models
     selection = run.select(model, monitored=False)
     tracks = {}
-    for batch in selection.batches():
-        for one in batch.singly():
-            row = int(one.rows[0])
-            try:
-                tracks[row], events = _start_series(run, one, rules)
-            except SeriesError as error:
-                run.fail(model, row, error)
-                continue
-            gaps = np.flatnonzero(selection.present[row] & ~selection.complete[row])
-            tracks[row].incomplete.update(run.plan.grid.ticks[gaps].tolist())
-            for event in events:
-                for listener in listeners:
-                    listener(event)
+    start = functools.partial(_start_series, run, rules=rules)
+    for row, (track, events) in run.one_by_one(model, selection, start):
+        tracks[row] = track
+        gaps = np.flatnonzero(selection.present[row] & ~selection.complete[row])
+        track.incomplete.update(run.plan.grid.ticks[gaps].tolist())
+        for event in events:
+            for listener in listeners:
+                listener(event)
     arrays = run.results.arrays
     for row, label in enumerate(run.chunk.labels):
         status, m = arrays["status"][0, row], int(arrays["m"][0, row])
@@ -136,7 +132,7 @@ def _start_series(
     (model,), (row,), m = run.plan.models, batch.rows, batch.m
     engine, (fit,) = run.calibrate(model, batch, model.horizon)
     ticks, values = run.plan.grid.ticks[batch.positions[0]].tolist(), batch.values[:, 0]
-    names = ("beta", "long_run_variance", "bandwidth", "autocorrelation")
+    names = ("beta", *ESTIMATES)
     track = Track(
         run.chunk.labels[row],
         engine,

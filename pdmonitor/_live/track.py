@@ -160,13 +160,11 @@ class Track:
             first, alarm = self.engine.k + span.start + 1, int(engine.alarm_step()[0])
             events += row_events(paths, times[span], self.label, {}, first, alarm)
         if engine.k == rules.horizon:
-            events.append(
-                Finished(times[-1], self.label, {}, engine.k, self.alarmed(engine))
-            )
+            events.append(Finished(times[-1], self.label, {}, engine.k, bool(alarm)))
         return Step(admitted, engine, table.T.tobytes(), events)
 
-    def alarmed(self, engine: Engine | None = None) -> bool:
-        return bool((engine or self.engine).alarm_step()[0])
+    def alarmed(self) -> bool:
+        return bool(self.engine.alarm_step()[0])
 
     def apply(self, step: Step) -> None:
         """Make a computed update the present."""
@@ -186,10 +184,5 @@ def calibration_table(values: Floats, residual: Floats) -> "array[float]":
 
 
 def _skip(ticks: list[int], rules: Rules) -> str:
-    if rules.spacing is not None:
-        ticks = sorted(ticks)
-        scale = rules.spacing.measure(rules.calendar, np.array(ticks)).tolist()
-        for n in range(1, len(ticks)):
-            if scale[n] - scale[n - 1] > rules.spacing.widest:
-                return skip_message(rules.calendar, ticks[n - 1], ticks[n])
-    return ""
+    gap = rules.spacing and rules.spacing.first_gap(rules.calendar, sorted(ticks))
+    return skip_message(rules.calendar, *gap) if gap else ""

@@ -12,6 +12,8 @@ import numpy as np
 from pdmonitor._types import Floats, State
 
 TRENDS = ("n", "c", "ct")
+# How many more rows than terms a calibration regression needs.
+SPARE_ROWS = 5
 
 
 def n_deterministics(trend: str) -> int:

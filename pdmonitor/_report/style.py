@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
@@ -31,9 +30,7 @@ def axis_values(view: View, times: Any) -> Any:
     """Return time values as positions on an axis, by the user's own clock."""
     if view.calendar.kind == "integer":
         return np.asarray(times, dtype=float)
-    if view.calendar.zone:
-        local = pd.DatetimeIndex(view.calendar.labels_from(np.ravel(times)))
-        times = local.tz_localize(None).to_numpy().reshape(np.shape(times))
+    times = view.calendar.wall_clock(times)
     return dates.date2num(times)  # type: ignore[no-untyped-call]
 
 

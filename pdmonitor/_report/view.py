@@ -9,8 +9,7 @@ import xarray as xr
 
 from pdmonitor._errors import InputError
 from pdmonitor._run.dataset import calendar_of
-
-RAN = ("stable", "alarm")
+from pdmonitor._run.results import RAN
 
 
 class View:

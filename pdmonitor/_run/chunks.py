@@ -1,11 +1,12 @@
 """Running every sweep point on one chunk of series."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from pdmonitor._contract import Calibration
 from pdmonitor._engine import Engine, Fit, Paths, Wiring
 from pdmonitor._errors import InputError, SeriesError
 from pdmonitor._events import Calibrated, Event, Finished, row_events
@@ -14,10 +15,12 @@ from pdmonitor._frames.sources import Chunk
 from pdmonitor._numeric.regression import autocorrelation
 from pdmonitor._numeric.streams import key_of
 from pdmonitor._run.plan import Model, Plan
-from pdmonitor._run.results import NEVER, Episode, Results, alarm_positions
+from pdmonitor._run.results import NEVER, Episode, Results, alarm_positions, statuses
 from pdmonitor._run.screening import screened
 from pdmonitor._run.sweeps import point_labels
 from pdmonitor._types import Ints, Keys
+
+_Outcome = TypeVar("_Outcome")
 
 
 def series_keys(labels: Sequence[Any], episode: int = 0) -> Keys:
@@ -84,12 +87,30 @@ class ChunkRun:
             raise InputError(message) from None
         self.results.record_failure(list(model.points), row, error.status, message)
 
+    def one_by_one(
+        self, model: Model, selection: Selection, task: Callable[[Batch], _Outcome]
+    ) -> Iterator[tuple[int, _Outcome]]:
+        """Yield each series' row and the task's outcome, recording those that fail."""
+        for batch in selection.batches():
+            for one in batch.singly():
+                row = int(one.rows[0])
+                try:
+                    outcome = task(one)
+                except SeriesError as error:
+                    self.fail(model, row, error)
+                else:
+                    yield row, outcome
+
+    def screened(self, model: Model, batch: Batch, horizon: int | None) -> Calibration:
+        """Return a batch's calibration sample, or raise if any series is unfit."""
+        names = [self.chunk.names[batch.rows[0]][n] for n in model.variables]
+        return screened(batch, model.trend, horizon, names, self.plan.grid)
+
     def calibrate(
         self, model: Model, batch: Batch, horizon: int | None, episode: int = 0
     ) -> tuple[Engine, list[Fit]]:
         """Screen and calibrate a batch, and record the fit of a first episode."""
-        names = [self.chunk.names[batch.rows[0]][n] for n in model.variables]
-        sample = screened(batch, model.trend, horizon, names, self.plan.grid)
+        sample = self.screened(model, batch, horizon)
         keys = series_keys([self.chunk.labels[row] for row in batch.rows], episode)
         engine, fits = Engine.calibrate(model.wiring, sample, keys)
         if not episode:
@@ -211,7 +232,7 @@ class ChunkRun:
                     batch.rows.tolist(),
                     batch.positions[:, batch.m].tolist(),
                     alarm_positions(batch, steps).tolist(),
-                    np.where(steps, "alarm", "stable").tolist(),
+                    statuses(steps).tolist(),
                     results.slopes(model, fit.beta),
                     strict=True,
                 )

@@ -17,7 +17,7 @@ from pdmonitor._frames.sources import Layout
 from pdmonitor._run.plan import Plan
 from pdmonitor._run.presets import nominal_alpha
 from pdmonitor._run.quick_dataset import quick_dataset
-from pdmonitor._run.results import DATES, NEVER, Results
+from pdmonitor._run.results import DATES, NEVER, RAN, Results
 from pdmonitor._run.sweeps import coordinate_labels
 from pdmonitor._types import Bools, Ints
 from pdmonitor._version import __version__
@@ -65,7 +65,7 @@ def build_dataset(
     times = _in_nanoseconds(grid.calendar.coordinate(grid.ticks))
     used = _as_slice(results.used)
     coords["time"] = times[used]
-    coords["regressor"] = np.array(coordinate_labels(plan.variables[1:]) or [])
+    coords["regressor"] = np.array(coordinate_labels(plan.variables[1:]))
     if layout.kind == "pairs":
         for side, names in zip("yx", zip(*layout.pairs, strict=True), strict=True):
             coords[f"pair_{side}"] = (dimension, np.array(coordinate_labels(names)))
@@ -152,7 +152,7 @@ def _alarm_paths(arrays: dict[str, Any], n_times: int) -> Bools:
     alarm = since(arrays["alarm_time"])
     if "episode_start" in arrays:
         for n in range(1, arrays["episode_start"].shape[2]):
-            resumed = np.isin(arrays["episode_status"][..., n], ("stable", "alarm"))
+            resumed = np.isin(arrays["episode_status"][..., n], RAN)
             alarm &= ~since(np.where(resumed, arrays["episode_start"][..., n], NEVER))
             alarm |= since(arrays["episode_alarm_time"][..., n])
     return alarm

@@ -20,7 +20,7 @@ from pdmonitor._frames.sources import Chunk, Source
 from pdmonitor._run.chunks import ChunkRun, in_series, run_chunk
 from pdmonitor._run.parallel import progress_bar, run_tasks
 from pdmonitor._run.plan import Plan
-from pdmonitor._run.results import Results, array_shapes
+from pdmonitor._run.results import RAN, Results, array_shapes
 from pdmonitor._types import Ints
 
 Listener = Callable[[Event], object]
@@ -103,7 +103,7 @@ def collect(
 def issue_warnings(plan: Plan, labels: list[Any], results: Results) -> None:
     """Give one warning of each kind, however many series it concerns."""
     status = results.arrays["status"]
-    ran = (status == "stable") | (status == "alarm") | (status == "")  # or is running
+    ran = np.isin(status, (*RAN, ""))  # blank while a run is under way
     if results.failures:
         failed = np.flatnonzero(~ran.all(axis=0))
         reasons = Counter(status[(~ran[:, row]).argmax(), row] for row in failed)

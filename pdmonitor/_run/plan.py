@@ -26,7 +26,8 @@ from pdmonitor._types import Ints
 
 FEWEST_ROWS = 10
 MOST_DRAWS = 1_000_000
-_SWEEPABLE = ("start", "end", "horizon", "x", "trend", *presets.PIPELINE_ARGUMENTS)
+_MODEL_ARGUMENTS = ("start", "end", "horizon", "x", "trend")
+_SWEEPABLE = (*_MODEL_ARGUMENTS, *presets.PIPELINE_ARGUMENTS)
 DEFAULTS: dict[str, Any] = {
     "trend": "c",
     "method": presets.DEFAULT_METHOD,
@@ -130,7 +131,7 @@ def make_plan(
 
     shared: dict[tuple[int, ...], list[int]] = {}
     for number, point in enumerate(every_point):
-        key = tuple(id(point.get(name)) for name in _SWEEPABLE[:5])
+        key = tuple(id(point.get(name)) for name in _MODEL_ARGUMENTS)
         shared.setdefault(key, []).append(number)
     models, start_numbers = [], {}
     starts: list[Ints] = []

@@ -11,10 +11,12 @@ from pdmonitor._run.plan import Model, Plan
 from pdmonitor._types import Bools, Floats, Ints
 
 NEVER = -1
+# The statuses of a run that was made; any other says why it was not.
+RAN = ("stable", "alarm")
 # Positions on the grid, which become dates in the Dataset.
 DATES = ("alarm_time", "median_alarm_time", "monitoring_start", "monitoring_end")
 _COUNTS = ("m", "n_monitored", "n_trimmed", "n_dropped")
-_ESTIMATES = ("long_run_variance", "bandwidth", "autocorrelation")
+ESTIMATES = ("long_run_variance", "bandwidth", "autocorrelation")
 _ONLY_WITH_DRAWS = ("alarm_probability", "final_alarm_probability", "median_alarm_time")
 _ONLY_WITH_P_VALUES = ("p_value", "final_p_value")
 
@@ -105,7 +107,7 @@ class Results:
     def record_alarms(self, point: int, batch: Batch, steps: Ints) -> None:
         """Record how runs ended."""
         self.arrays["alarm_time"][point, batch.rows] = alarm_positions(batch, steps)
-        self.arrays["status"][point, batch.rows] = np.where(steps, "alarm", "stable")
+        self.arrays["status"][point, batch.rows] = statuses(steps)
 
     def record_failure(
         self, points: list[int], row: int, status: str, text: str
@@ -134,6 +136,11 @@ class Results:
             self.arrays[name][point, batch.rows[:, None], positions] = values
 
 
+def statuses(steps: Ints) -> Any:
+    """Return the status of each run from its alarm step."""
+    return np.where(steps, "alarm", "stable")
+
+
 def alarm_positions(batch: Batch, steps: Ints) -> Ints:
     """Return the grid position of each series' alarm step."""
     found = batch.positions[np.arange(len(steps)), batch.m + steps - 1]
@@ -148,7 +155,7 @@ def array_shapes(plan: Plan) -> dict[str, tuple[tuple[int, ...], float]]:
     shapes |= dict.fromkeys(DATES, ((), NEVER))
     shapes |= dict.fromkeys(("final_alarm_probability", "final_p_value"), ((), np.nan))
     shapes["beta"] = (len(plan.variables) - 1,), np.nan
-    shapes |= dict.fromkeys(_ESTIMATES, ((), np.nan))
+    shapes |= dict.fromkeys(ESTIMATES, ((), np.nan))
     shapes |= dict.fromkeys(_COUNTS, ((), 0))
     absent: tuple[str, ...] = () if plan.settings["draws"] else _ONLY_WITH_DRAWS
     if not any(model.wiring.has_p_values for model in plan.models):

@@ -7,10 +7,9 @@ import numpy as np
 from pdmonitor._contract import Calibration
 from pdmonitor._errors import SeriesError, listing
 from pdmonitor._frames.batches import Batch, Grid
-from pdmonitor._numeric.regression import dot, n_deterministics
+from pdmonitor._numeric.regression import SPARE_ROWS, dot, n_deterministics
 from pdmonitor._run.plan import FEWEST_ROWS
 
-_SPARE_ROWS = 5
 # Shares of a column's sum of squares: what rounding leaves of an exact relation, and
 # what it leaves of one that was stored with seven digits.
 _ROUNDING = 1e-26
@@ -30,7 +29,7 @@ def screened(
         first, last = batch.positions[0, [0, m - 1]]
         return f"the calibration rows, {grid.text(first)} to {grid.text(last)}"
 
-    needed = max(FEWEST_ROWS, p + n_deterministics(trend) + _SPARE_ROWS)
+    needed = max(FEWEST_ROWS, p + n_deterministics(trend) + SPARE_ROWS)
     if m < needed:
         raise SeriesError(
             f"Too few calibration rows: {m}, up to "
