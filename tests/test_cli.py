@@ -253,6 +253,56 @@ def test_watch_refuses_other_settings(cli, frame, options):
     assert Path("s.npz").read_bytes() == before
 
 
+def test_watch_keeps_marks_of_missing_values(cli, frame):
+    def call(rows, last, options=""):
+        table = frame[:rows].astype(object)
+        table.iloc[-len(last) :, 0] = last
+        table.to_csv("data.csv")
+        code, out, err = cli(f"{WATCH} {options} --json")
+        assert (code, err) == (0, "")
+        return json.loads(out)["new_rows"]
+
+    assert call(65, [-999], f"{MODEL} --na-values -999") == 4
+    pm.Monitor.load("s.npz").save("s.npz")
+    assert call(66, [-999]) == 1
+    assert call(67, [-999, -888], "--na-values -888") == 0
+    assert call(68, [-999, -888]) == 1
+
+
+@pytest.mark.parametrize(
+    ("option", "row"),
+    [
+        ("--decimal ,", "2020-03-11,1.250"),
+        ("--dayfirst", "11/03/2020,1250"),
+        ("--date-format %d/%m/%y", "11/03/20,1250"),
+    ],
+)
+def test_watch_keeps_how_to_read_cells(cli, option, row):
+    days = pd.date_range(end="2020-03-10", periods=60, name="date")
+    values = pd.Series(np.random.default_rng(0).integers(100, 999, 60), days, name="y")
+    form = "%d/%m/%y" if "format" in option else "%d/%m/%Y"
+    values.to_csv("data.csv", date_format=form)
+    assert cli(f"{WATCH} --y y --x --draws 0 {option}")[0] == 0
+    Path("data.csv").write_text(f"date,y\n{row}\n")
+    assert cli(WATCH)[2] == ""
+    last = pm.Monitor.load("s.npz").result().isel(time=-1)
+    assert last["time"] == pd.Timestamp("2020-03-11")
+    assert last["residual"] == pytest.approx(1250 - values.mean(), rel=0.02)
+
+
+def test_watch_keeps_the_sheet_for_workbooks_alone(cli, frame):
+    def write(rows):
+        with pd.ExcelWriter("data.xlsx") as book:
+            for name, table in (("Old", frame[:rows] + 1), ("New", frame[:rows])):
+                table.set_axis(table.index.astype(str)).to_excel(book, sheet_name=name)
+
+    write(60)
+    assert cli(f"watch data.xlsx --state s.npz {MODEL} --sheet New")[0] == 0
+    write(62)
+    assert "2 new rows" in cli("watch data.xlsx --state s.npz")[1]
+    assert "58 new rows" in cli(WATCH)[1]
+
+
 def test_watch_on_a_panel_with_revisions(cli, panel):
     panel[panel["quarter"] < "1995Q1"].to_csv("data.csv", index=False)
     assert cli(f"{WATCH} --y y --x a b --by state --eta 0")[:1] == (0,)

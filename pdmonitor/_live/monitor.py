@@ -66,6 +66,7 @@ class Monitor:
     _setup: Setup
     _rules: Rules
     _series: dict[str, Track | Unrun]
+    _reading: dict[str, Any]  # how the watch command reads this monitor's files
 
     def __init__(self) -> None:
         raise TypeError(
@@ -77,6 +78,7 @@ class Monitor:
         self = object.__new__(cls)
         self._setup, self._rules = setup, rules_of(setup)
         self._series = {str(each.label): each for each in series}
+        self._reading = {}
         return self
 
     def _tracks(self) -> list[Track]:
@@ -211,6 +213,7 @@ class Monitor:
                     for slot in SLOTS
                 },
                 "series": [_stored(each) for each in self._series.values()],
+                "reading": self._reading,
             },
         )
 
@@ -255,9 +258,10 @@ class Monitor:
             )
             spacing = content["spacing"] and Spacing(**content["spacing"])
             setup = Setup(settings, reader, spacing, content["dimension"], wiring)
-            return cls._assemble(
-                setup, [_restored(s, wiring) for s in content["series"]]
-            )
+            series = [_restored(each, wiring) for each in content["series"]]
+            live = cls._assemble(setup, series)
+            live._reading = dict(content.get("reading", {}))
+            return live
 
         return storage.read(path, build)
 
