@@ -376,6 +376,10 @@ def test_score_with_dates(frame):
     delay = int(ds["alarm"].argmax("time")) - 85
     assert ds.cointmon.score("2001Q2").iloc[0].tolist() == [1, 1, 0, 0, 0, delay]
     assert ds.cointmon.score(["1950", "2050"]).iloc[0].tolist()[:4] == [0, 0, 0, 1]
+    outside = ["1950", "1960", "1960", "2050", "2060"]
+    assert ds.cointmon.score(outside)["unscored"].item() == 4
+    later = ds.isel(time=slice(70, None))
+    assert later.cointmon.score("1950")["unscored"].item() == 1
 
 
 def test_keep_summary_drops_only_the_paths(panel):

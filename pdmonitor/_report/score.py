@@ -29,13 +29,14 @@ def score(
     rows = []
     for run, known in enumerate(breaks):
         # A run that was not made starts past the end, so it has no event to score.
-        scored = [at for at in known if first[run] <= at <= min(last[run], n_times - 1)]
+        inside = [at for at in known if first[run] <= at <= min(last[run], n_times - 1)]
+        scored = sorted(set(inside))  # breaks within one row count once
         raised = alarms[run][alarms[run] < n_times]
         delays = []
         for at, following in zip(scored, [*scored[1:], n_times], strict=False):
             limit = following if window is None else min(following, at + window + 1)
             delays += (raised[(raised >= at) & (raised < limit)][:1] - at).tolist()
-        found, unscored = len(delays), len(known) - len(scored)
+        found, unscored = len(delays), len(known) - len(inside)
         missed, false = len(scored) - found, len(raised) - found
         rows.append((len(scored), found, missed, false, unscored, sum(delays)))
 
@@ -50,13 +51,18 @@ def score(
 
 
 def _break_positions(view: View, events: Any) -> list[list[int]]:
-    """Return the sorted positions of each run's breaks; -1 is before the data."""
+    """Return the row of each of a run's distinct breaks; -1 is before the data."""
     ticks = view.calendar.ticks_from(view.ds["time"].to_numpy())
 
-    def positions(dates: Any) -> list[int]:
+    def spans(dates: Any) -> set[tuple[int, int]]:
         listed = dates if pd.api.types.is_list_like(dates) else [dates]
-        spans = [view.calendar.span(d, "An event") for d in listed if not pd.isna(d)]
-        return sorted({int(np.searchsorted(ticks, first)) for first, _ in spans})
+        return {view.calendar.span(d, "An event") for d in listed if not pd.isna(d)}
+
+    def positions(known: set[tuple[int, int]]) -> list[int]:
+        return [
+            -1 if last < ticks[0] else int(np.searchsorted(ticks, first))
+            for first, last in known
+        ]
 
     if isinstance(events, pd.DataFrame):
         raise InputError(
@@ -65,18 +71,18 @@ def _break_positions(view: View, events: Any) -> list[list[int]]:
         )
     series = view.series()
     if not isinstance(events, Mapping | pd.Series):
-        return [positions(events)] * view.n_runs
+        return [positions(spans(events))] * view.n_runs
     if series[0] is None:
         raise InputError(
             "This result has one series; give its events as a list of dates."
         )
-    by_label: dict[str, set[int]] = {}
+    by_label: dict[str, set[tuple[int, int]]] = {}
     for label, dates in events.items():
-        by_label.setdefault(str(label), set()).update(positions(dates))
+        by_label.setdefault(str(label), set()).update(spans(dates))
     known = set(map(str, series))
     if view.panel and (strangers := sorted(set(by_label) - known)):
         raise InputError(
             f"events names series that are not in the result: {listing(strangers)}."
             + suggestion(strangers[0], known)
         )
-    return [sorted(by_label.get(str(label), ())) for label in series]
+    return [positions(by_label.get(str(label), set())) for label in series]
