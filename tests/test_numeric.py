@@ -23,6 +23,12 @@ def test_streams_are_splitmix64():
     ]
 
 
+def test_one_draw_equals_the_same_draw_in_an_array():
+    keys, positions = streams.family("test", 500), np.arange(500, dtype=np.uint64)
+    alone = list(map(streams.uniforms, keys.tolist(), positions.tolist()))
+    assert streams.uniforms(keys, positions).tolist() == alone
+
+
 def test_streams_are_uniform_and_unrelated():
     u = streams.uniforms(
         streams.family("test", 300)[:, None], np.arange(300, dtype=np.uint64)
@@ -53,6 +59,8 @@ def test_fair_quantile_equals_scipy(most):
         rng.random((1, 5000)),
         rng.integers(0, most + 1, (3, 5000)).astype(float),
     )
+    tail = rng.random(100) * np.geomspace(1e-9, 1e-3, 100)
+    u[0, :200] = np.r_[tail, 1 - tail]
     np.testing.assert_array_equal(
         fair_quantile(u, trials, most), stats.binom.ppf(u, trials, 0.5)
     )

@@ -50,8 +50,10 @@ def fair_quantile(u: Any, trials: Any, most: float) -> Any:
     quantile, split = found.astype(float), np.flatnonzero(found < 0)
     u, trials = (_pick(each, found.shape, split) for each in (u, trials))
     n, k = trials.astype(np.int64), ~found.take(split)
-    while (short := cdf[n, k] < u).any():
-        k += short
+    k += cdf[n, k] < u
+    # Only the bins in the tails span more than two values.
+    far = np.flatnonzero(cdf[n, k] < u)
+    k[far] = (cdf[n[far]] >= u[far, None]).argmax(axis=1)
     quantile.flat[split] = k
     return quantile
 

@@ -150,16 +150,16 @@ def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Flo
     normals = np.random.default_rng([key, 0]).standard_normal((count, p + 1, design.T))
     v = normals[:, 1:] * math.sqrt(design.sigma_u2)
     x = _filtered(v, [1.0], [1.0, -design.rho_x]).cumsum(axis=2)
-    shock = _shaped(design, normals[:, 0], np.random.default_rng([key, 1]))
+    shock = _shaped(design, normals[:, 0], key)
     if design.rho_xe:
-        shock += design.rho_xe / math.sqrt(p) * v.sum(axis=1)
+        shock += design.rho_xe / math.sqrt(p) * _total(v)
     shock = shock / _error_deviation(design)
     error = _filtered(shock, [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2])
 
     i, k = np.arange(1, design.T + 1), last_stable(design)
     if design.drift:
         x += design.drift * i
-    total = x[:, 0] if p == 1 else x.sum(axis=1)
+    total = _total(x)
     if design.alternative == "spurious":
         walk = math.sqrt(design.step_variance) * shock[:, k:].cumsum(axis=1)
         error[:, k:] = error[:, k - 1, None] + walk
@@ -169,6 +169,10 @@ def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Flo
     if design.intercept or design.trend_slope:
         error += design.intercept + design.trend_slope * i
     return error, x
+
+
+def _total(columns: Floats) -> Floats:
+    return columns[:, 0] if columns.shape[1] == 1 else columns.sum(axis=1)
 
 
 def _filtered(shocks: Floats, moving: list[float], lags: list[float]) -> Floats:
@@ -181,10 +185,10 @@ def _filtered(shocks: Floats, moving: list[float], lags: list[float]) -> Floats:
     )
 
 
-def _shaped(design: Design, normals: Floats, rng: np.random.Generator) -> Floats:
+def _shaped(design: Design, normals: Floats, key: int) -> Floats:
     """Turn standard normals into the design's unit-variance shocks."""
     if design.errors == "t":
-        degrees = design.t_degrees
+        degrees, rng = design.t_degrees, np.random.default_rng([key, 1])
         return normals * np.sqrt((degrees - 2) / rng.chisquare(degrees, normals.shape))
     if design.errors == "garch":
         a, b, variance = design.garch_alpha, design.garch_beta, np.ones(len(normals))
