@@ -188,11 +188,13 @@ class Engine:
         step: Ints = self.states[self.wiring.stages[pipeline].alarm]["step"]
         return step
 
-    def run(self, y: Floats, x: Floats) -> Iterator[tuple[slice, list[Paths]]]:
+    def run(
+        self, y: Floats, x: Floats, cells: int | None = None
+    ) -> Iterator[tuple[slice, list[Paths]]]:
         """Advance over any number of steps, yielding each block's span and paths."""
         n_series, n = y.shape
         copies = max(1, self.wiring.n_draws, len(self.wiring.stages) // 16)
-        width = max(1, BLOCK_CELLS // (n_series * copies))
+        width = max(1, (cells or BLOCK_CELLS) // (n_series * copies))
         for first in range(0, n, width):
             span = slice(first, min(first + width, n))
             yield span, self.advance(y[:, span], x[:, :, span])

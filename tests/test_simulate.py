@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.tsa.arima_process import arma_acovf
 
 import pdmonitor as pm
-from pdmonitor.simulate import Design, grid, paper_grid, plot_alarm_times, study
+from pdmonitor.simulate import Design, _study, grid, paper_grid, plot_alarm_times, study
 from tests import custom
 from tests.helpers import ROOT
 
@@ -118,6 +118,17 @@ def test_results_do_not_depend_on_the_company_or_the_executor(tmp_path):
     xr.testing.assert_equal(
         xr.load_dataset(tmp_path / "study.nc", engine="scipy"), both
     )
+
+
+@pytest.mark.parametrize("method", ["randomised", "wagner-wied", "calibrated"])
+def test_results_do_not_depend_on_the_size_of_tasks(monkeypatch, method):
+    design = Design(60, 30, "slope", regressors=2, errors="t")
+    whole = study(design, replications=520, method=method)
+    monkeypatch.setattr(_study, "_TASK_CELLS", 5000)
+    with ThreadPoolExecutor(2) as pool:
+        split = study(design, replications=520, method=method, executor=pool)
+    assert whole["alarm_time"].std() > 0
+    xr.testing.assert_identical(split, whole)
 
 
 PUBLISHED = pd.read_csv(ROOT / "examples/paper_tables.csv")

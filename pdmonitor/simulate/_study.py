@@ -19,12 +19,15 @@ from pdmonitor._run.driver import MOST_BYTES
 from pdmonitor._run.parallel import progress_bar, run_tasks
 from pdmonitor._run.plan import DEFAULTS, assemble_all, check_options
 from pdmonitor._run.sweeps import points, split_sweeps
-from pdmonitor._types import Floats, Ints
+from pdmonitor._types import Floats, Ints, Keys
 from pdmonitor._version import __version__
 from pdmonitor.simulate._design import Design, draw, last_stable, stream_name
 
 # Replications come in blocks with their own streams, whoever runs them.
 _BLOCK = 250
+# A task takes whole blocks up to this many values of x, and monitors them in one
+# step: with fewer, the fixed cost of each call shows.
+_TASK_CELLS = 2**18
 _OPTIONS = ("trend", *(name for name in presets.PIPELINE_ARGUMENTS if name != "seed"))
 
 
@@ -94,19 +97,19 @@ def study(
     wirings = {t: Wiring([pipelines[n] for n in group]) for t, group in groups.items()}
     order = [number for group in groups.values() for number in group]
 
-    blocks = [
-        (n, first, min(_BLOCK, replications - first))
-        for n in range(len(listed))
-        for first in range(0, replications, _BLOCK)
+    shares = [
+        (n, share)
+        for n, design in enumerate(listed)
+        for share in _shares(design, replications)
     ]
-    tasks = ((listed[n], seed, at // _BLOCK, size, wirings) for n, at, size in blocks)
+    tasks = ((listed[n], seed, share, wirings) for n, share in shares)
     times = np.empty((len(listed), len(settings), replications))
     with progress_bar(len(listed) * replications, "samples", show=progress) as bar:
         done = run_tasks(_alarm_steps, tasks, executor)
-        for (n, at, size), steps in zip(blocks, done, strict=True):
+        for (n, share), steps in zip(shares, done, strict=True):
             found = np.where(steps > 0, listed[n].m + steps, np.nan)
-            times[n, order, at : at + size] = found
-            bar.update(size)
+            times[n, order, share.start : share.stop] = found
+            bar.update(len(share))
 
     ds = _dataset(listed, coords, times)
     configuration = {
@@ -150,16 +153,40 @@ def _expand(
     return settings, {"monitor": [str(label) for label in monitors], **coords}
 
 
+def _cells(design: Design) -> int:
+    """Return how many observations to monitor in one step."""
+    return _TASK_CELLS // max(1, design.regressors)
+
+
+def _shares(design: Design, replications: int) -> list[range]:
+    """Split the replications of a design into tasks."""
+    size = _BLOCK * max(1, _cells(design) // (_BLOCK * design.T))
+    return [range(replications)[at : at + size] for at in range(0, replications, size)]
+
+
+def _samples(design: Design, seed: int, share: range) -> tuple[Floats, Floats, Keys]:
+    """Return y, x and the keys of the randomisation, for some replications."""
+    parts = []
+    for first in share[::_BLOCK]:
+        block, count = first // _BLOCK, min(_BLOCK, share.stop - first)
+        keys = streams.family(stream_name(design, seed, block), count)
+        parts.append((*draw(design, seed, block, count), keys))
+    if len(parts) == 1:
+        return parts[0]
+    y, x, keys = map(np.concatenate, zip(*parts, strict=True))
+    return y, x, keys
+
+
 def _alarm_steps(
-    design: Design, seed: int, block: int, count: int, wirings: dict[str, Wiring]
+    design: Design, seed: int, share: range, wirings: dict[str, Wiring]
 ) -> Ints:
-    y, x = draw(design, seed, block, count)
-    keys, m = streams.family(stream_name(design, seed, block), count), design.m
+    y, x, keys = _samples(design, seed, share)
+    m = design.m
     steps: list[Ints] = []
     for trend, wiring in wirings.items():
         sample = Calibration(y[:, :m], x[:, :, :m], trend, design.T - m)
         engine, _ = Engine.calibrate(wiring, sample, keys)
-        for _ in engine.run(y[:, m:], x[:, :, m:]):
+        for _ in engine.run(y[:, m:], x[:, :, m:], _cells(design)):
             pass
         steps += map(engine.alarm_step, range(len(wiring.pipelines)))
     return np.array(steps)
