@@ -222,9 +222,9 @@ class Engine:
             alarm = states[names.alarm]
             crossed = detector >= boundary
             if np.count_nonzero(crossed):
-                first = crossed.argmax(axis=1)
-                fresh = ((first > 0) | crossed[:, 0]) & (alarm["step"] == 0)
-                alarm["step"] = np.where(fresh, self.k + 1 + first, alarm["step"])
+                fresh = crossed.any(axis=1) & (alarm["step"] == 0)
+                first = self.k + 1 + crossed.argmax(axis=1)
+                alarm["step"] = np.where(fresh, first, alarm["step"])
 
             probability = p_value = None
             if names.crossings in outputs:

@@ -15,7 +15,6 @@ from pdmonitor._types import Keys
 _INCREMENT = 0x9E3779B97F4A7C15
 _ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 _LOW_64 = 2**64 - 1
-_EXPONENT_OF_ONE = 0x3FF << 52
 
 
 def key_of(text: str) -> int:
@@ -30,17 +29,12 @@ def derive(keys: Any, positions: Any) -> Any:
     The arguments are uint64 arrays that broadcast, or Python integers, which are
     much faster for a single draw.
     """
-    bits = keys + positions * _INCREMENT
-    unbounded = isinstance(bits, int)  # arrays wrap around by themselves
-    if unbounded:
-        bits &= _LOW_64
+    bits = (keys + positions * _INCREMENT) & _LOW_64
     for shift, multiplier in _ROUNDS:
         bits ^= bits >> shift
         bits *= multiplier
-        if unbounded:
-            bits &= _LOW_64
-    bits ^= bits >> 31
-    return bits
+        bits &= _LOW_64
+    return bits ^ (bits >> 31)
 
 
 def family(name: str, count: int) -> Keys:
@@ -51,13 +45,6 @@ def family(name: str, count: int) -> Keys:
 
 def uniforms(keys: Any, positions: Any) -> Any:
     """Return draws strictly inside (0, 1), for arguments as in `derive`."""
-    bits = derive(keys, positions)
-    bits >>= 12
-    if isinstance(bits, int):
-        return (bits + 0.5) * 2.0**-52
-    # The same number without a conversion: under the exponent of 1.0, the bits
-    # read as 1 + bits / 2^52, and the subtraction is exact.
-    bits |= _EXPONENT_OF_ONE
-    draws = bits.view(np.float64)
-    draws -= 1.0 - 2.0**-53
-    return draws
+    bits = derive(keys, positions) >> 12
+    signed = bits if isinstance(bits, int) else bits.view(np.int64)  # converts faster
+    return (signed + 0.5) * 2.0**-52
