@@ -1,7 +1,7 @@
 """Size, power and delay of the three methods, on the same draws.
 
 "paper" runs the paper's grid. "robustness" measures size on other designs, and
-"page" compares the calibrated monitor's statistic with Page's CUSUM.
+"page" compares the calibrated monitor's statistic with the other two that suit it.
 """
 
 import argparse
@@ -24,6 +24,8 @@ OTHER_DESIGNS = {
     "AR(2) errors (0.4, 0.3)": {"rho_e": 0.4, "rho_e2": 0.3},
     "MA(1) errors (0.5, -0.5)": {"ma": [0.5, -0.5]},
     "drifting regressor": {"drift": 0.5, "rho_e": 0.5},
+    "volatility doubles": {"volatility": 2, "rho_e": 0.5},
+    "volatility halves": {"volatility": 0.5, "rho_e": 0.5},
 }
 
 
@@ -110,12 +112,13 @@ def robustness(**run):
 
 
 def page(**run):
-    """Print both statistics under the bootstrap boundary, at T = 200."""
+    """Print three statistics under the bootstrap boundary, at T = 200."""
     designs = [
         *grid(T=200, m=[50, 100], rho_e=0.5, alternative=["none", "slope", "spurious"]),
         *grid(T=200, m=[50, 100], errors="garch"),
     ]
-    ds = study(designs, method="calibrated", statistic=["smoothed", "page"], **run)
+    statistics = ["adaptive", "smoothed", "page"]
+    ds = study(designs, method="calibrated", statistic=statistics, **run)
     measures = ["rejection_rate", "delay_after_break"]
     table = as_table(ds).pivot_table(
         measures, ["alternative", "errors"], "statistic_name"

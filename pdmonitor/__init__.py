@@ -19,7 +19,12 @@ if not _started_as_command():
     from pdmonitor._components.corrected import DOLS, FMOLS, IMOLS
     from pdmonitor._components.ols import OLS
     from pdmonitor._components.randomisers import GaussHermiteRandomiser, NoRandomiser
-    from pdmonitor._components.standardised import PageCusum, SmoothedResiduals
+    from pdmonitor._components.robust import RobustOLS
+    from pdmonitor._components.standardised import (
+        AdaptiveResiduals,
+        PageCusum,
+        SmoothedResiduals,
+    )
     from pdmonitor._components.statistics import PartialSums, SquaredResiduals
     from pdmonitor._components.variances import (
         AutoregressiveVariance,
@@ -52,6 +57,7 @@ __all__ = [
     "FMOLS",
     "IMOLS",
     "OLS",
+    "AdaptiveResiduals",
     "Alarm",
     "AutoregressiveVariance",
     "BootstrapBoundary",
@@ -71,6 +77,7 @@ __all__ = [
     "PageCusum",
     "PartialSums",
     "Randomiser",
+    "RobustOLS",
     "Sample",
     "ShortCalibrationWarning",
     "SkippedPeriodsWarning",

@@ -140,7 +140,7 @@ class Engine:
     ) -> tuple["Engine", list[Fit]]:
         """Calibrate every stage; return the engine and each pipeline's fit."""
         states: dict[str, State] = {}
-        residuals: dict[str, Floats] = {}
+        fitted: dict[str, tuple[Floats, Calibration]] = {}
 
         def stage(name: str, seen: Calibration) -> State:
             if name not in states:
@@ -150,9 +150,14 @@ class Engine:
         fits = []
         for pipeline, names in zip(wiring.pipelines, wiring.stages, strict=True):
             estimate = stage(names.estimator, sample)
-            if names.estimator not in residuals:
-                residuals[names.estimator] = estimate.pop("residual")
-            seen = dataclasses.replace(sample, residual=residuals[names.estimator])
+            if names.estimator not in fitted:
+                residual = estimate.pop("residual")
+                seen = dataclasses.replace(sample, residual=residual)
+                if "mended" in estimate:
+                    y, x, e = estimate.pop("mended")
+                    seen = Calibration(y, x, sample.trend, sample.horizon, e)
+                fitted[names.estimator] = residual, seen
+            residual, seen = fitted[names.estimator]
             spread = stage(names.variance, seen)
             variance = spread["long_run_variance"]
             if not (variance > 0).all():
@@ -172,9 +177,7 @@ class Engine:
             before = pipeline.estimator, pipeline.variance, pipeline.statistic
             upstream = (*before, pipeline.randomiser)
             stage(names.boundary, dataclasses.replace(seen, upstream=upstream))
-            fits.append(
-                Fit(estimate["beta"], seen.residual, variance, spread["bandwidth"])
-            )
+            fits.append(Fit(estimate["beta"], residual, variance, spread["bandwidth"]))
         return cls(wiring, series_keys, states), fits
 
     def fork(self) -> "Engine":
@@ -182,6 +185,20 @@ class Engine:
         twin = copy.copy(self)
         twin.states = {name: dict(state) for name, state in self.states.items()}
         return twin
+
+    def take(self, series: Ints, series_keys: Keys) -> "Engine":
+        """Return the engine of some of the series, which may be repeated."""
+
+        def taken(value: Any) -> Any:
+            if isinstance(value, list):
+                return [value[n] for n in series]
+            return value[series] if np.ndim(value) else value
+
+        states = {
+            name: {key: taken(value) for key, value in state.items()}
+            for name, state in self.states.items()
+        }
+        return Engine(self.wiring, series_keys, states, self.k)
 
     def alarm_step(self, pipeline: int = 0) -> Ints:
         """Return the step of each series' first crossing, or 0 for none."""
@@ -273,12 +290,16 @@ class _Unreachable(Boundary):
         return np.full(1, np.inf)
 
 
-def highest_detector(
-    upstream: Sequence[Component], sample: Calibration, y: Floats, x: Floats, keys: Keys
-) -> Floats:
-    """Run the four stages before a boundary, and return each series' maximum."""
+def without_boundary(
+    upstream: Sequence[Component], sample: Calibration, keys: Keys
+) -> Engine:
+    """Calibrate the four stages before a boundary."""
     stages: list[Any] = [*upstream, _Unreachable()]
-    engine, _ = Engine.calibrate(Wiring([Pipeline(*stages)]), sample, keys)
+    return Engine.calibrate(Wiring([Pipeline(*stages)]), sample, keys)[0]
+
+
+def highest_detector(engine: Engine, y: Floats, x: Floats) -> Floats:
+    """Run an engine, and return each series' largest detector."""
     highest = np.full(len(y), -np.inf)
     for _, (paths,) in engine.run(y, x):
         highest = np.maximum(highest, paths.detector.max(axis=1))

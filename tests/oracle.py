@@ -104,3 +104,32 @@ def wagner_wied(y, x, m, trend, estimator):
         for i in range(m + 1, total + 1)
     ]
     return coefficients[d.shape[1] : z.shape[1]], b, np.array(detector)
+
+
+def adaptive(e, z, m):
+    """The calibrated statistic for residuals e and regressors z."""
+    s2, rho = np.mean(e[:m] ** 2), e[1:m] @ e[: m - 1] / (e[:m] @ e[:m])
+    long_run = s2 * (1 + rho) / (1 - rho)
+    v = list(e[1:m] - rho * e[: m - 1])
+    usual = np.mean(np.diff(v) ** 2) / 2
+    spots, used, level, drift, path = [1.0], list(e[:m]), 0.0, 0.0, []
+    for change in np.diff(v):
+        spots.append(0.95 * spots[-1] + 0.05 * change**2 / 2 / usual)
+    for i in range(m, len(e)):
+        low, high = sorted(e[i - 2 : i])
+        wild = max(e[i] - high, low - e[i]) > 8 * math.sqrt(usual)
+        used.append(e[i - 1] if wild else e[i])
+        v.append(used[-1] - rho * used[-2])
+        spots.append(0.95 * spots[-1] + 0.05 * (v[-1] - v[-2]) ** 2 / 2 / usual)
+        r, h = max(spots[-1], 0.25), z[i] @ np.linalg.solve(z[:m].T @ z[:m], z[i])
+        level = 0.8 * level + 0.2 * used[-1]
+        drift = 0.97 * drift + 0.03 * v[-1] / math.sqrt(usual)
+        least = min(abs(e[i - 2 : i + 1]))
+        path.append(
+            max(
+                abs(level) / math.sqrt(r * s2 + long_run * h),
+                abs(drift) / math.sqrt(0.03 / 1.97 * r + h * max(r, 1)) * m / (m + 100),
+                0.7 * least / math.sqrt(max(spots[-4], 1) * s2 + long_run * h),
+            )
+        )
+    return path

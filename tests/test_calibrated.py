@@ -1,12 +1,14 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import signal
 
 import pdmonitor as pm
 from pdmonitor._boundaries import bootstrap, futures
+from pdmonitor._numeric.regressors import kinds_of
 from pdmonitor.simulate import Design, study
 from tests import custom, oracle
 from tests.helpers import CALL, make_frame
@@ -36,7 +38,7 @@ def test_statistics_equal_their_recursions(frame, x, trend):
 
 @pytest.mark.parametrize("alpha", [0.25, 0.05, 0.003])
 def test_the_alarm_is_the_p_value_reaching_alpha(alpha):
-    ds = pm.monitor(make_frame(size=0.15), **CALIBRATED, alpha=alpha).isel(
+    ds = pm.monitor(make_frame(size=0.4), **CALIBRATED, alpha=alpha).isel(
         time=slice(60, None)
     )
     p = ds["p_value"].to_numpy()
@@ -68,12 +70,15 @@ def test_nothing_depends_on_the_seed(frame):
     xr.testing.assert_equal(ds.sel(seed=0, drop=True), ds.sel(seed=1, drop=True))
 
 
-def test_futures_continue_the_process_that_they_were_fitted_to():
+def test_futures_continue_the_process_that_they_were_fitted_to(monkeypatch):
+    monkeypatch.setattr(futures, "_ROOT_SHARE", 0)  # it adds persistence on purpose
     df = Design(
         20_000, 50, rho_e=0.4, rho_e2=0.3, rho_x=0.5, rho_xe=0.5, drift=0.2
     ).sample()
     x, e = df[["x"]].to_numpy().T, (df["y"] - df["x"]).to_numpy()
-    new_e, new_x = futures.StableFutures(x, e, "c").draw(0, 100, 100, 500)
+    new_e, new_x = futures.StableFutures(x, e, "c", ["wandering"]).draw(
+        0, 100, 100, 500
+    )
 
     def moments(e, x):
         e, steps = e[..., 1:], np.diff(x)
@@ -160,3 +165,81 @@ def test_what_it_refuses(frame):
         pm.BootstrapBoundary(0.01, 50)
     with pytest.raises(pm.InputError, match="bootstrap needs at least 11"):
         pm.monitor(frame[50:], **CALIBRATED)
+
+
+@pytest.mark.parametrize("x", [["a"], ["a", "b"]])
+@pytest.mark.parametrize("trend", ["n", "c", "ct"])
+def test_the_adaptive_statistic_equals_its_recursion(x, trend):
+    frame = make_frame(size=0.3)
+    frame.iloc[70, 0] += 90
+    frame.iloc[100:, 0] -= 60
+    ds = pm.monitor(frame, **CALIBRATED | {"x": x}, trend=trend)
+    _, e = oracle.residuals(
+        frame["y"].to_numpy(), frame[x].to_numpy(), 60, trend, "fixed"
+    )
+    z = np.column_stack([oracle.deterministics(120, trend), frame[x]])
+    np.testing.assert_allclose(ds["detector"][60:], oracle.adaptive(e, z, 60), 1e-8)
+
+
+def prices(seed, shift=0.0):
+    rng = np.random.default_rng(seed)
+    x = 50 + rng.normal(size=200).cumsum()
+    y = x + rng.normal(size=200) + shift * (np.arange(200) >= 150)
+    return pd.DataFrame({"y": y, "x": x})
+
+
+@pytest.mark.parametrize("column", ["y", "x"])
+@pytest.mark.parametrize("factor", [100, 0.01, -1])
+@pytest.mark.parametrize("row", [0, 50, 99, 100, 130])
+def test_one_bad_tick_changes_no_verdict(column, factor, row):
+    for shift in (0, 15):
+        df = prices(row, shift)
+        clean = pm.monitor(df, "y", "x", 100, method="calibrated")
+        df.loc[row, column] *= factor
+        ds = pm.monitor(df, "y", "x", 100, method="calibrated")
+        assert ds["alarmed"] == clean["alarmed"] == bool(shift)
+        np.testing.assert_array_equal(ds["alarm_time"], clean["alarm_time"])
+        np.testing.assert_allclose(ds["beta"], clean["beta"], atol=0.01)
+
+
+def test_without_ticks_the_robust_estimator_is_ols(frame):
+    ds = pm.monitor(frame, **CALL, estimator=["robust", "fixed"])
+    np.testing.assert_allclose(*ds["residual"], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("column", "kind"),
+    [
+        (lambda i, noise: noise.cumsum(), "wandering"),
+        (lambda i, noise: noise.cumsum().round(), "wandering"),
+        (lambda i, noise: signal.lfilter([1], [1, -0.5], noise), "stationary"),
+        (lambda i, noise: noise > 0, "stationary"),
+        (lambda i, noise: i % 4 == 1, "seasonal"),
+        (lambda i, noise: (i % 12 == 5) - 1 / 12, "seasonal"),
+        (lambda i, noise: np.sin(2 * np.pi * i / 12), "seasonal"),
+        (lambda i, noise: i >= 40, "step"),
+        (lambda i, noise: (i >= 40) & (i < 55), "step"),
+        (lambda i, noise: i == 40, "impulse"),
+        (lambda i, noise: np.isin(i, [13, 40, 44]), "impulse"),
+        (lambda i, noise: 1990 + i / 4, "trend"),
+    ],
+)
+def test_regressors_are_taken_for_what_they_are(column, kind):
+    values = column(np.arange(100), np.random.default_rng(0).normal(size=100))
+    assert kinds_of(np.array(values, dtype=float)[None, None]).item() == kind
+
+
+def test_regressors_that_do_not_wander_leave_the_threshold_alone():
+    i, ratios = np.arange(200), []
+    for seed in range(12):
+        df = prices(seed).assign(
+            **{f"q{n}": 1.0 * (i % 4 == n) for n in (1, 2, 3)},
+            once=1.0 * (i == 40),
+            step=1.0 * (i >= 40),
+            noise=np.random.default_rng(100 + seed).normal(size=200),
+        )
+        extras = [[], ["q1", "q2", "q3"], ["once"], ["step"], ["noise"]]
+        sets = [["x", *each] for each in extras]
+        found = pm.monitor(df, "y", sets, 100, method="calibrated")["boundary"][:, -1]
+        ratios.append(found[1:] / found[0].item())
+    np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)

@@ -140,8 +140,9 @@ def test_diagnosing_sweeps_pairs_and_restarts(panel):
     )
     table = swept.cointmon.diagnose(frame[::-1])
     assert table["beta_a_before"].notna().to_dict() == {"both": True, "none": False}
-    pairs = pm.backtest(frame, pairs="all", start="1995Q1", method="calibrated")
-    assert pairs.cointmon.diagnose(frame).loc["y~a", "onset"] == pd.Period("2001Q2")
+    table = frame.assign(y=frame["y"] + 0.5 * frame["b"])  # y on a alone is stable
+    pairs = pm.backtest(table, pairs="all", start="1995Q1", method="calibrated")
+    assert pairs.cointmon.diagnose(table).loc["y~a", "onset"] == pd.Period("2001Q2")
 
     long = make_frame(n=300, size=0).reset_index(drop=True)
     long["y"] += 40.0 * (long.index >= 100) - 90 * (long.index >= 220)

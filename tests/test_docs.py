@@ -102,6 +102,7 @@ EXAMPLES = [
     ("compare_methods.py paper --replications 2", "Miss rate"),
     ("compare_methods.py robustness --replications 2", "drifting regressor"),
     ("compare_methods.py page --replications 2", "smoothed"),
+    ("real_data.py shocks pegs panel --replications 2 --panels 1", "MYR"),
     ("diagnostics.py --replications 8", "coverage"),
 ]
 

@@ -8,10 +8,11 @@ import numpy as np
 from pdmonitor._boundaries.futures import StableFutures
 from pdmonitor._boundaries.shipped import HIGHEST_ALPHA
 from pdmonitor._contract import Block, Boundary, Calibration
-from pdmonitor._engine import highest_detector
+from pdmonitor._engine import highest_detector, without_boundary
 from pdmonitor._errors import InputError, check_count, check_number
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import deviation
+from pdmonitor._numeric.regressors import kinds_of
 from pdmonitor._types import Floats, State
 
 LOWEST_ALPHA = 1e-5
@@ -59,7 +60,10 @@ class BootstrapBoundary(Boundary):
 
     def _calibrate_block(self, sample: Calibration) -> State:
         total = int(self.replications or max(499, math.ceil(10 / self.alpha) - 1))
-        maxima = np.sort([_maxima(sample, row, total) for row in range(len(sample.y))])
+        kinds = kinds_of(sample.x)
+        maxima = np.sort(
+            [_maxima(sample, row, list(each), total) for row, each in enumerate(kinds)]
+        )
         # Just above that maximum, so that a tie with it is no alarm.
         threshold = np.nextafter(maxima[:, -self._exceeding(total), None], np.inf)
         return {"maxima": maxima, "threshold": threshold}
@@ -73,29 +77,20 @@ class BootstrapBoundary(Boundary):
         return np.asarray((total + 1 - below) / (total + 1))
 
 
-def _maxima(sample: Calibration, row: int, total: int) -> Floats:
+def _maxima(sample: Calibration, row: int, kinds: list[str], total: int) -> Floats:
     """Return the detector's maximum in each future of one series."""
-    horizon, m, fit = (
-        sample.closed_horizon("The bootstrap boundary"),
-        sample.m,
-        sample.ols,
-    )
-    past_y, past_x = sample.y[row], sample.x[row]
-    futures = StableFutures(past_x, fit.residual[row], sample.trend)
-    line = {name: each[row, None] for name, each in fit.line(fit.beta).items()}
-    i = np.arange(m + 1.0, m + horizon + 1)
+    horizon, m = sample.closed_horizon("The bootstrap boundary"), sample.m
+    own = Calibration(sample.y[row, None], sample.x[row, None], sample.trend, horizon)
+    futures = StableFutures(own.x[0], own.ols.residual[0], sample.trend, kinds)
+    line, i = own.ols.line(own.ols.beta), np.arange(m + 1.0, m + horizon + 1)
     keys = streams.family("bootstrap randomiser", total)
+    engine = without_boundary(sample.upstream, own, keys[:1])
     size = max(1, _CELLS_AT_ONCE // (m + horizon))
     maxima = []
     for first in range(0, total, size):
         stop = min(first + size, total)
         e, x = futures.draw(first, stop, total, horizon)
         y = -deviation(line, -e, x, i)  # the fitted line plus e
-        copies = Calibration(
-            np.broadcast_to(past_y, (len(y), m)),
-            np.broadcast_to(past_x, (len(y), *past_x.shape)),
-            sample.trend,
-            horizon,
-        )
-        maxima.append(highest_detector(sample.upstream, copies, y, x, keys[first:stop]))
+        copies = engine.take(np.zeros(len(y), dtype=np.int64), keys[first:stop])
+        maxima.append(highest_detector(copies, y, x))
     return np.concatenate(maxima)

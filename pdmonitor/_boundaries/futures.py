@@ -1,6 +1,6 @@
 """Simulating how a calibration sample would go on if nothing broke.
 
-The regressors' increments follow AR(1) models. The OLS residual e follows
+Each regressor goes on as what it is. The OLS residual e follows
 
     e_i = rho e_(i-1) + lagged changes in e + a'(deterministics, x_i) + b'w_i + v_i,
 
@@ -17,22 +17,22 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
+from pdmonitor._boundaries.regressor_futures import RegressorFutures
 from pdmonitor._errors import SeriesError
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import (
-    autocorrelation,
     autocorrelation_bias,
     combine,
     n_deterministics,
 )
 from pdmonitor._types import Floats, Ints
 
-# These were tuned by simulation; docs/choosing.md gives the evidence.
-_BIAS_SHARE = 0.5  # of rho's first-order bias, plus rho^3 more near a unit root
+# Chosen by simulation; docs/methods.md gives the reason for each.
+_BIAS_SHARE = 0.75  # of rho's first-order bias
+_ROOT_SHARE = 0.4  # of the way from rho to the slowest root
 _UNIT_ROOT_MARGIN = 2.0  # rho stays below 1 - this / m
 _TAIL_SPREAD = 0.4  # of the log of the factor that blurs each resampled innovation
-_ROWS_PER_LAG, _MOST_LAGS = 30, 3
-_DRIFT_T_SQUARED = 4.0  # a drift with a smaller squared t-ratio is taken as zero
+_ROWS_PER_LAG, _MOST_LAGS = 12, 7
 
 _FEWEST_DEGREES = 4
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -63,10 +63,10 @@ def _noise(first: int, stop: int, total: int, m: int, horizon: int) -> _Noise:
 class StableFutures:
     """A model of one calibration sample, from its (p, m) regressors and residuals."""
 
-    def __init__(self, x: Floats, e: Floats, trend: str) -> None:
+    def __init__(self, x: Floats, e: Floats, trend: str, kinds: list[str]) -> None:
         self.x, self.e, self.d = x, e, n_deterministics(trend)
         self.centre = x.mean(axis=1, keepdims=True) * (trend != "n")
-        self._fit_regressors()
+        self.regressors = RegressorFutures(x, kinds)
         m, p = len(e), len(x)
         if m < (needed := self.d + 2 * p + 2 + _FEWEST_DEGREES):
             raise SeriesError(
@@ -75,26 +75,7 @@ class StableFutures:
                 "too-short",
             )
         most = min(_MOST_LAGS, m // _ROWS_PER_LAG, (m - needed) // 2)
-        self._fit_error(
-            min(range(most + 1), key=lambda n: self._bic(n, most)) if most else 0
-        )
-
-    def _fit_regressors(self) -> None:
-        steps = np.diff(self.x)
-        mean = steps.mean(axis=1)
-        centred = steps - mean[:, None]
-        with np.errstate(invalid="ignore", divide="ignore"):  # x may be a pure trend
-            self.rho_x = np.nan_to_num(autocorrelation(centred))
-            self.innovations = centred.copy()
-            self.innovations[:, 1:] -= self.rho_x[:, None] * centred[:, :-1]
-            error = (
-                self.innovations.var(axis=1) / (1 - self.rho_x) ** 2 / steps.shape[1]
-            )
-            self.drift = mean * np.fmax(1 - _DRIFT_T_SQUARED * error / mean**2, 0)
-        self.innovations -= self.innovations.mean(axis=1, keepdims=True)
-        self.last_step = steps[:, -1]
-        # The fit took these innovations to be zero at the sample's own mean step.
-        self.offset = (self.drift - mean) * (1 - self.rho_x)
+        self._fit_error(self._best_lags(most) if most > 1 else most)
 
     def _deterministics(self, first: int, stop: int) -> Floats:
         return (np.arange(first, stop) / len(self.e)) ** np.arange(self.d)[:, None]
@@ -106,17 +87,26 @@ class StableFutures:
             [
                 self._deterministics(first, m),
                 (self.x - self.centre)[:, first:],
-                self.innovations[:, first - 1 :],
+                self.regressors.innovations[:, first - 1 :],
                 *(changes[first - 1 - lag : m - 1 - lag] for lag in range(1, lags + 1)),
             ]
         )
 
-    def _bic(self, lags: int, most: int) -> float:
-        target = self.e[most + 1 :]
-        design = np.vstack([self._design(lags, most + 1), self.e[most:-1]])
-        left = target - _solver(design) @ target @ design
-        n = len(target)
-        return n * math.log(max(float(left @ left), 1e-300)) + lags * math.log(n)
+    def _best_lags(self, most: int) -> int:
+        """Choose by Hannan and Quinn's criterion, from one lagged change up.
+
+        Leaving out a lag that the sample is too short to prove would hide its
+        uncertainty from the futures.
+        """
+        design = self._design(most, most + 1)
+        others = np.vstack([design[:-most], self.e[most:-1]])
+        rest = np.vstack([design[-most:], self.e[most + 1 :]])
+        rest = rest - rest @ _solver(others).T @ others
+        gains = np.asarray(np.linalg.qr(rest.T, mode="r"))[:, -1] ** 2
+        left = np.cumsum(gains[::-1])[::-1][1:]  # after one lag, two, and so on
+        n = rest.shape[1]
+        penalty = 2 * math.log(math.log(n)) * np.arange(most)
+        return 1 + int(np.argmin(n * np.log(np.maximum(left, 1e-300)) + penalty))
 
     def _fit_error(self, lags: int) -> None:
         self.lags, design = lags, self._design(lags, lags + 1)
@@ -127,7 +117,7 @@ class StableFutures:
         self.information = max(float(before @ before), 1e-24 * float(self.e @ self.e))
         self.rho = float(now @ before) / self.information
         shocks = now - self.rho * before
-        degrees = len(shocks) - len(design) - 1
+        degrees = len(shocks) - int(design.any(axis=1).sum()) - 1
         squares = max(float(shocks @ shocks), 1e-24 * float(self.e @ self.e))
         self.sigma = math.sqrt(squares / degrees)
         self.shocks = (shocks - shocks.mean()) / math.sqrt(squares / len(shocks))
@@ -150,21 +140,23 @@ class StableFutures:
         coefficients += sigma * np.vecdot(resampled[:, None], self.solver)
 
         rows = _rows(noise.future, n)
-        innovations = self.innovations[:, self.lags :][:, rows].swapaxes(0, 1)
-        x = self._continue_regressors(innovations)
+        x, innovations = self.regressors.draw(rows + self.lags)
         drive = self.shocks[rows] * noise.blur * sigma
         drive += combine(
             coefficients[:, :d], self._deterministics(m, m + horizon)[None]
         )
         drive += combine(coefficients[:, d : d + p], x - self.centre)
-        drive += combine(
-            coefficients[:, d + p : d + 2 * p], innovations + self.offset[:, None]
-        )
+        drive += combine(coefficients[:, d + p : d + 2 * p], innovations)
 
-        changes = np.pad(coefficients[:, d + 2 * p :], ((0, 0), (1, 1)))
-        weights = np.diff(changes)
-        weights[:, 0] += rho
+        weights = self._weights(rho, coefficients)
         return _autoregress(_stationary(weights, self._ceiling()), self.e, drive), x
+
+    def _weights(self, rho: Floats, coefficients: Floats) -> Floats:
+        """Return each future's coefficients on the lagged levels of e."""
+        on_changes = coefficients[:, self.d + 2 * len(self.x) :]
+        weights = np.diff(np.pad(on_changes, ((0, 0), (1, 1))))
+        weights[:, 0] += rho
+        return weights
 
     def _ceiling(self) -> float:
         return 1 - _UNIT_ROOT_MARGIN / len(self.e)
@@ -172,21 +164,17 @@ class StableFutures:
     def _draw_rho(self, sigma: Floats, u: Floats) -> Floats:
         """Draw from a normal law around the corrected estimate, cut at the ceiling."""
         rho = self.rho
-        bias = autocorrelation_bias(rho, self.d + len(self.x), len(self.e))
-        centre = min(rho + (_BIAS_SHARE + max(rho, 0) ** 3) * bias, self._ceiling())
+        # Noise on top of a slow error holds rho below the slowest root, and how much
+        # of the error is noise need not stay as it was.
+        fitted = self.on_now - rho * self.on_before
+        roots = np.roots(np.r_[1, -self._weights(np.array([rho]), fitted[None])[0]])
+        slowest = roots.real[roots.imag == 0].max(initial=rho)
+        rho += _ROOT_SHARE * max(min(slowest, 1) - rho, 0)
+        bias = autocorrelation_bias(rho, self.d + self.regressors.n_slow, len(self.e))
+        centre = min(rho + _BIAS_SHARE * bias, self._ceiling())
         error = sigma / math.sqrt(self.information)
         below = special.ndtr((self._ceiling() - centre) / error)
         return np.asarray(centre + error * special.ndtri(u * below))
-
-    def _continue_regressors(self, innovations: Floats) -> Floats:
-        from scipy.signal import lfilter  # slow to import
-
-        x = np.empty(innovations.shape)
-        for j, rho in enumerate(self.rho_x):
-            carried = np.full((len(x), 1), rho * (self.last_step[j] - self.drift[j]))
-            steps, _ = lfilter([1.0], [1.0, -rho], innovations[:, j], zi=carried)
-            x[:, j] = self.x[j, -1] + np.cumsum(steps + self.drift[j], axis=1)
-        return x
 
 
 def _rows(u: Floats, n: int) -> Ints:
@@ -203,11 +191,12 @@ def _solver(design: Floats) -> Floats:
 def _stationary(weights: Floats, ceiling: float) -> Floats:
     """Shrink the roots of each autoregression until none is above the ceiling."""
     count, order = weights.shape
-    radius = np.abs(weights[:, 0])
-    if order > 1:
-        companion = np.tile(np.eye(order, k=-1), (count, 1, 1))
-        companion[:, 0] = weights
-        radius = np.abs(np.linalg.eigvals(companion)).max(axis=1)
+    radius = np.zeros(count)
+    # Weights this small have no root beyond the ceiling, and eigenvalues are slow.
+    doubtful = np.abs(weights) @ ceiling ** -np.arange(1.0, order + 1) > 1
+    companion = np.tile(np.eye(order, k=-1), (int(doubtful.sum()), 1, 1))
+    companion[:, 0] = weights[doubtful]
+    radius[doubtful] = np.abs(np.linalg.eigvals(companion)).max(axis=1)
     shrink = ceiling / np.maximum(radius, ceiling)
     return np.asarray(weights * shrink[:, None] ** np.arange(1, order + 1))
 

@@ -13,7 +13,7 @@ from pdmonitor._components.ols import OLS
 from pdmonitor._components.randomisers import NoRandomiser
 from pdmonitor._components.statistics import PartialSums
 from pdmonitor._contract import Block, Boundary, Calibration, Variance
-from pdmonitor._engine import BLOCK_CELLS, highest_detector
+from pdmonitor._engine import BLOCK_CELLS, highest_detector, without_boundary
 from pdmonitor._errors import InputError, check_number
 from pdmonitor._types import Floats, State
 
@@ -110,11 +110,13 @@ def simulate_maxima(
         maxima.append(
             [
                 highest_detector(
-                    (estimators[law], *later),
-                    Calibration(y[:, :m], x[:, :, :m], trend, length - m),
+                    without_boundary(
+                        (estimators[law], *later),
+                        Calibration(y[:, :m], x[:, :, :m], trend, length - m),
+                        keys,
+                    ),
                     y[:, m:],
                     x[:, :, m:],
-                    keys,
                 )
                 for law, trend in cases
             ]

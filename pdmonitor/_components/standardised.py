@@ -6,7 +6,14 @@ import numpy as np
 
 from pdmonitor._contract import Block, Calibration, Statistic
 from pdmonitor._errors import check_number
-from pdmonitor._numeric.regression import dot, orthonormal_regressors, running_sum
+from pdmonitor._numeric.regression import (
+    autocorrelation,
+    dot,
+    orthonormal_regressors,
+    running_mean,
+    running_sum,
+    with_recent,
+)
 from pdmonitor._types import Floats, State
 
 
@@ -27,10 +34,13 @@ class _Standardised(Statistic):
         }
 
     @staticmethod
-    def _scores(state: State, block: Block) -> Floats:
+    def _leverage(state: State, block: Block) -> Floats:
         m = state["m"]
         columns = orthonormal_regressors(state, block.x, block.k + m, m, state["trend"])
-        leverage = sum(column**2 for column in columns)
+        return np.asarray(sum(column**2 for column in columns))
+
+    def _scores(self, state: State, block: Block) -> Floats:
+        leverage = self._leverage(state, block)
         spread = np.sqrt(state["variance"] + state["long_run"] * leverage)
         return np.asarray(block.residual / spread)
 
@@ -61,13 +71,8 @@ class SmoothedResiduals(_Standardised):
         return super()._calibrate_block(sample) | {"carried": carried}
 
     def _advance_block(self, state: State, block: Block) -> Floats:
-        from scipy.signal import lfilter  # slow to import
-
-        weight, scores = float(self.weight), self._scores(state, block)
-        mean, state["carried"] = lfilter(
-            [weight], [1.0, weight - 1.0], scores, zi=state["carried"]
-        )
-        return np.asarray(np.abs(mean))
+        scores = self._scores(state, block)
+        return np.abs(running_mean(state, "carried", scores, float(self.weight)))
 
 
 @dataclass(frozen=True)
@@ -98,3 +103,77 @@ class PageCusum(_Standardised):
         lowest = np.minimum.accumulate(np.minimum(total, state["lowest"]), axis=1)
         state["lowest"] = lowest[:, -1:].copy()
         return np.asarray(total - lowest)
+
+
+# Chosen by simulation; docs/methods.md gives the reason for each.
+_SPOT_WEIGHT, _LEVEL_WEIGHT, _DRIFT_WEIGHT = 0.05, 0.2, 0.03
+_LEAST_SPOT = 0.25
+_HALF_TRUST_ROWS = 100
+_JUMP_ROWS, _JUMP_SHARE = 3, 0.7
+_WILD = 8.0
+
+
+@dataclass(frozen=True)
+class AdaptiveResiduals(_Standardised):
+    """The largest of three signs of a break, each against the current volatility.
+
+    Let v = e_i - rho e_(i-1) be the innovations, and r the exponentially weighted
+    mean of their squared changes relative to the calibration sample. Changes keep a
+    break itself out of r. With s^2, omega^2 and h as in `SmoothedResiduals`:
+
+    - level: the weighted mean of e (weight 0.2) over sqrt(r s^2 + omega^2 h);
+    - drift: the weighted mean of v (weight 0.03) over its standard error, times
+      m / (m + 100);
+    - jump: 0.7 times the least of the last three ``|e|``, scaled like the level but
+      with the r from before them, and at least 1.
+
+    A residual more than eight innovation deviations beyond both of the last two is
+    set aside, and the one before stands in for it. So one bad tick raises no alarm,
+    while a lasting jump counts from its second row.
+    """
+
+    def _calibrate_block(self, sample: Calibration) -> State:
+        e, state = sample.residual, super()._calibrate_block(sample)
+        rho = autocorrelation(e)[:, None]
+        v = e[:, 1:] - rho * e[:, :-1]
+        squares = np.diff(v) ** 2 / 2
+        usual = np.maximum(squares.mean(axis=1)[:, None], 1e-24 * state["variance"])
+        zero = np.zeros_like(rho)
+        state.update(rho=rho, deviation=np.sqrt(usual), level=zero, drift=zero)
+        state["spot"] = zero + 1 - _SPOT_WEIGHT
+        spot = running_mean(state, "spot", squares / usual, _SPOT_WEIGHT)
+        return state | {
+            "last_spots": spot[:, -_JUMP_ROWS:].copy(),
+            "last_residuals": e[:, -2:].copy(),
+            "last_used": e[:, -1:].copy(),
+            "last_innovation": v[:, -1:] / state["deviation"],
+        }
+
+    def _advance_block(self, state: State, block: Block) -> Floats:
+        recent = with_recent(state, "last_residuals", block.residual)
+        older, old, new = recent[:, :-2], recent[:, 1:-1], block.residual
+        beyond = np.maximum(new - np.maximum(old, older), np.minimum(old, older) - new)
+        state["set_aside"] = beyond > _WILD * state["deviation"]
+        e = np.where(state["set_aside"], old, new)
+
+        before = with_recent(state, "last_used", e)[:, :-1]
+        v = (e - state["rho"] * before) / state["deviation"]
+        changes = np.diff(with_recent(state, "last_innovation", v))
+        spot = running_mean(state, "spot", changes**2 / 2, _SPOT_WEIGHT)
+        earlier_spot = with_recent(state, "last_spots", spot)[:, :-_JUMP_ROWS]
+        spot = np.maximum(spot, _LEAST_SPOT)
+
+        leverage = self._leverage(state, block)
+        of_line = state["long_run"] * leverage
+        level = np.abs(running_mean(state, "level", e, _LEVEL_WEIGHT))
+        level /= np.sqrt(state["variance"] * spot + of_line)
+
+        drift = np.abs(running_mean(state, "drift", v, _DRIFT_WEIGHT))
+        of_noise = _DRIFT_WEIGHT / (2 - _DRIFT_WEIGHT) * spot
+        drift /= np.sqrt(of_noise + leverage * np.maximum(spot, 1))
+        drift *= state["m"] / (state["m"] + _HALF_TRUST_ROWS)
+
+        size = np.abs(recent)
+        jump = np.minimum(np.minimum(size[:, :-2], size[:, 1:-1]), size[:, 2:])
+        jump /= np.sqrt(state["variance"] * np.maximum(earlier_spot, 1) + of_line)
+        return np.asarray(np.maximum(np.maximum(level, drift), _JUMP_SHARE * jump))

@@ -54,6 +54,24 @@ def running_sum(state: State, name: str, values: Floats) -> Floats:
     return values
 
 
+def running_mean(state: State, name: str, values: Floats, weight: float) -> Floats:
+    """Continue an exponentially weighted mean along axis 1.
+
+    ``state[name]`` is (series, 1): the last mean times 1 - ``weight``.
+    """
+    from scipy.signal import lfilter  # slow to import
+
+    mean, state[name] = lfilter([weight], [1.0, weight - 1.0], values, zi=state[name])
+    return np.asarray(mean, dtype=float)
+
+
+def with_recent(state: State, name: str, values: Floats) -> Floats:
+    """Put the last few values, ``state[name]``, before new ones on the last axis."""
+    joined = np.concatenate([state[name], values], axis=-1)
+    state[name] = joined[..., values.shape[-1] :].copy()
+    return joined
+
+
 def autocorrelation(values: Floats) -> Floats:
     """Return the first autocorrelation about zero."""
     return dot(values[..., 1:], values[..., :-1]) / dot(values, values)

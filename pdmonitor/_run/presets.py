@@ -11,7 +11,12 @@ from pdmonitor._boundaries.weighted import WeightedBoundary
 from pdmonitor._components.corrected import DOLS, FMOLS, IMOLS
 from pdmonitor._components.ols import OLS
 from pdmonitor._components.randomisers import GaussHermiteRandomiser, NoRandomiser
-from pdmonitor._components.standardised import PageCusum, SmoothedResiduals
+from pdmonitor._components.robust import RobustOLS
+from pdmonitor._components.standardised import (
+    AdaptiveResiduals,
+    PageCusum,
+    SmoothedResiduals,
+)
 from pdmonitor._components.statistics import PartialSums, SquaredResiduals
 from pdmonitor._components.variances import (
     AutoregressiveVariance,
@@ -28,6 +33,7 @@ NAMED: dict[str, dict[str, Any]] = {
         "recursive": OLS("recursive"),
         "fixed": OLS("fixed"),
         "expanding": OLS("expanding"),
+        "robust": RobustOLS(),
         "im": IMOLS(),
         "fm": FMOLS(),
         "dols": DOLS(),
@@ -44,6 +50,7 @@ NAMED: dict[str, dict[str, Any]] = {
         "partial-sums": PartialSums(),
         "smoothed": SmoothedResiduals(),
         "page": PageCusum(),
+        "adaptive": AdaptiveResiduals(),
     },
     "randomiser": {"gauss-hermite": GaussHermiteRandomiser(), "none": NoRandomiser()},
     "boundary": {
@@ -57,7 +64,7 @@ NAMED: dict[str, dict[str, Any]] = {
 METHODS = {
     "randomised": ("ols", "bartlett", "squared-residuals", "gauss-hermite", "weighted"),
     "wagner-wied": ("im", "conditional", "partial-sums", "none", "wagner-wied"),
-    "calibrated": ("fixed", "autoregressive", "smoothed", "none", "bootstrap"),
+    "calibrated": ("robust", "autoregressive", "adaptive", "none", "bootstrap"),
 }
 DEFAULT_METHOD = "randomised"
 SHORT_FORMS = {"alpha": "boundary", "gamma": "statistic", "eta": "boundary"}

@@ -58,6 +58,9 @@ class Design:
         The degrees of freedom for "t", above 2.
     garch_alpha, garch_beta : float, default 0.1 and 0.8
         The GARCH(1, 1) weights on the last squared shock and the last variance.
+    volatility : float, default 1.0
+        The factor on the error's innovations after ``break_at``, whatever the
+        alternative. By itself it breaks no relation.
     """
 
     T: int
@@ -81,6 +84,7 @@ class Design:
     t_degrees: float = 5.0
     garch_alpha: float = 0.1
     garch_beta: float = 0.8
+    volatility: float = 1.0
 
     def __post_init__(self) -> None:
         check_count("T", self.T, FEWEST_ROWS + 1)
@@ -97,12 +101,13 @@ class Design:
         check_number("rho_e", self.rho_e, -limit, limit, exclusive=True)
         check_number("sigma_u2", self.sigma_u2, 0, exclusive=True)
         check_number("step_variance", self.step_variance, 0, exclusive=True)
+        check_number("volatility", self.volatility, 0, exclusive=True)
         check_number("t_degrees", self.t_degrees, 2, exclusive=True)
         if min(self.garch_alpha, self.garch_beta) < 0 or (
             self.garch_alpha + self.garch_beta >= 1
         ):
             raise InputError("garch_alpha and garch_beta must be >= 0 and sum below 1.")
-        if self.alternative != "none":
+        if self.alternative != "none" or self.volatility != 1:
             check_count("break_at", last_stable(self), self.m, self.T - 1)
         if not self.regressors and (self.rho_xe or self.alternative == "slope"):
             raise InputError("rho_xe and a slope break need at least one regressor.")
@@ -153,10 +158,12 @@ def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Flo
     shock = _shaped(design, normals[:, 0], key)
     if design.rho_xe:
         shock += design.rho_xe / math.sqrt(p) * _total(v)
+    i, k = np.arange(1, design.T + 1), last_stable(design)
     shock = shock / _error_deviation(design)
+    if design.volatility != 1:
+        shock[:, k:] *= design.volatility
     error = _filtered(shock, [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2])
 
-    i, k = np.arange(1, design.T + 1), last_stable(design)
     if design.drift:
         x += design.drift * i
     total = _total(x)

@@ -1,0 +1,67 @@
+"""Telling regressors that wander from those that do not."""
+
+import math
+
+import numpy as np
+
+from pdmonitor._numeric.regression import regress
+from pdmonitor._types import Floats
+
+WANDERING, STATIONARY = "wandering", "stationary"
+SEASONAL, STEP, IMPULSE, TREND = "seasonal", "step", "impulse", "trend"
+
+_MOST_STEPS = 3
+_MOST_IMPULSE_SHARE = 0.1
+# Dickey-Fuller t-ratios that one random walk in 20, and one in 3,000, falls below.
+LIKELY, CERTAIN = -2.86, -4.5
+
+
+def kinds_of(x: Floats, stationary_below: float = LIKELY) -> np.ndarray:
+    """Return the kind of each regressor in (series, p, m), as (series, p) words."""
+    columns = x.reshape(-1, x.shape[2])
+    is_stationary = _dickey_fuller(columns) < stationary_below
+    kinds = np.where(is_stationary, STATIONARY, WANDERING).astype(object)
+    # Anything deterministic repeats its changes, which prices of full precision don't.
+    changes = np.sort(np.diff(columns))
+    repeats = np.diff(changes) <= _tolerance(columns)[:, None]
+    for n in np.flatnonzero(repeats.mean(axis=1) > 0.4):
+        kinds[n] = _deterministic_kind(columns[n]) or kinds[n]
+    return kinds.reshape(x.shape[:2])
+
+
+def period_of(column: Floats) -> int:
+    """Return the period of a column that repeats itself at least twice, or 0."""
+    tolerance = _tolerance(column)
+    alike = np.abs(column[: len(column) // 2 + 1] - column[0]) <= tolerance
+    for period in np.flatnonzero(alike)[1:].tolist():
+        if np.abs(column[period:] - column[:-period]).max() <= tolerance:
+            return int(period)
+    return 0
+
+
+def _tolerance(columns: Floats) -> Floats:
+    return np.asarray(1e-9 * np.ptp(columns, axis=-1))
+
+
+def _deterministic_kind(column: Floats) -> str | None:
+    changes = np.diff(column)
+    if np.ptp(changes) <= _tolerance(column):
+        return TREND
+    if period_of(column):
+        return SEASONAL
+    off = column != np.median(column)
+    if off.mean() <= _MOST_IMPULSE_SHARE and not (off[1:] & off[:-1]).any():
+        return IMPULSE
+    if np.count_nonzero(changes) <= _MOST_STEPS:
+        return STEP
+    return STATIONARY if len(np.unique(column)) == 2 else None  # a recurring dummy
+
+
+def _dickey_fuller(columns: Floats) -> Floats:
+    """Return the t-ratio of the level, beside a constant and one lagged change."""
+    changes = np.diff(columns)
+    fit = regress(changes[:, 1:], np.stack([changes[:, :-1], columns[:, 1:-1]], 1), "c")
+    information, squares = fit.unexplained[:, 1:].T
+    degrees = math.sqrt(changes.shape[1] - 4)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(fit.beta[:, 1] * np.sqrt(information / squares) * degrees)
