@@ -1,0 +1,32 @@
+"""Results stay as the first release gave them, and its stored results still open."""
+
+import json
+
+import pytest
+import xarray as xr
+
+from tests import released
+
+
+def without_defaults(ds):
+    """Return the configuration; components may have gained settings since."""
+    return json.loads(ds.attrs["configuration"]) | {"components": None}
+
+
+@pytest.mark.parametrize("name", released.CALLS)
+def test_values_and_events_are_those_of_the_first_release(name):
+    stored = xr.load_dataset(released.FOLDER / f"{name}.nc")
+    ds, told = released.run(name)
+    xr.testing.assert_allclose(ds[list(stored.data_vars)], stored, rtol=1e-9)
+    assert without_defaults(ds) == without_defaults(stored)
+    assert told == json.loads(stored.attrs["told"])
+
+
+@pytest.mark.parametrize("name", released.CALLS)
+def test_stored_results_still_report(name):
+    stored = xr.load_dataset(released.FOLDER / f"{name}.nc")
+    summary = stored.cointmon.summary()
+    assert summary["status"].tolist() == stored["status"].to_numpy().ravel().tolist()
+    assert len(stored.cointmon.alarms()) >= stored["alarmed"].sum()
+    assert len(stored.cointmon.diagnose(released.CALLS[name]()[0])) >= len(summary)
+    assert stored.cointmon.plot().axes
