@@ -133,7 +133,7 @@ def main():
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--panels", type=int, default=40)
     parser.add_argument("--currencies", choices=CURRENCIES, default="held-out")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--plot", default="franc.png")
     arguments = parser.parse_args()

@@ -121,7 +121,7 @@ def adaptive(e, z, m):
         used.append(e[i - 1] if wild else e[i])
         v.append(used[-1] - rho * used[-2])
         spots.append(0.95 * spots[-1] + 0.05 * (v[-1] - v[-2]) ** 2 / 2 / usual)
-        r, h = max(spots[-1], 0.25), z[i] @ np.linalg.solve(z[:m].T @ z[:m], z[i])
+        r, h = max(spots[-1], 0.6), z[i] @ np.linalg.solve(z[:m].T @ z[:m], z[i])
         level = 0.8 * level + 0.2 * used[-1]
         drift = 0.97 * drift + 0.03 * v[-1] / math.sqrt(usual)
         least = min(abs(e[i - 2 : i + 1]))

@@ -107,7 +107,7 @@ class PageCusum(_Standardised):
 
 # Chosen by simulation; docs/methods.md gives the reason for each.
 _SPOT_WEIGHT, _LEVEL_WEIGHT, _DRIFT_WEIGHT = 0.05, 0.2, 0.03
-_LEAST_SPOT = 0.25
+_LEAST_SPOT = 0.6
 _HALF_TRUST_ROWS = 100
 _JUMP_ROWS, _JUMP_SHARE = 3, 0.7
 _WILD = 8.0
