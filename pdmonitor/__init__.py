@@ -4,62 +4,76 @@ Importing the package registers ``df.cointmon`` on pandas frames and ``ds.cointm
 on the xarray results.
 """
 
-from pdmonitor._launch import started_as_command as _started_as_command
+from pdmonitor import _accessors as _accessors
+from pdmonitor import (
+    boundaries,
+    datasets,
+    estimators,
+    randomisers,
+    simulate,
+    statistics,
+    testing,
+    variances,
+)
+from pdmonitor._base.errors import (
+    InputError,
+    ShortCalibrationWarning,
+    SkippedPeriodsWarning,
+    SkippedSeriesWarning,
+)
+from pdmonitor._core.inputs import Block, Observation, Sample, SampleBlock
+from pdmonitor._diagnostics.check import check
+from pdmonitor._diagnostics.power import power
+from pdmonitor._driver.events import (
+    Alarm,
+    Calibrated,
+    Event,
+    Finished,
+    Observed,
+    Revised,
+)
+from pdmonitor._live.calibration import calibrate
+from pdmonitor._live.monitor import Monitor
+from pdmonitor._run.calls import backtest, monitor, replay
+from pdmonitor._run.settings import Settings
+from pdmonitor._tables.reader import read_table
 from pdmonitor._version import __version__
-
-# The command loads what it needs once it has read its arguments, so that --help does
-# not wait for pandas.
-if not _started_as_command():
-    from pdmonitor import _accessors as _accessors
-    from pdmonitor import datasets, simulate, testing
-    from pdmonitor._boundaries.bootstrap import BootstrapBoundary
-    from pdmonitor._boundaries.wagner_wied import WagnerWiedBoundary
-    from pdmonitor._boundaries.weighted import WeightedBoundary
-    from pdmonitor._calls import backtest, monitor, replay
-    from pdmonitor._components.corrected import DOLS, FMOLS, IMOLS
-    from pdmonitor._components.ols import OLS
-    from pdmonitor._components.randomisers import GaussHermiteRandomiser, NoRandomiser
-    from pdmonitor._components.robust import RobustOLS
-    from pdmonitor._components.standardised import (
-        AdaptiveResiduals,
-        PageCusum,
-        SmoothedResiduals,
-    )
-    from pdmonitor._components.statistics import PartialSums, SquaredResiduals
-    from pdmonitor._components.variances import (
-        AutoregressiveVariance,
-        ConditionalVariance,
-        KernelVariance,
-    )
-    from pdmonitor._contract import (
-        Boundary,
-        Estimator,
-        Observation,
-        Randomiser,
-        Sample,
-        Statistic,
-        Variance,
-    )
-    from pdmonitor._diagnostics.check import check
-    from pdmonitor._errors import (
-        InputError,
-        ShortCalibrationWarning,
-        SkippedPeriodsWarning,
-        SkippedSeriesWarning,
-    )
-    from pdmonitor._events import Alarm, Calibrated, Event, Finished, Observed
-    from pdmonitor._live.calibration import calibrate
-    from pdmonitor._live.monitor import Monitor
-    from pdmonitor._tables.reader import read_table
+from pdmonitor.boundaries import (
+    BootstrapBoundary,
+    Boundary,
+    RandomWalkBoundary,
+    WagnerWiedBoundary,
+    WeightedBoundary,
+)
+from pdmonitor.estimators import DOLS, FMOLS, IMOLS, OLS, Estimator, RobustOLS
+from pdmonitor.randomisers import GaussHermiteRandomiser, NoRandomiser, Randomiser
+from pdmonitor.statistics import (
+    KPSS,
+    AdaptiveResiduals,
+    PageCusum,
+    PartialSums,
+    RollingVarianceRatio,
+    SmoothedResiduals,
+    SquaredResiduals,
+    Statistic,
+)
+from pdmonitor.variances import (
+    AutoregressiveVariance,
+    ConditionalVariance,
+    KernelVariance,
+    Variance,
+)
 
 __all__ = [
     "DOLS",
     "FMOLS",
     "IMOLS",
+    "KPSS",
     "OLS",
     "AdaptiveResiduals",
     "Alarm",
     "AutoregressiveVariance",
+    "Block",
     "BootstrapBoundary",
     "Boundary",
     "Calibrated",
@@ -76,9 +90,14 @@ __all__ = [
     "Observed",
     "PageCusum",
     "PartialSums",
+    "RandomWalkBoundary",
     "Randomiser",
+    "Revised",
     "RobustOLS",
+    "RollingVarianceRatio",
     "Sample",
+    "SampleBlock",
+    "Settings",
     "ShortCalibrationWarning",
     "SkippedPeriodsWarning",
     "SkippedSeriesWarning",
@@ -90,12 +109,18 @@ __all__ = [
     "WeightedBoundary",
     "__version__",
     "backtest",
+    "boundaries",
     "calibrate",
     "check",
     "datasets",
+    "estimators",
     "monitor",
+    "power",
+    "randomisers",
     "read_table",
     "replay",
     "simulate",
+    "statistics",
     "testing",
+    "variances",
 ]

@@ -10,25 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._boundaries.wagner_wied import WagnerWiedBoundary
-from pdmonitor._calls import backtest, monitor
-from pdmonitor._contract import BASES, Component, check_settings
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
+from pdmonitor._core.adapters import works_stepwise
+from pdmonitor._core.contract import BASES, Component, check_settings
+from pdmonitor._driver.results import PATHS
 from pdmonitor._live.calibration import calibrate
 from pdmonitor._live.monitor import Monitor
-from pdmonitor._run.dataset import describe
+from pdmonitor._run.calls import backtest, monitor
+from pdmonitor._run.configuration import describe
+from pdmonitor.boundaries import WagnerWiedBoundary
 
 __all__ = ["check_component"]
 
 _M, _HORIZON, _CUT = 60, 40, 77
-_PATHS = (
-    "residual",
-    "statistic",
-    "detector",
-    "boundary",
-    "alarm_probability",
-    "p_value",
-)
 
 
 def check_component(component: Component, **options: Any) -> None:
@@ -37,8 +31,8 @@ def check_component(component: Component, **options: Any) -> None:
     It is run on simulated data with a break, and must meet all of these: it is a
     frozen dataclass whose settings never change; it does not modify its input; equal
     calls agree; later rows never change earlier output; block size changes nothing;
-    a saved and restored run equals an unbroken one; and a series does not depend on
-    its neighbours in a panel.
+    a saved and restored run equals an unbroken one; a series does not depend on its
+    neighbours in a panel; and ``step`` agrees with ``step_block``.
 
     Parameters
     ----------
@@ -85,7 +79,7 @@ def _check_runs(component: Component, call: dict[str, Any], settings: Any) -> No
     name = type(component).__name__
 
     def require(promise: str, found: xr.Dataset, expected: xr.Dataset) -> None:
-        for path in (path for path in _PATHS if path in expected):
+        for path in (path for path in PATHS if path in expected):
             if not np.allclose(
                 found[path], expected[path], 1e-8, 1e-12, equal_nan=True
             ):
@@ -130,6 +124,27 @@ def _check_runs(component: Component, call: dict[str, Any], settings: Any) -> No
     together = backtest(panel, start=_M, by="series", errors="raise", **call)
     alone = backtest(panel.loc[["b"]], start=_M, by="series", errors="raise", **call)
     require("a series depends on its neighbours", together.sel(series=["b"]), alone)
+    ragged = backtest(panel[:-9], start=_M, by="series", errors="raise", **call)
+    found, expected = (each.sel(series="b").isel(early) for each in (ragged, alone))
+    require("a series depends on its neighbours' length", found, expected)
+
+    if not works_stepwise(component):
+        certain: dict[str, Any] = {**call, "draws": 0}
+        blocked = monitor(frame, start=_M, **certain).drop_vars(
+            "p_value", errors="ignore"
+        )
+        certain[component._slot] = _stepwise_twin(component)
+        stepped = monitor(frame, start=_M, **certain)
+        require("step and step_block disagree", stepped, blocked)
+
+
+def _stepwise_twin(component: Component) -> Component:
+    """Return an equal component that the engine will run one row at a time."""
+    kind = type(component)
+    methods = {"calibrate": kind.calibrate, "step": kind.step, "__module__": "twin"}
+    twin = copy.copy(component)
+    object.__setattr__(twin, "__class__", type(kind.__name__, (kind,), methods))
+    return twin
 
 
 def _sample(seed: int) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 START = "1995Q1"  # leaves m = 60 in the frames below
 CALL = {"y": "y", "x": ["a", "b"], "start": START, "draws": 20}
+METHODS = ("randomised", "wagner-wied", "calibrated")  # those that look for breaks
 PATHS = ("residual", "statistic", "detector", "boundary")
 
 

@@ -1,1 +1,1 @@
-"""The command line. Only `main` and `parser` load before the arguments are read."""
+"""The command line. It uses the library through its public names alone."""

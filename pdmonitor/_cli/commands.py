@@ -1,32 +1,25 @@
 """What each command does, as calls on the library."""
 
 import argparse
+import copy
+import warnings
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 
-from pdmonitor import _accessors as _accessors
-from pdmonitor._calls import backtest, monitor
-from pdmonitor._cli import output
-from pdmonitor._cli.inputs import (
-    given_settings,
-    join_lines,
-    read_files,
-    reading_options,
-)
-from pdmonitor._cli.parser import ALARM, NO_ALARM
-from pdmonitor._cli.watching import arrived, as_saved, news
-from pdmonitor._errors import InputError, check_number
-from pdmonitor._events import Event
-from pdmonitor._files import check_writable
-from pdmonitor._live.calibration import calibrate
-from pdmonitor._live.monitor import Monitor
-from pdmonitor.datasets import crude
+import pdmonitor as pm
+from pdmonitor._base.errors import InputError, check_number
+from pdmonitor._base.files import check_writable
+from pdmonitor._cli import output, watching
+from pdmonitor._cli.inputs import Data, given_settings, read_data, require_columns
+from pdmonitor._cli.parser import ALARM, NO_ALARM, NOT_WATCHING
 
 
 def demo(arguments: argparse.Namespace) -> int:
     """Monitor WTI against Brent."""
-    output.check_destinations(arguments)
-    ds = monitor(crude(), y="WTI", x="Brent", start="2005-01")
+    ds = pm.monitor(pm.datasets.crude(), y="WTI", x="Brent", start="2005-01")
     output.save(ds, arguments)
     output.report(ds, arguments, {}, ["Monthly crude oil prices, from the US EIA."])
     return NO_ALARM
@@ -34,50 +27,141 @@ def demo(arguments: argparse.Namespace) -> int:
 
 def run(arguments: argparse.Namespace) -> int:
     """Replay files."""
-    output.check_destinations(arguments)
     settings = given_settings(arguments)
-    joined = read_files(arguments, settings, reading_options(arguments, {}))
-    ds = backtest(joined.frame, **settings)
+    require_columns(settings)
+    data = read_data(arguments, settings, {})
+    with warnings.catch_warnings(record=True) as caught:
+        ds = pm.backtest(data.frame, **settings)
+    for each in caught:
+        if each.category is pm.SkippedSeriesWarning and not ds["n_monitored"].any():
+            raise InputError(str(each.message).replace("; see status", ""))
+    for each in caught:
+        warnings.warn(each.message, stacklevel=1)
     output.save(ds, arguments)
-    output.report(ds, arguments, {"dropped_rows": joined.dropped}, join_lines(joined))
+    output.report(ds, arguments, {"dropped_rows": data.dropped}, data.lines())
+    return NO_ALARM
+
+
+def power(arguments: argparse.Namespace) -> int:
+    """Measure what the monitors could find on these data."""
+    settings = given_settings(arguments)
+    require_columns(settings)
+    data = read_data(arguments, settings, {})
+    own = {
+        n: v
+        for n in ("sizes", "replications")
+        if (v := getattr(arguments, n)) is not None
+    }
+    ds = pm.power(data.frame, **settings, **own)
+    output.save(ds, arguments)
+    facts = {"advice": ds.cointmon.advice(), "dropped_rows": data.dropped}
+    output.report(ds, arguments, facts, data.lines())
     return NO_ALARM
 
 
 def watch(arguments: argparse.Namespace) -> int:
     """Take the new rows of files, under a lock on the state."""
-    output.check_destinations(arguments)
     check_number("--wait", arguments.wait, 0)
-    state = check_writable(arguments.state)
+    path = check_writable(arguments.state)
     try:
-        with FileLock(f"{state}.lock", timeout=arguments.wait):
-            is_new = not state.exists()
-            events: list[Event] = []
-            settings = given_settings(arguments)
-            if is_new:
-                if "y" not in settings or "x" not in settings:
-                    raise InputError(
-                        f"There is no {state} yet, so --y and --x are needed."
-                    )
-                reading = reading_options(arguments, {})
-                joined = read_files(arguments, settings, reading)
-                live = calibrate(joined.frame, **settings, listeners=[events.append])
-            else:
-                live = Monitor.load(state)
-                settings = as_saved(live, settings)
-                reading = reading_options(arguments, live._reading)
-                joined = read_files(arguments, settings, reading)
-                events = live.update(arrived(live, joined.frame, settings))
-            ds = live.result()
-            output.save(ds, arguments)
-            # Last, so that a call that fails has consumed no alarm.
-            if is_new or events or reading != live._reading:
-                live._reading = reading
-                live.save(state)
+        with FileLock(f"{path}.lock", timeout=arguments.wait):
+            return _watch(arguments, path)
     except Timeout:
         raise InputError(
             f"Another call is using {arguments.state}. Try later, or raise --wait."
         ) from None
-    facts, lines = news(events, is_new)
-    facts |= {"alarmed": live.alarmed, "dropped_rows": joined.dropped}
-    output.report(ds, arguments, facts, join_lines(joined) + lines)
-    return ALARM if live.alarmed else NO_ALARM
+
+
+def _watch(arguments: argparse.Namespace, path: Path) -> int:
+    is_new = not path.exists()
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", pm.SkippedSeriesWarning
+        )  # said below, each call
+        live, data, events, changed = (_begin if is_new else _go_on)(arguments)
+    ds, status, announced = live.result(), live.status(), live.alarms()
+    output.save(ds, arguments)
+
+    waiting = data.frame.index[watching.waiting_rows(data.frame, live.settings.by)]
+    concerns = watching.concerns(status, data.last_dates, waiting)
+    facts, lines = watching.news(events, ds, is_new)
+    facts |= {
+        "alarmed": live.alarmed,
+        "dropped_rows": data.dropped,
+        "warnings": concerns,
+    }
+    if arguments.json:
+        facts["status"], facts["announced"] = map(output.records, (status, announced))
+        facts["inputs"] = {
+            name: output.plain(date) for name, date in data.last_dates.items()
+        }
+    if (
+        any(isinstance(e, pm.Finished) for e in events)
+        and status["steps_left"].eq(0).any()
+    ):
+        lines.append("The horizon is reached; later rows need a new --state.")
+    output.report(
+        ds,
+        arguments,
+        facts,
+        data.lines() + lines,
+        watching.status_lines(status, announced),
+    )
+    for concern in concerns:
+        warnings.warn(concern, stacklevel=1)
+    if changed:  # last, so that a call that fails has used up no alarm
+        live.save(arguments.state)
+    if live.alarmed:
+        return ALARM
+    return NOT_WATCHING if concerns and arguments.strict else NO_ALARM
+
+
+def _policy(arguments: argparse.Namespace, memory: dict[str, Any]) -> dict[str, Any]:
+    """Return how to treat revisions, which a later call may change."""
+    given = {
+        n: v
+        for n in ("revisions", "tolerance")
+        if (v := getattr(arguments, n)) is not None
+    }
+    policy: dict[str, Any] = memory.get("policy", {}) | given
+    memory["policy"] = policy
+    return policy
+
+
+def _begin(
+    arguments: argparse.Namespace,
+) -> tuple[pm.Monitor, Data, list[pm.Event], bool]:
+    settings, memory = given_settings(arguments), dict[str, Any]()
+    require_columns(settings, f"There is no {arguments.state} yet, so ")
+    data, events = read_data(arguments, settings, memory), list[pm.Event]()
+    settings |= _policy(arguments, memory)
+    live = pm.calibrate(data.frame, **settings, listeners=[events.append])
+    live.metadata.update(memory)
+    return live, data, events, True
+
+
+def _go_on(
+    arguments: argparse.Namespace,
+) -> tuple[pm.Monitor, Data, list[pm.Event], bool]:
+    live, given = pm.Monitor.load(arguments.state), given_settings(arguments)
+    settings, before = (
+        watching.saved_settings(live, given),
+        copy.deepcopy(live.metadata),
+    )
+    frequency = watching.frequency_of(status := live.status())
+    data = read_data(
+        arguments, settings, live.metadata, is_new=False, frequency=frequency
+    )
+    policy, rows = _policy(arguments, live.metadata), data.frame
+    if (
+        strict := policy.get("revisions", live.settings.revisions) == "raise"
+    ) and np.any(waiting := watching.waiting_rows(rows, settings["by"])):
+        rows = rows[~waiting]
+    events = live.update(rows, end=given.get("end"), **policy)
+    same = (
+        strict
+        and not events
+        and live.metadata == before
+        and live.status().equals(status)
+    )
+    return live, data, events, not same

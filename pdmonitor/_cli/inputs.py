@@ -1,14 +1,38 @@
 """The settings and the data that a command's arguments name."""
 
 import argparse
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from pdmonitor._cli.joining import Joined, join
-from pdmonitor._cli.parser import READING, SWEEPABLE
-from pdmonitor._errors import InputError
-from pdmonitor._tables.reader import read_table
+import pandas as pd
 
-_SINGLE = ("y", "by", "draws", "missing", "correction", "restart")
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import label_text, same_name
+from pdmonitor._cli import joining, shaping
+from pdmonitor._cli.files import read_inputs
+from pdmonitor._cli.parser import SHAPING, SWEEPABLE
+from pdmonitor._cli.resampling import resample
+
+_SINGLE = ("y", "by", "draws", "missing", "correction", "restart", "renew", "seasonal")
+
+
+class Data(NamedTuple):
+    """The frame to monitor, and for each file the rows lost and the last date."""
+
+    frame: pd.DataFrame
+    dropped: dict[str, int]
+    last_dates: dict[str, Any]
+
+    def lines(self) -> list[str]:
+        """Say how many rows a join of several files dropped."""
+        each = ", ".join(
+            f"{count:,} from {path}" for path, count in self.dropped.items()
+        )
+        line = (
+            f"Joined the files on their dates: {len(self.frame):,} rows "
+            f"kept, {sum(self.dropped.values()):,} dropped ({each})."
+        )
+        return [line] * bool(self.dropped)
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -18,47 +42,97 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     for name in ("x", *SWEEPABLE):
         if (values := given[name]) is not None:
             settings[name] = values[0] if len(values) == 1 else values
+    if arguments.pairs is not None:
+        pairs = [tuple(each.split("~")) for each in arguments.pairs if each != "all"]
+        if any(len(pair) != 2 for pair in pairs):
+            raise InputError(
+                "Give --pairs as Y~X, such as --pairs WTI~Brent, or alone for all."
+            )
+        settings["pairs"] = pairs or "all"
+    if arguments.stack:
+        settings.setdefault("by", "series")
     return settings
 
 
-def reading_options(
-    arguments: argparse.Namespace, saved: dict[str, Any]
+def require_columns(settings: Mapping[str, Any], context: str = "") -> None:
+    """Require the flags that say what to monitor."""
+    if "pairs" not in settings and not {"y", "x"} <= settings.keys():
+        raise InputError(f"{context}--y and --x are needed, or --pairs.")
+
+
+def _shaping(
+    arguments: argparse.Namespace, saved: dict[str, Any] | None
 ) -> dict[str, Any]:
-    """Lay the given options of ``read_table`` over those of earlier calls."""
-    given = vars(arguments)
-    names = (*READING, "header", "dayfirst")
-    options = saved | {name: given[name] for name in names if given[name] is not None}
-    # Marks add up, or naming a new one would turn an earlier one into a number.
-    if marks := {*saved.get("na_values", ()), *arguments.na_values}:
-        options["na_values"] = sorted(marks)
-    return options
+    given = {name: value for name in SHAPING if (value := getattr(arguments, name))}
+    for name, value in given.items() if saved is not None else ():
+        old = (saved or {}).get(name, "mean" if name == "aggregate" else None)
+        if not same_name(
+            *(sorted(v) if isinstance(v, list) else v for v in (value, old))
+        ):
+            raise InputError(
+                f"--{name} {value!r} differs from the saved setting, "
+                f"{old or 'none'!r}. Leave it as it was, or calibrate a new monitor."
+            )
+    for name, needed in (("aggregate", "resample"), ("value", "variable")):
+        if name in given and needed not in (saved or given):
+            raise InputError(f"--{name} goes with --{needed}.")
+    return given if saved is None else saved
 
 
-def read_files(
-    arguments: argparse.Namespace, settings: dict[str, Any], options: dict[str, Any]
-) -> Joined:
-    """Return the columns that the settings name, from all the files."""
-    if len(set(arguments.files)) < len(arguments.files):
-        raise InputError("A file is given twice. Name each once.")
-    tables = {}
-    for path in arguments.files:
-        is_workbook = path.lower().endswith((".xlsx", ".xls", ".xlsm"))
-        alone = len(arguments.files) == 1
-        own = dict(options)
-        if not (is_workbook or (alone and arguments.sheet)):
-            own.pop("sheet", None)
-        tables[path] = read_table(path, **own)
+def _wanted(settings: Mapping[str, Any]) -> list[str] | None:
+    if (pairs := settings.get("pairs")) is not None:
+        return (
+            None
+            if pairs == "all"
+            else list(dict.fromkeys(n for pair in pairs for n in pair))
+        )
     sets = [each if isinstance(each, list) else [each] for each in settings["x"]]
-    wanted = dict.fromkeys([settings["y"], *(name for each in sets for name in each)])
-    return join(tables, list(wanted), settings.get("by"))
+    return list(
+        dict.fromkeys([settings["y"], *(name for each in sets for name in each)])
+    )
 
 
-def join_lines(joined: Joined) -> list[str]:
-    """Say how many rows a join of several files dropped."""
-    if not joined.dropped:
-        return []
-    each = ", ".join(f"{count:,} from {path}" for path, count in joined.dropped.items())
-    return [
-        f"Joined the files on their dates: {len(joined.frame):,} rows "
-        f"kept, {sum(joined.dropped.values()):,} dropped ({each})."
-    ]
+def read_data(
+    arguments: argparse.Namespace,
+    settings: Mapping[str, Any],
+    memory: dict[str, Any],
+    *,
+    is_new: bool = True,
+    frequency: str | None = None,
+) -> Data:
+    """Read, pick, reshape, resample, join and take logs, in that order.
+
+    ``memory`` holds how earlier calls did so, and is brought up to date.
+    """
+    flags = _shaping(arguments, None if is_new else memory.get("shaping", {}))
+    memory["shaping"], by = flags, settings.get("by")
+    inputs = read_inputs(arguments, memory, frequency)
+    frequencies = [each.table.attrs.get("frequency") for each in inputs]
+    shaping.keep_rows(inputs, flags.get("where", []))
+    if "variable" in flags:
+        shaping.spread_variables(inputs, flags["variable"], flags.get("value"), by)
+    if "stack" in flags:
+        shaping.stack_series(inputs, settings["by"])
+    joining.choose_columns(inputs, _wanted(settings), by)
+    if target := flags.get("resample"):
+        how = flags.get("aggregate", "mean")
+        for each, own in zip(inputs, frequencies, strict=True):
+            each.table = resample(each.table, own, target, how, by, each.label)
+    elif inputs[1:]:
+        joining.align_frequencies(inputs, frequencies)
+    frame, dropped = joining.join(inputs, by)
+    if frame.empty and is_new:
+        spans = "; ".join(
+            f"{each.label} runs from {label_text(each.table.index.min())} to "
+            f"{label_text(each.table.index.max())}"
+            for each in inputs
+        )
+        shared = "date" if by is None else "date and series"
+        raise InputError(f"The files have no {shared} in common: {spans}.")
+    last_dates = {
+        each.label: each.table.index[each.table.notna().all(axis=1).to_numpy()].max()
+        for each in inputs
+    }
+    if "log" in flags:
+        frame = shaping.take_logs(frame, flags["log"], by)
+    return Data(frame, dropped, last_dates)

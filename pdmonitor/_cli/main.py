@@ -1,18 +1,25 @@
 """The entry point: every failure becomes one line and an exit code."""
 
-import os
+import contextlib
 import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from pdmonitor._cli.parser import ERROR, READING, SWEEPABLE, UsageError, build_parser
-from pdmonitor._errors import InputError
-
-_FLAGS = "|".join(
-    [*SWEEPABLE, *READING, "header", "missing", "by", "correction", "x", "y"]
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import printable
+from pdmonitor._cli import commands, output
+from pdmonitor._cli.parser import (
+    ERROR,
+    OTHER_FLAGS,
+    READING,
+    SWEEPABLE,
+    UsageError,
+    build_parser,
 )
+
+_FLAGS = "|".join([*SWEEPABLE, *READING, *OTHER_FLAGS])
 _PHRASES = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
@@ -20,6 +27,8 @@ _PHRASES = {
     "make it missing with pd.to_numeric(errors='coerce')": "list it in --na-values",
     ", or backtest(..., keep='summary')": "",
     "End the rows at": "Pass --end",
+    "seasonal=True": "--seasonal",
+    "calibrate a new monitor": "start afresh with another --state",
     "x=[]": "--x alone",
 }
 
@@ -31,19 +40,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = build_parser().parse_args(argv)
-        from pdmonitor._cli import commands
-
+        output.check_destinations(arguments)
         with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("default", UnicodeWarning)
             warnings.showwarning = _show_warning
             code: int = getattr(commands, arguments.command)(arguments)
-        sys.stdout.flush()
     except (UsageError, InputError, ImportError) as error:
         return _fail(error)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return ERROR
     except OSError as error:
         return _fail(
             f"{error.filename}: {error.strerror}." if error.filename else error
@@ -68,8 +72,9 @@ def _say(level: str, message: object) -> None:
     for phrase, flag in _PHRASES.items():
         text = text.replace(phrase, flag)
     text = re.sub(
-        rf"(?<!['\w])({_FLAGS})=(?=('[^']*'|\w)?)",
+        rf"(?<!['\w])({_FLAGS})=(?=('[^']*'|[\w[])?)",
         lambda found: f"--{found[1].replace('_', '-')}{' ' * bool(found[2])}",
         text,
     )
-    print(f"pdmonitor: {level}: {text}", file=sys.stderr)
+    with contextlib.suppress(OSError):  # the exit code must still come through
+        print(f"pdmonitor: {level}: {printable(text)}", file=sys.stderr, flush=True)

@@ -1,45 +1,55 @@
-"""The command's arguments. This module must not import pandas."""
+"""The command's arguments."""
 
 import argparse
 from typing import Any, NoReturn
 
-from pdmonitor._version import __version__
+from pdmonitor import __version__
 
-NO_ALARM, ERROR, ALARM = 0, 2, 3
-
-
-def _gamma(text: str) -> float | str:
-    return text if text == "paper" else float(text)
+NO_ALARM, ERROR, ALARM, NOT_WATCHING = 0, 2, 3, 4
 
 
-_gamma.__name__ = "float"  # argparse names the type in its message
+def _number_or_rule(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
 
 # Settings that take several values in `run`: the type and the help.
 SWEEPABLE: dict[str, tuple[Any, str]] = {
     "start": (str, "first date to monitor; earlier rows calibrate"),
+    "begin": (str, "first date to calibrate on"),
     "end": (str, "last date to monitor"),
-    "method": (str, "randomised (default), wagner-wied or calibrated"),
+    "method": (str, "randomised (default), wagner-wied, calibrated or reverse"),
     "trend": (str, "n, c (default) or ct"),
     "alpha": (float, "false-alarm rate (default 0.05)"),
     "horizon": (int, "number of steps that alpha covers"),
-    "gamma": (_gamma, "exponent of the randomised statistic (default 0.45)"),
+    "gamma": (_number_or_rule, "exponent of the randomised statistic (default 0.45)"),
     "eta": (float, "exponent of the randomised boundary (default 0.45)"),
+    "kernel": (str, "bartlett, parzen or quadratic-spectral"),
+    "bandwidth": (_number_or_rule, "a number of lags, andrews, newey-west or paper"),
     "seed": (int, "seed of the randomisation (default 0)"),
-    "estimator": (str, "recursive, fixed, expanding, im, fm or dols"),
+    "estimator": (str, "recursive, fixed, expanding, robust, im, fm or dols"),
     "variance": (str, "a variance by name, such as parzen"),
-    "statistic": (str, "a statistic by name, such as page"),
+    "statistic": (str, "a statistic by name, such as kpss"),
     "randomiser": (str, "gauss-hermite or none"),
     "boundary": (str, "a boundary by name, such as finite-sample"),
 }
 READING = {
     "time": "column of dates, if it is not found by itself",
     "sheet": "sheet of a workbook",
-    "frequency": "annual, quarterly, monthly or daily, if rows are mixed",
+    "frequency": "annual, quarterly, monthly or daily, if rows are mixed or unclear",
     "date_format": "strptime format of the dates, such as %%d/%%m/%%y",
     "decimal": "decimal mark: . or ,",
     "delimiter": "character between cells",
     "encoding": "encoding of a text file, such as cp1250",
 }
+SHAPING = ("where", "variable", "value", "stack", "resample", "aggregate", "log")
+# The library's other keywords that are flags of the same name.
+OTHER_FLAGS = (
+    *("x", "y", "by", "pairs", "missing", "correction", "seasonal", "restart", "renew"),
+    *("revisions", "tolerance", "draws", "header", "names", "na_values", "since"),
+)
 
 
 class UsageError(Exception):
@@ -69,13 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
         "make a sweep.",
         epilog=f"Exit code: {NO_ALARM} if it ran, alarm or not; {ERROR} on an error.",
     )
-    model = _add_shared(run, sweeps=True)
-    model.add_argument(
-        "--restart",
-        type=int,
-        metavar="N",
-        help="recalibrate on N rows after each alarm",
-    )
+    _add_episodes(_add_shared(run, sweeps=True, needs_start=True))
 
     watch = commands.add_parser(
         "watch",
@@ -83,7 +87,8 @@ def build_parser() -> argparse.ArgumentParser:
         description="Calibrate on the first call, and take only new rows after that. "
         "Later calls may leave out the settings, and may not change them.",
         epilog=f"Exit code: {NO_ALARM} for no alarm; {ALARM} if there is an alarm, new "
-        f"or earlier; {ERROR} on an error, which leaves the state as it was.",
+        f"or earlier; {ERROR} on an error, which leaves the state as it was; "
+        f"{NOT_WATCHING} under --strict if something is not being watched.",
     )
     watch.add_argument(
         "--state", required=True, metavar="FILE", help="the saved monitor"
@@ -95,7 +100,40 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="SECONDS",
         help="how long to wait for another call on the same state (default 60)",
     )
-    _add_shared(watch, sweeps=False)
+    watch.add_argument(
+        "--strict",
+        action="store_true",
+        help=f"exit with {NOT_WATCHING} if an input lags, the horizon is over or a "
+        "series is not run",
+    )
+    watch.add_argument(
+        "--revisions",
+        choices=["raise", "keep", "restate"],
+        help="what to do when past values change (default raise)",
+    )
+    watch.add_argument(
+        "--tolerance",
+        type=float,
+        help="relative change that is no revision (default 1e-6)",
+    )
+    _add_episodes(_add_shared(watch, sweeps=False))
+
+    power = commands.add_parser(
+        "power",
+        help="measure what each method could find on these data",
+        description="Continue the calibration sample with and without breaks, and "
+        "report each method's false alarms, power and delay.",
+    )
+    model = _add_shared(power, sweeps=True)
+    model.add_argument(
+        "--sizes",
+        type=float,
+        nargs="+",
+        help="sizes of the breaks (default 0.5 1 2 3 5 10)",
+    )
+    model.add_argument(
+        "--replications", type=int, help="number of futures (default 500)"
+    )
 
     demo = commands.add_parser(
         "demo",
@@ -107,20 +145,29 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
+def _add_episodes(model: Any) -> None:
+    for flag, text in (
+        ("--restart", "recalibrate on N rows after each alarm"),
+        ("--renew", "recalibrate on the last N rows after each quiet horizon"),
+    ):
+        model.add_argument(flag, type=int, metavar="N", help=text)
+    model.add_argument("--since", metavar="DATE", help="first date that --plot shows")
+
+
+def _add_shared(
+    command: argparse.ArgumentParser, *, sweeps: bool, needs_start: bool = False
+) -> Any:
     command.add_argument(
         "files",
         nargs="+",
         metavar="FILE",
-        help="CSV, TSV, xlsx, xls, Stata or Parquet; several are joined on their dates",
+        help="CSV, TSV, xlsx, xls, Stata or Parquet; several are joined on their "
+        "dates. FILE::sheet=NAME gives one file a reading flag of its own",
     )
     model = command.add_argument_group("settings")
-    model.add_argument(
-        "--y", required=sweeps, metavar="COLUMN", help="dependent variable"
-    )
+    model.add_argument("--y", metavar="COLUMN", help="dependent variable")
     model.add_argument(
         "--x",
-        required=sweeps,
         nargs="*",
         action="append",
         metavar="COLUMN",
@@ -130,14 +177,27 @@ def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
     model.add_argument(
         "--by", metavar="COLUMN", help="column that names a panel's series"
     )
+    model.add_argument(
+        "--pairs",
+        nargs="*",
+        metavar="Y~X",
+        help="pairs of columns, in place of --y and --x; alone for all",
+    )
+    model.add_argument(
+        "--seasonal",
+        nargs="?",
+        type=int,
+        const=True,
+        metavar="N",
+        help="fit N seasonal effects; alone, N comes from the dates",
+    )
     for name, (kind, text) in SWEEPABLE.items():
-        required = sweeps and name == "start"
         model.add_argument(
             f"--{name}",
             type=kind,
             nargs="+" if sweeps else 1,
             action="extend",
-            required=required,
+            required=needs_start and name == "start",
             help=text,
         )
     model.add_argument(
@@ -155,7 +215,47 @@ def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
         choices=["bonferroni", "sidak"],
         help="hold a whole panel to alpha",
     )
+    _add_shaping(command)
+    _add_reading(command)
+    _add_output(command)
+    return model
 
+
+def _add_shaping(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("preparing the data, in this order")
+    group.add_argument(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep these rows; may be repeated",
+    )
+    group.add_argument(
+        "--variable",
+        metavar="COLUMN",
+        help="column that names the variables of a long table",
+    )
+    group.add_argument(
+        "--value", metavar="COLUMN", help="column that holds their values"
+    )
+    group.add_argument(
+        "--stack",
+        action="store_true",
+        help="each file is a variable, with a column for each series",
+    )
+    group.add_argument(
+        "--resample",
+        choices=["weekly", "monthly", "quarterly", "annual"],
+        help="bring every file to this frequency, by complete periods",
+    )
+    group.add_argument(
+        "--aggregate", choices=["mean", "last"], help="how to resample (default mean)"
+    )
+    group.add_argument(
+        "--log", nargs="+", action="extend", metavar="COLUMN", help="take logarithms"
+    )
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
     reading = command.add_argument_group("reading files")
     for name, text in READING.items():
         reading.add_argument(f"--{name.replace('_', '-')}", help=text)
@@ -163,8 +263,15 @@ def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
         "--header", type=int, metavar="LINE", help="line that names the columns"
     )
     reading.add_argument(
+        "--names",
+        nargs="+",
+        metavar="COLUMN",
+        help="names for the columns of a file without a header",
+    )
+    reading.add_argument(
         "--na-values",
         nargs="+",
+        action="extend",
         default=[],
         metavar="MARK",
         help="further marks of a missing value",
@@ -181,8 +288,6 @@ def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
             const=value,
             help=f"01/02/2020 is {date}",
         )
-    _add_output(command)
-    return model
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:

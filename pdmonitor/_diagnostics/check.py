@@ -1,30 +1,35 @@
 """Testing what every method assumes of the calibration sample."""
 
-import functools
+import inspect
 import math
-from collections.abc import Hashable, Iterable
-from dataclasses import replace
-from typing import Any, Literal
+from collections.abc import Hashable
+from typing import Any, Unpack
 
 import pandas as pd
 
-from pdmonitor._calls import Regressors
+from pdmonitor._base.errors import SeriesError, require
+from pdmonitor._base.text import in_series
+from pdmonitor._base.types import Floats
+from pdmonitor._core.inputs import ordinary_fit
+from pdmonitor._diagnostics.samples import Case, cases
 from pdmonitor._diagnostics.stability import sup_lm
-from pdmonitor._errors import InputError, require
-from pdmonitor._frames.sources import detect_layout
+from pdmonitor._driver.notices import Failed
+from pdmonitor._driver.oddities import describe_oddities
 from pdmonitor._numeric.regression import autocorrelation
-from pdmonitor._run import driver
-from pdmonitor._run.chunks import ChunkRun
-from pdmonitor._run.plan import make_plan
-from pdmonitor._run.results import Results
-from pdmonitor._run.sweeps import coordinate_labels
-from pdmonitor._types import Floats
+from pdmonitor._report.notes import frozen_sentence, outlier_sentence
+from pdmonitor._report.table import Table
+from pdmonitor._run.chunks import raise_if_fatal
+from pdmonitor._run.collecting import issue_warnings
+from pdmonitor._run.dataset import run_coordinates
+from pdmonitor._run.plan import layout_of, make_plan
+from pdmonitor._run.settings import Options, Pairs, Regressors, settings_of
+from pdmonitor.boundaries import RandomWalkBoundary
 
 _LEVEL = 0.05
 _MOST_REGRESSORS = 5  # in MacKinnon's tables
 _COLUMNS = (
     "status m engle_granger engle_granger_p autocorrelation half_life stability "
-    "stability_p conclusion"
+    "stability_p conclusion note"
 )
 
 
@@ -35,10 +40,9 @@ def check(
     start: Any = None,
     *,
     by: Hashable = None,
-    pairs: Iterable[tuple[Hashable, Hashable]] | Literal["all"] | None = None,
-    time: Hashable = None,
-    trend: str = "c",
-    missing: Literal["raise", "drop"] = "raise",
+    pairs: Pairs = None,
+    listeners: Any = None,
+    **options: Unpack[Options],
 ) -> pd.DataFrame:
     """Test whether the calibration sample is cointegrated and stable.
 
@@ -46,8 +50,9 @@ def check(
 
     Parameters
     ----------
-    df, y, x, time, trend, missing
-        As for `monitor`, without sweeps.
+    df, y, x, listeners, **options
+        As for `monitor`, sweeps included. Those that concern only the monitoring
+        have no effect, but ``method="reverse"`` turns the conclusion round.
     start : optional
         The rows before it are tested; by default all rows.
     by, pairs
@@ -56,48 +61,70 @@ def check(
     Returns
     -------
     DataFrame
-        One row a series. ``engle_granger`` tests the null of no cointegration, with
+        One row a run. ``engle_granger`` tests the null of no cointegration, with
         lags by AIC; its p-value is NaN beyond five regressors. ``half_life`` is in
         rows, from the residuals' ``autocorrelation``. ``stability`` is a sup-LM test
         of constant coefficients. ``status`` is "ok", "unstable", "not-cointegrated",
         "untested" or why a series could not be run, at the 5% level, and
-        ``conclusion`` says what follows.
+        ``conclusion`` says what follows. For reverse monitoring it is "ok" or
+        "cointegrated". ``note`` names outlying rows and frozen values.
     """
     require("statsmodels", "check", "check()")
-    layout = detect_layout(df, time, by, pairs, y)
-    settings = {"y": y, "x": x, "start": start, "trend": trend, "missing": missing}
-    plan, source, starts = make_plan(df, layout, settings)
-    if plan.sweeps:
-        raise InputError(f"check() takes one value of {plan.sweeps[0].argument}.")
-    plan = replace(plan, settings=plan.settings | {"keep": "summary"})
-    (model,) = plan.models
-    records: list[dict[str, Any]] = []
-    results = Results.blank(plan, len(source.labels))
-    for task in driver.chunk_tasks(plan, source, starts):
-        run = ChunkRun(*task, narrate=False)
-        selection = run.select(model, monitored=False)
-        screen = functools.partial(run.screened, model, horizon=None)
-        found = {
-            row: _tests(sample.ols.residual[0], sample.x[0], trend)
-            for row, sample in run.one_by_one(model, selection, screen)
-        }
-        arrays, failures = run.results.arrays, run.results.failures
-        results.absorb(run.results, len(records))
-        records += [
-            {
-                "m": arrays["m"][0, row],
-                "status": status,
-                "conclusion": failures.get(row),
-            }
-            | found.get(row, {})
-            for row, status in enumerate(arrays["status"][0])
-        ]
-    driver.issue_warnings(plan, source.labels, results)
-    table = pd.DataFrame(records, columns=_COLUMNS.split())
-    if source.dimension is None:
+    named = {"by": by, "pairs": pairs, "keep": "summary"}
+    settings = settings_of("check", options, y=y, x=x, start=start, **named)
+    plan, source, starts = make_plan(df, layout_of(df, settings), settings)
+    results, pipelines = plan.blank_results(len(source.labels), 0), plan.pipelines
+    records: dict[tuple[int, int], dict[str, Any]] = {}
+    for case in cases(plan, source, starts, results):
+        try:
+            sample = case.sample()
+        except SeriesError as error:
+            label = source.labels[case.number]
+            raise_if_fatal(settings, label, Failed(case.number, error))
+            results["status"][list(case.job.points), case.number] = error.status
+            results.failures.setdefault(case.number, in_series(label, error))
+            failed = {"status": error.status, "conclusion": in_series(label, error)}
+            for point in case.job.points:
+                records[point, case.number] = failed | {"m": case.m, "note": ""}
+            continue
+        found = _tests(ordinary_fit(sample).residual[0], sample.x[0], sample.trend)
+        found |= {"m": case.m, "note": _note(case)}
+        for point in case.job.points:
+            reverse = isinstance(pipelines[point].boundary, RandomWalkBoundary)
+            conclude = _conclude_reverse if reverse else _conclude
+            verdict = zip(
+                ("status", "conclusion"),
+                conclude(found, bool(sample.x.size)),
+                strict=True,
+            )
+            records[point, case.number] = found | dict(verdict)
+    issue_warnings(source.labels, results)
+    table = Table([records[run] for run in sorted(records)], columns=_COLUMNS.split())
+    levels = [
+        pd.Index(v.tolist(), name=k)
+        for k, v in run_coordinates(plan, source.labels)[0].items()
+    ]
+    if not levels:
         return table
     return table.set_axis(
-        pd.Index(coordinate_labels(source.labels), name=source.dimension)
+        pd.MultiIndex.from_product(levels) if levels[1:] else levels[0]
+    )
+
+
+def _note(case: Case) -> str:
+    rows, series = case.rows, case.series
+    odd = describe_oddities(
+        rows.values[:, series, : case.m], case.m, rows.names[series]
+    )
+    notes = []
+    if "n_outliers" in odd:
+        date = rows.text(series, odd["outlier_time"])
+        notes.append(outlier_sentence(date, odd["n_outliers"]))
+    if "n_frozen" in odd:
+        date = rows.text(series, odd["frozen_time"])
+        notes.append(frozen_sentence(odd["frozen_column"], date, odd["n_frozen"]))
+    return " ".join(
+        [*notes, *["The tests may mislead until that is corrected."] * bool(notes)]
     )
 
 
@@ -108,12 +135,13 @@ def _engle_granger(e: Floats, n_regressors: int, trend: str) -> tuple[float, flo
 
     # Half of the rows as lags, the default for a short sample, would fit exactly.
     most = min(math.ceil(12 * (len(e) / 100) ** 0.25), len(e) // 3 - 1)
-    test = adfuller(e / e.std(), most, regression="n", result_object=True)
+    # From 0.15 on, statsmodels warns unless it is told what kind of result to give.
+    is_new = "result_object" in inspect.signature(adfuller).parameters
+    form = {"result_object": False} if is_new else {}
+    statistic = float(adfuller(e / e.std(), most, regression="n", **form)[0])
     if n_regressors > _MOST_REGRESSORS:
-        return float(test.statistic), math.nan
-    return float(test.statistic), float(
-        mackinnonp(test.statistic, trend, n_regressors + 1)
-    )
+        return statistic, math.nan
+    return statistic, float(mackinnonp(statistic, trend, n_regressors + 1))
 
 
 def _tests(e: Floats, x: Floats, trend: str) -> dict[str, Any]:
@@ -121,22 +149,37 @@ def _tests(e: Floats, x: Floats, trend: str) -> dict[str, Any]:
     rho = float(autocorrelation(e))
     half_life = math.log(0.5) / math.log(rho) if rho > 0 else 0.0
     stability, stability_p = sup_lm(e, x, trend)
-    status, conclusion = _conclude(p_value, stability_p, half_life, bool(len(x)))
     return {
-        "status": status,
         "engle_granger": statistic,
         "engle_granger_p": p_value,
         "autocorrelation": rho,
         "half_life": half_life,
         "stability": stability,
         "stability_p": stability_p,
-        "conclusion": conclusion,
     }
 
 
-def _conclude(
-    cointegration_p: float, stability_p: float, half_life: float, has_regressors: bool
-) -> tuple[str, str]:
+def _conclude_reverse(found: dict[str, Any], has_regressors: bool) -> tuple[str, str]:
+    claim, p = (
+        "cointegration" if has_regressors else "stationarity",
+        found["engle_granger_p"],
+    )
+    if math.isnan(p):
+        return "untested", f"With so many regressors, {claim} cannot be tested."
+    if p <= _LEVEL:
+        return "cointegrated", (
+            f"The sample already shows {claim} (p = {p:.3f}), so an alarm would not "
+            "date its beginning; calibrate on an earlier stretch."
+        )
+    return "ok", (
+        f"The sample shows no {claim} (p = {p:.2f}), so it is fit to calibrate on and "
+        "wait for it to appear."
+    )
+
+
+def _conclude(found: dict[str, Any], has_regressors: bool) -> tuple[str, str]:
+    cointegration_p, stability_p = found["engle_granger_p"], found["stability_p"]
+    half_life = found["half_life"]
     claim = "cointegration" if has_regressors else "stationarity"
     if cointegration_p > _LEVEL:
         return "not-cointegrated", (

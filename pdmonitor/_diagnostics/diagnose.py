@@ -1,75 +1,79 @@
-"""Dating and classifying the break behind each alarm."""
+"""Dating and classifying what lies behind each alarm."""
 
-from collections.abc import Hashable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
-from pdmonitor._diagnostics.onset import weigh_breaks
-from pdmonitor._errors import InputError, check_number
-from pdmonitor._frames.calendar import label_text
-from pdmonitor._frames.sources import Layout, Source, open_source
-from pdmonitor._numeric.regression import autocorrelation, n_deterministics, regress
+from pdmonitor._base.errors import InputError, check_number
+from pdmonitor._base.types import Floats
+from pdmonitor._diagnostics.monitored import Episode, Monitored
+from pdmonitor._diagnostics.onset import standard_rows, weigh_breaks, weigh_excursions
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._numeric.outliers import without_outliers
+from pdmonitor._numeric.regression import dot, n_deterministics, regress
+from pdmonitor._report.luck import by_seed
+from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
-from pdmonitor._run.chunks import in_series
-from pdmonitor._run.dataset import dates_at
-from pdmonitor._run.results import NEVER
-from pdmonitor._run.sweeps import coordinate_labels
-from pdmonitor._types import Floats
 
-CHANGED, LOST, UNCLEAR = (
+CHANGED, LOST, PASSING = (
     "coefficients changed",
     "cointegration lost",
-    "too early to tell",
+    "passing excursion",
 )
+OUTLIER, SEED, UNCLEAR = "outlier", "made by the seed", "too early to tell"
 _CONVINCING = 0.75
 _SPARE_ROWS = 10
+_QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]  # of the onset, at which excursions are tried
 _DATES = ("alarm_time", "onset", "onset_low", "onset_high")
-
-
-class _Rows(NamedTuple):
-    """The complete rows of one series."""
-
-    times: Any
-    y: Floats
-    x: Floats
+_CHANCES = ("p_changed", "p_lost", "p_passing")
 
 
 def diagnose(ds: xr.Dataset, df: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Return one row a run or, under ``restart=``, one an episode."""
+    """Return one row a run or, with episodes, one for each that alarmed."""
     view = View(ds)
     check_number("level", level, 0, 1, exclusive=True)
-    reader = _Reader(view, df)
-    regressors, trends = view.setting("x"), view.setting("trend")
-    alarms, records, index = view.alarm_times(), [], []
+    if view.is_reverse.any():
+        raise InputError(
+            "diagnose() explains breaks, and method='reverse' waits for cointegration "
+            "to appear. Its summary gives the date and the latest slopes."
+        )
+    monitored, seeded = Monitored(view, df), by_seed(view)
+    numbers = np.atleast_1d(ds["episode"]).tolist() if "episode" in ds.coords else [1]
+    records: list[dict[str, Any]] = []
+    index = []
     for run, status in enumerate(view.flat("status")):
         if status != "alarm":
             verdict = "no alarm" if status == "stable" else "not run"
             records.append({"verdict": verdict, "note": ""})
             index.append((run, 1))
             continue
-        rows = reader.rows(run, regressors[run], trends[run])
-        for episode, (span, m, alarm) in enumerate(
-            reader.episodes(run, rows, alarms[run])
-        ):
-            part = _Rows(rows.times[span], rows.y[span], rows.x[:, span])
-            records.append(
-                _diagnose_one(view, part, m, alarm, regressors[run], trends[run], level)
-            )
-            index.append((run, episode + 1))
+        for episode in monitored.alarmed_episodes(run):
+            if seeded[run, numbers.index(episode.number)]:
+                note = (
+                    "Hardly any other seed had alarmed by then, so it marks no break."
+                )
+                record = {
+                    "verdict": SEED,
+                    "alarm_time": episode.ticks[episode.alarm],
+                    "note": note,
+                }
+            else:
+                record = _explain(view, episode, level)
+            records.append(record)
+            index.append((run, episode.number))
 
-    leading = ["verdict", *_DATES, "p_changed", "p_lost"]
-    table = pd.DataFrame(records)
+    dates = {
+        n: np.array([r.pop(n, NEVER) for r in records], dtype=np.int64) for n in _DATES
+    }
+    table, leading = Table(records), ["verdict", *_DATES, *_CHANCES]
     others = [name for name in table if name not in (*leading, "note")]
     table = table.reindex(columns=[*leading, *others, "note"])
-    grid = ds["time"].to_numpy()
-    for name in _DATES:
-        positions = table[name].fillna(NEVER).to_numpy(dtype=np.int64)
-        table[name] = view.calendar.labels_from(dates_at(grid, positions))
-    runs, episodes = np.transpose(index)
+    for name, ticks in dates.items():
+        table[name] = view.calendar.labels_or_missing(ticks)
+    runs, episodes = np.array(index, dtype=np.int64).reshape(-1, 2).T
     table = table.set_axis(view.index()[runs])
     if "episode_start" in ds:
         table = table.set_index(
@@ -79,160 +83,110 @@ def diagnose(ds: xr.Dataset, df: pd.DataFrame, level: float) -> pd.DataFrame:
 
 
 def with_onsets(view: View, diagnosis: pd.DataFrame) -> xr.Dataset:
-    """Return the result with the onsets as variables, which the plots mark."""
+    """Return the result with the onsets' ticks as variables, which the plots mark."""
     if not isinstance(diagnosis, pd.DataFrame) or "onset" not in diagnosis:
         raise InputError("diagnosis must be the table from ds.cointmon.diagnose(df).")
     ds, table = view.ds, diagnosis.reset_index()
-    grid, ticks = ds["time"].to_numpy(), view.calendar.ticks_from(ds["time"].to_numpy())
     keys = [str(name) for name in diagnosis.index.names if name in ds.coords]
     keys = [name for name in keys if name != "episode"]
     runs: dict[tuple[Any, ...], list[int]] = {}
     labels = [view.flat(name).tolist() for name in keys]
     for run in range(view.n_runs):
         runs.setdefault(tuple(each[run] for each in labels), []).append(run)
-    positions = np.full((3, *view.alarm_times().shape), NEVER)
+    count = int(table["episode"].max()) if "episode" in table else 1
+    ticks = np.full((3, view.n_runs, count), NEVER)
     for row in table[table["onset"].notna()].to_dict("records"):
         for run in runs.get(tuple(row[name] for name in keys), []):
-            at = [view.calendar.tick(row[name]) for name in _DATES[1:]]
-            found = np.minimum(np.searchsorted(ticks, at), len(ticks) - 1)
-            positions[:, run, row.get("episode", 1) - 1] = found
-    dims, shape = [*view.dims, "break"], (*ds["status"].shape, -1)
+            found = [view.calendar.tick(row[name]) for name in _DATES[1:]]
+            ticks[:, run, row.get("episode", 1) - 1] = found
+    dims, shape = [*view.dims, "break"], (*ds["status"].shape, count)
     return ds.assign(
         {
-            name: (dims, dates_at(grid, each).reshape(shape))
-            for name, each in zip(_DATES[1:], positions, strict=True)
+            n: (dims, each.reshape(shape))
+            for n, each in zip(_DATES[1:], ticks, strict=True)
         }
     )
 
 
-def _diagnose_one(
-    view: View,
-    rows: _Rows,
-    m: int,
-    alarm: int,
-    names: list[Any],
-    trend: str,
-    level: float,
-) -> dict[str, Any]:
-    evidence = weigh_breaks(rows.y, rows.x, m, trend)
+def _explain(view: View, episode: Episode, level: float) -> dict[str, Any]:
+    _, ticks, y, x, m, alarm, names, trend = episode
+    (y,), (x,), (outlying,) = without_outliers(y[None], x[None], trend, m)
+    rows = standard_rows(y, x, m, trend)
+    evidence = weigh_breaks(rows, m)
     either = np.logaddexp(evidence.shift, evidence.walk)
     possible = alarm - m + 1  # a break that explains the alarm began by then
-    cumulative = special.softmax(either[:possible]).cumsum()
+    cumulative = special.softmax(either[:possible]).cumsum()[:-1]
     tail = (1 - level) / 2
-    low, onset, high = m + np.searchsorted(cumulative[:-1], [tail, 0.5, 1 - tail])
-    means = [
+    low, onset, high = m + np.searchsorted(cumulative, [tail, 0.5, 1 - tail])
+    lasting: Any = [
         special.logsumexp(each[:possible], b=1 / possible)
         for each in (evidence.shift, evidence.walk)
     ]
-    p_changed, p_lost, p_none = special.softmax([*means, evidence.no_break]).tolist()
+    tried = np.searchsorted(cumulative, _QUANTILES).tolist()
+    spells = {at: weigh_excursions(rows, m + at) for at in set(tried)}
+    # Sampled from the lasting breaks' posterior, and reweighted.
+    odds = [
+        special.logsumexp(spells[at], b=1 / len(spells[at])) - either[at]
+        for at in tried
+    ]
+    passing = np.logaddexp(*lasting) + special.logsumexp(odds, b=1 / len(odds))
+    *chances, p_none = special.softmax([*lasting, passing, evidence.no_break]).tolist()
 
-    def date(row: int) -> str:
-        return label_text(view.calendar.labels_from(rows.times[[row]])[0])
-
-    after = len(rows.y) - onset
-    enough = after >= len(names) + n_deterministics(trend) + _SPARE_ROWS
+    enough = len(y) - onset >= len(names) + n_deterministics(trend) + _SPARE_ROWS
+    later_break = special.softmax(either)[possible:].sum() > 0.99
+    ticked = np.flatnonzero(outlying[m : alarm + 1]) + m
     verdict, remark = UNCLEAR, ""
-    if p_none > 0.5:
+    if ticked.size and ticked[-1] < len(y) - 1 and (p_none > 0.5 or later_break):
+        verdict, low, onset, high = OUTLIER, *[ticked[-1]] * 3
+        remark = f" The row at {view.text(ticks[onset])} is an outlier, and no break."
+    elif p_none > 0.5:
         remark = " They show little sign of a break, so the alarm may be false."
-    elif special.softmax(either)[possible:].sum() > 0.99:
-        remark = (
-            f" The clearest break is at {date(m + int(either.argmax()))}, after the "
-            "alarm, which was false or caught a smaller one."
+    elif not later_break and enough and max(chances) >= _CONVINCING:
+        verdict = (CHANGED, LOST, PASSING)[int(np.argmax(chances))]
+    if verdict == PASSING:
+        back = onset + 1 + int(spells[onset - m].argmax())
+        remark = f" The old relation holds again from about {view.text(ticks[back])}."
+    elif later_break and p_none <= 0.5:
+        remark += (
+            f" The clearest break is at {view.text(ticks[m + int(either.argmax())])}, "
+            "after the alarm, which was false or caught a smaller one."
         )
-    elif enough and max(p_changed, p_lost) >= _CONVINCING:
-        verdict = CHANGED if p_changed > p_lost else LOST
 
-    positions = view.positions(rows.times[[alarm, onset, low, high]]).tolist()
-    record: dict[str, Any] = dict(zip(_DATES, positions, strict=True))
-    record.update(verdict=verdict, p_changed=p_changed, p_lost=p_lost)
-    record["note"] = f"Retrospective: it uses all rows to {date(-1)}.{remark}"
-    before = _coefficients(rows, slice(0, onset), names, trend)
-    later = dict.fromkeys(before, np.nan)
-    if enough and verdict != LOST:  # without cointegration they would be spurious
-        later = _coefficients(rows, slice(onset, None), names, trend)
+    record: dict[str, Any] = dict(
+        zip(_DATES, ticks[[alarm, onset, low, high]], strict=True)
+    )
+    record.update(zip(_CHANCES, chances, strict=True), verdict=verdict)
+    record["note"] = (
+        f"Retrospective: it uses all rows to {view.text(ticks[-1])}.{remark}"
+    )
+    before = _coefficients(y[:onset], x[:, :onset], 0, episode)
+    after = dict.fromkeys(before, np.nan)
+    if enough and verdict in (CHANGED, UNCLEAR):  # the other kinds have no new line
+        after = _coefficients(y[onset:], x[:, onset:], onset, episode)
     for name in before:
-        record[f"{name}_before"], record[f"{name}_after"] = before[name], later[name]
+        record[f"{name}_before"], record[f"{name}_after"] = before[name], after[name]
     return record
 
 
 def _coefficients(
-    rows: _Rows, span: slice, names: list[Any], trend: str
+    y: Floats, x: Floats, first: int, episode: Episode
 ) -> dict[str, float]:
-    fit = regress(rows.y[None, span], rows.x[None, :, span], trend)
-    line = fit.line(fit.beta, first=span.start + 1)
-    terms = [("intercept", line["level"][0]), ("trend", line["drift"][0])]
-    slopes = {
-        f"beta_{_label(name)}": b for name, b in zip(names, fit.beta[0], strict=True)
+    """Return OLS coefficients, with NaN for any that these rows cannot identify."""
+    fit, d = regress(y[None], x[None], episode.trend), n_deterministics(episode.trend)
+    line = fit.line(fit.beta, first=first + 1)
+    names = [*(f"beta_{name}" for name in episode.names), "intercept", "trend"]
+    values = [*fit.beta[0], line["level"][0], line["drift"][0]]
+    terms = np.vstack(
+        [x, np.arange(first + 1.0, first + 1 + len(y)) ** np.arange(d)[:, None]]
+    )
+    return {
+        name: value if _is_identified(terms, n) else np.nan
+        for n, (name, value) in enumerate(
+            zip(names[: len(terms)], values, strict=False)
+        )
     }
-    return slopes | dict(terms[: n_deterministics(trend)])
 
 
-def _label(stored: Any) -> Hashable:
-    """Undo JSON's turning of tuples into lists."""
-    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
-
-
-class _Reader:
-    """Finds in a frame the rows that each run of a result used."""
-
-    def __init__(self, view: View, df: pd.DataFrame) -> None:
-        self.view, self.df = view, df
-        stored = view.configuration["layout"]
-        fields: dict[str, Any] = {name: _label(each) for name, each in stored.items()}
-        self.layout = Layout(**fields)
-        self.series = view.series()
-        names = (
-            "m",
-            "n_monitored",
-            "monitoring_start",
-            "monitoring_end",
-            "autocorrelation",
-        )
-        self.runs = {name: view.flat(name) for name in names}
-        self.restarts = (
-            view.flat("episode_start") if "episode_start" in view.ds else None
-        )
-        self.sources: dict[Hashable, tuple[Source, dict[str, int], Any]] = {}
-
-    def rows(self, run: int, regressors: list[Any], trend: str) -> _Rows:
-        variables = tuple(map(_label, [self.view.configuration["y"], *regressors]))
-        if variables not in self.sources:
-            source = open_source(self.df, self.layout, variables)
-            labels = map(str, coordinate_labels(source.labels))
-            numbers = {text: n for n, text in enumerate(labels)}
-            times = source.calendar.coordinate(source.ticks)
-            self.sources[variables] = source, numbers, times
-        source, numbers, times = self.sources[variables]
-        label, m = self.series[run], int(self.runs["m"][run])
-        number = numbers.get(str(label))
-        last = self.runs["monitoring_end"][run]
-        if number is not None and (times.dtype.kind == "M") == (last.dtype.kind == "M"):
-            values = source.read(number, number + 1).values[:, 0]
-            used = np.isfinite(values).all(axis=0) & (times <= last)
-            rows = _Rows(times[used], values[0, used], values[1:, used])
-            if len(rows.y) == m + self.runs["n_monitored"][run]:
-                fit = regress(rows.y[None, :m], rows.x[None, :, :m], trend)
-                found = autocorrelation(fit.residual)[0]
-                same_start = rows.times[m] == self.runs["monitoring_start"][run]
-                if same_start and abs(found - self.runs["autocorrelation"][run]) < 1e-6:
-                    return rows
-        message = "This frame is not the one that was monitored. Pass the same data."
-        raise InputError(in_series(label, message))
-
-    def episodes(
-        self, run: int, rows: _Rows, alarms: Any
-    ) -> Iterator[tuple[slice, int, int]]:
-        """Yield the rows, m and alarm row of each episode that alarmed."""
-        starts = [int(self.runs["m"][run])]
-        if self.restarts is not None:
-            starts = np.searchsorted(
-                rows.times, np.atleast_1d(self.restarts[run])
-            ).tolist()
-        first = 0
-        stops = [*starts[1:], len(rows.y)]
-        for start, stop, time in zip(starts, stops, alarms, strict=True):
-            if pd.isna(time):
-                return
-            alarm = int(np.searchsorted(rows.times, time))
-            yield slice(first, stop), start - first, alarm - first
-            first = alarm + 1
+def _is_identified(terms: Floats, n: int) -> bool:
+    left = regress(terms[None, n], np.delete(terms, n, axis=0)[None], "n").unexplained
+    return bool(left[0, -1] > 1e-24 * dot(terms[n], terms[n]))

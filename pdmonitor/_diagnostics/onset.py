@@ -1,9 +1,10 @@
-"""When a break began and what kind it was, by Bayesian comparison of three models.
+"""When a break began and what kind it was, by Bayesian comparison of four models.
 
-Up to the last stable row tau, y is a regression with AR(1) errors. After it either
-nothing changes, or the coefficients shift while the errors stay AR(1), or the error
-becomes a random walk. The two breaks may also change the innovation variance.
-Coefficients and variances are integrated out in closed form, and rho on a grid.
+Up to the last stable row tau, y is a regression with AR(1) errors. After it the
+relation holds, or the coefficients shift while the errors stay AR(1), or the error
+becomes a random walk, for good or for a spell. Each may also change the innovation
+variance. Coefficients and variances are integrated out in closed form, and rho on a
+grid.
 """
 
 import math
@@ -12,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from pdmonitor._base.types import Floats
 from pdmonitor._numeric.regression import dot, orthonormal_regressors, regress
-from pdmonitor._types import Floats
 
 _RHOS = np.array([-0.5, -0.2, 0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.87, 0.93, 0.97])
 # Prior variances of a shift, in innovation variances for a typical calibration row.
@@ -22,33 +23,87 @@ _SHIFT_SIZES = 10.0 ** np.arange(6)
 _VARIANCE_WEIGHT = 6.0
 
 
+_ROWS_BACK = 10  # after a passing excursion, before it counts as over
+
+
 class Evidence(NamedTuple):
     """Log marginal likelihoods; the breaks have one for each tau from m to n - 1."""
 
-    no_break: float
+    no_break: Any
     shift: Floats
     walk: Floats
 
 
-def weigh_breaks(y: Floats, x: Floats, m: int, trend: str) -> Evidence:
-    """Weigh the three models for y of shape (n,) and x of shape (p, n)."""
+def standard_rows(y: Floats, x: Floats, m: int, trend: str) -> Floats:
+    """Return (row, term) data, y last, in which units and order cannot matter."""
     n = len(y)
-    # Well-scaled coordinates, in which units and regressor order cannot matter.
     fit = regress(y[None, :m], x[None, :, :m], trend)
     i = np.arange(1.0, n + 1)
     columns = orthonormal_regressors(fit.basis(), x[None], i, m, trend)
     z = np.reshape([np.ravel(each) for each in columns], (len(columns), n)).T
     e = y - z @ (z[:m].T @ y[:m])
-    rows = np.column_stack([z * math.sqrt(m), e / e[:m].std()])
+    return np.column_stack([z * math.sqrt(m), e / e[:m].std()])
 
+
+def weigh_breaks(rows: Floats, m: int) -> Evidence:
+    """Weigh no break, and the two lasting kinds at each date."""
     steps = _sums_after(np.diff(rows, axis=0), m)
     each_rho = [_weigh_at(rows, steps, m, rho) for rho in _RHOS]
-    prior = np.gradient(_RHOS)
-    no_break, shift, walk = (
-        special.logsumexp(np.transpose(part), axis=-1, b=prior)
-        for part in zip(*each_rho, strict=True)
+    return Evidence(*map(_over_rho, zip(*each_rho, strict=True)))
+
+
+def weigh_excursions(rows: Floats, tau: int) -> Floats:
+    """Weigh a spell of random walk after tau, for each first row back from tau + 2."""
+    steps = np.cumsum(_outer(np.diff(rows[tau - 1 :], axis=0)), axis=0)
+    spells = np.arange(2, len(rows) - tau - _ROWS_BACK + 1)  # with the step back
+    if not spells.size:
+        return np.full(1, -np.inf)
+    each_rho = []
+    for rho in _RHOS:
+        moments = _outer(rows[1:] - rho * rows[:-1])
+        later = np.cumsum(moments[::-1], axis=0)[::-1][tau - 1 + spells]
+        fit = _stable(moments[: tau - 1].sum(axis=0) + later, len(rows) - 1 - spells)
+        squares = dot(fit.to_error, dot(steps[spells - 1], fit.to_error[:, None]))
+        each_rho.append(fit.evidence + _later(squares, fit.variance, spells))
+    return np.asarray(_over_rho(each_rho))
+
+
+def _over_rho(parts: Any) -> Any:
+    return special.logsumexp(np.transpose(parts), axis=-1, b=np.gradient(_RHOS))
+
+
+class _Stable(NamedTuple):
+    evidence: Floats
+    to_error: Floats  # the weights that turn a row into its residual
+    variance: Floats
+
+
+def _stable(moments: Floats, count: Any) -> _Stable:
+    """Fit the stable rows, from the moments of ``count`` filtered ones."""
+    q = moments.shape[1] - 1
+    gram, moment = moments[:, :q, :q], moments[:, :q, q]
+    theta: Any = np.linalg.solve(gram, moment[..., None])[..., 0]
+    squares, degrees = (
+        np.maximum(moments[:, q, q] - dot(theta, moment), 1e-12),
+        count - q,
     )
-    return Evidence(float(no_break), np.asarray(shift), np.asarray(walk))
+    evidence = special.gammaln(degrees / 2) - degrees / 2 * np.log(np.pi * squares)
+    evidence -= np.linalg.slogdet(gram)[1] / 2
+    return _Stable(
+        evidence, np.column_stack([-theta, np.ones(len(theta))]), squares / degrees
+    )
+
+
+def _later(squares: Floats, variance: Floats, count: Any) -> Floats:
+    """Return the likelihood of later innovations, whose variance may have changed."""
+    weight, total = _VARIANCE_WEIGHT, _VARIANCE_WEIGHT + count
+    return np.asarray(
+        special.gammaln(total / 2)
+        - special.gammaln(weight / 2)
+        + weight / 2 * np.log(weight * variance)
+        - total / 2 * np.log(weight * variance + np.maximum(squares, 0))
+        - count / 2 * np.log(np.pi)
+    )
 
 
 def _outer(rows: Floats) -> Floats:
@@ -65,26 +120,11 @@ def _weigh_at(rows: Floats, steps: Floats, m: int, rho: float) -> Evidence:
     filtered = rows[1:] - rho * rows[:-1]
 
     # The stable part, for each tau from m to n.
-    before = np.cumsum(_outer(filtered), axis=0)[m - 2 :]
-    gram, moment = before[:, :q, :q], before[:, :q, q]
-    theta: Any = np.linalg.solve(gram, moment[..., None])[..., 0]
-    squares = np.maximum(before[:, q, q] - dot(theta, moment), 1e-12)
-    degrees = np.arange(m, n + 1) - 1.0 - q
-    stable = special.gammaln(degrees / 2) - degrees / 2 * np.log(np.pi * squares)
-    stable -= np.linalg.slogdet(gram)[1] / 2
+    fit = _stable(np.cumsum(_outer(filtered), axis=0)[m - 2 :], np.arange(m - 1.0, n))
+    stable, to_error = fit.evidence, fit.to_error[:-1]
 
-    to_error = np.column_stack([-theta, np.ones(len(theta))])[:-1]
-    variance, count = (squares / degrees)[:-1], np.arange(n - m, 0.0, -1)
-
-    def likelihood(later_squares: Floats) -> Floats:
-        weight, total = _VARIANCE_WEIGHT, _VARIANCE_WEIGHT + count
-        return np.asarray(
-            special.gammaln(total / 2)
-            - special.gammaln(weight / 2)
-            + weight / 2 * np.log(weight * variance)
-            - total / 2 * np.log(weight * variance + np.maximum(later_squares, 0))
-            - count / 2 * np.log(np.pi)
-        )
+    def likelihood(squares: Floats) -> Floats:
+        return _later(squares, fit.variance[:-1], np.arange(n - m, 0.0, -1))
 
     walk = likelihood(dot(to_error, dot(steps, to_error[:, None])))
 
@@ -105,4 +145,9 @@ def _weigh_at(rows: Floats, steps: Floats, m: int, rho: float) -> Evidence:
         for size in _SHIFT_SIZES
     ]
     shift = special.logsumexp(by_size, axis=0) - math.log(len(by_size))
-    return Evidence(float(stable[-1]), stable[:-1] + shift, stable[:-1] + walk)
+    # A change in volatility alone is no break; it is as likely as no change at all.
+    louder = special.logsumexp(
+        stable[:-1] + likelihood(dot(to_error, crossed)), b=1 / (n - m)
+    )
+    no_break = np.logaddexp(stable[-1], louder) - math.log(2)
+    return Evidence(no_break, stable[:-1] + shift, stable[:-1] + walk)

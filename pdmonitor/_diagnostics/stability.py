@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import linalg, special
 
+from pdmonitor._base.types import Floats
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import autocorrelation_bias, n_deterministics
-from pdmonitor._types import Floats
 
 _TRIM = 0.15
 _DRAWS, _DRAWS_AT_ONCE = 500, 50

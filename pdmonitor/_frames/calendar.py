@@ -9,12 +9,15 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import label_text
+from pdmonitor._base.types import Ints
 from pdmonitor._frames.dates import parse_dates
-from pdmonitor._types import Ints
 
 _Stamps = TypeVar("_Stamps", pd.Timestamp, pd.DatetimeIndex)
 
+# Ticks before and after all others; the latter also stands for a missing date.
+EARLIEST, NEVER = -(2**63), 2**63 - 1
 EPOCH = np.datetime64("1970-01-01")
 _MONTHS_IN = {"M": 1, "Q-DEC": 3, "Y-DEC": 12}
 _MICROSECONDS_A_DAY = 86_400_000_000
@@ -35,7 +38,15 @@ class Calendar:
             return pd.PeriodIndex.from_ordinals(ticks, freq=self.frequency)
         if self.kind == "integer":
             return pd.Index(ticks)
-        return self.labels_from(self.coordinate(ticks))
+        return self._in_zone(pd.DatetimeIndex(self.coordinate(ticks)))
+
+    def labels_or_missing(self, ticks: Ints) -> "pd.Index":
+        """Return the user's labels, with a missing value for `NEVER`."""
+        missing = ticks == NEVER
+        labels = self.labels(np.where(missing, 0, ticks))
+        return (labels.astype("Int64") if self.kind == "integer" else labels).where(
+            ~missing
+        )
 
     def label(self, tick: int) -> Any:
         """Return one label."""
@@ -60,15 +71,6 @@ class Calendar:
             ticks = periods.asfreq(self.unit, how="start").asi8
         return ticks.astype(f"datetime64[{self.unit}]")
 
-    def labels_from(self, values: Any) -> "pd.Index":
-        """Return the labels of a Dataset's time values, which may be missing."""
-        if self.kind == "integer":
-            return pd.Index(pd.array(values, dtype="Int64"))
-        stamps = pd.DatetimeIndex(values)
-        if self.kind == "period":
-            return stamps.to_period(self.frequency)
-        return self._in_zone(stamps)
-
     def wall_clock(self, values: Any) -> Any:
         """Return a Dataset's dates as the user's own clock shows them."""
         if not self.zone:
@@ -80,12 +82,17 @@ class Calendar:
         return utc.tz_localize("UTC").tz_convert(self.zone) if self.zone else utc
 
     def ticks_from(self, values: Any) -> Ints:
-        """Return the ticks of a Dataset's time coordinate."""
+        """Return the ticks of a Dataset's time values, with `NEVER` where missing."""
+        values = np.asarray(values)
         if self.kind == "integer":
-            return np.asarray(values, dtype=np.int64)
+            known = values < NEVER  # false for NaN
+            return np.where(known, np.where(known, values, 0).astype(np.int64), NEVER)
+        instants = as_instants(values).astype(f"datetime64[{self.unit}]")
+        ticks = instants.view(np.int64)
         if self.kind == "period":
-            return _ordinals(self.labels_from(values))
-        return np.asarray(values, dtype=f"datetime64[{self.unit}]").view(np.int64)
+            periods = pd.DatetimeIndex(instants.ravel()).to_period(self.frequency)
+            ticks = _ordinals(periods).reshape(values.shape)
+        return np.where(np.isnat(instants), NEVER, ticks)
 
     def span(self, label: Any, name: str) -> tuple[int, int]:
         """Return the first and last tick that a date or period covers.
@@ -95,7 +102,7 @@ class Calendar:
         """
         moment = self._as_moment(label, name)
         if isinstance(moment, int):
-            return moment, moment
+            return (min(max(moment, EARLIEST + 1), NEVER - 1),) * 2
         if self.kind == "period":
             if isinstance(moment, pd.Timestamp):
                 moment = pd.Period(moment.tz_localize(None), freq="us")
@@ -174,11 +181,12 @@ class Calendar:
         return int(instant.astype(np.int64))
 
 
-def label_text(label: Any) -> str:
-    """Return a time label without a needless midnight."""
-    if isinstance(label, pd.Timestamp) and label.time() == datetime.time():
-        return label.date().isoformat()
-    return str(label)
+def as_instants(values: Any) -> Any:
+    """Return datetime64 for the cftime objects that netCDF makes of distant dates."""
+    if values.dtype != object:
+        return values
+    texts = ["NaT" if pd.isna(each) else each.isoformat() for each in values.flat]
+    return np.array(texts, dtype="datetime64[us]").reshape(values.shape)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -9,8 +9,9 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError, SeriesError, listing, suggestion
-from pdmonitor._types import Floats
+from pdmonitor._base.errors import InputError, SeriesError
+from pdmonitor._base.text import column_hint
+from pdmonitor._base.types import Floats
 
 # Sums of squares of anything larger could overflow.
 LARGEST_VALUE = 1e100
@@ -33,11 +34,6 @@ def find(known: list[Any], label: Hashable, role: str) -> int:
             f"{len(found)} columns are named {label!r}. Rename or drop one."
         )
     return found[0]
-
-
-def column_hint(label: object, known: list[Any]) -> str:
-    """Return the end of a message about a column that was not found."""
-    return f"{suggestion(label, known)} The columns are {listing(map(repr, known))}."
 
 
 def index_level(frame: pd.DataFrame, label: Hashable) -> int | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november "

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
-from pdmonitor._types import Ints
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Ints
 
 _BLOCK_ROWS = 2**20
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._frames import columns
 from pdmonitor._frames.calendar import Calendar, read_times
 from pdmonitor._frames.grouping import Groups, encode
-from pdmonitor._types import Bools, Floats, Ints
 
 PAIR_ROLES = ("y", "x")
 
@@ -31,6 +31,8 @@ class Layout:
 class Chunk:
     """Some series on the grid. Cells are NaN if absent or missing, inf if text."""
 
+    calendar: Calendar
+    ticks: Ints
     labels: list[Any]
     names: list[Sequence[Hashable]]  # of each series' variables, for messages
     values: Floats  # (variable, series, time)
@@ -150,13 +152,14 @@ def _open_wide(
     wanted = kinds.unique()[_find_variables(kinds.unique(), variables)]
     where = {key: n for n, key in enumerate(zip(series, kinds, strict=True))}
     found = series[kinds.isin(wanted)].unique().tolist()
-    labels = [found[n] for n in _sorted_order(found)]
+    labels = [found[n] for n in sorted_order(found)]
     places = [[where.get((label, name), -1) for name in wanted] for label in labels]
     name = layout.by if isinstance(layout.by, str) else heads.names[level]
     return _TableSource(frame, layout, str(name or "series"), labels, places, variables)
 
 
-def _sorted_order(labels: list[Any]) -> Ints:
+def sorted_order(labels: list[Any]) -> Ints:
+    """Return the order in which a result lists these series."""
     try:
         order = sorted(range(len(labels)), key=labels.__getitem__)
     except TypeError:
@@ -226,6 +229,8 @@ class _TableSource(Source):
         places, heads = self.places[first:stop], self.heads
         shape = len(places), len(self.ticks)
         chunk = Chunk(
+            self.calendar,
+            self.ticks,
             self.labels[first:stop],
             [
                 [heads[at] if at >= 0 else self.roles[n] for n, at in enumerate(row)]
@@ -259,7 +264,7 @@ class _LongSource(Source):
             columns.column_or_level(frame, layout.by, "by"), f"column {layout.by!r}"
         )
         found = self.groups.labels.tolist()
-        self.order = _sorted_order(found)
+        self.order = sorted_order(found)
         self.labels = [found[n] for n in self.order]
         _check_distinct(self.labels)
         values, where = _time_values(frame, layout)
@@ -272,6 +277,8 @@ class _LongSource(Source):
         rows, owners = self.groups.rows(groups)
         cells = owners * n + self.position_of_code[self.date_codes[rows]]
         chunk = Chunk(
+            self.calendar,
+            self.ticks,
             self.labels[first:stop],
             [self.names] * len(groups),
             np.full((len(self.columns), len(groups), n), np.nan),

@@ -1,21 +1,28 @@
-"""Whether time labels are regular, and where they skip."""
+"""Whether time labels are regular, where they skip or crowd, and their seasons."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Bools, Ints
 from pdmonitor._frames.calendar import EPOCH, Calendar
-from pdmonitor._types import Ints
 
 _LONGEST_HOLIDAY = 5  # business days
+_SHORTEST_MONTH = 25  # days between two monthly rows, allowing for weekends
+_SEASONS = {"Q": 4, "M": 12, "W": 52, "months": 12, "weeks": 52, "days": 7}
 
 
 @dataclass(frozen=True)
 class Spacing:
-    """The scale on which rows are evenly spaced, and the widest gap that is normal."""
+    """The scale on which rows are evenly spaced, and the widest gap that is normal.
+
+    ``sessions`` marks several rows a day, with a recurring break between days.
+    """
 
     scale: str
     widest: int
+    sessions: bool = False
 
     def measure(self, calendar: Calendar, ticks: Ints) -> Ints:
         """Return the ticks on this scale."""
@@ -24,45 +31,123 @@ class Spacing:
         days = calendar.wall_clock(calendar.coordinate(ticks)).astype("datetime64[D]")
         if self.scale == "business days":
             return np.asarray(np.busday_count(EPOCH, days))
-        unit = "M" if self.scale == "months" else "D"
-        return np.asarray(days.astype(f"datetime64[{unit}]").view(np.int64))
+        if self.scale == "months":
+            days = days.astype("datetime64[M]")
+        counts: Ints = days.view(np.int64)
+        return (counts + 3) // 7 if self.scale == "weeks" else counts  # from Monday
 
-    def first_gap(self, calendar: Calendar, ticks: list[int]) -> tuple[int, int] | None:
-        """Return the first two neighbours that are further apart than is normal."""
-        scale = self.measure(calendar, np.array(ticks)).tolist()
-        for n in range(1, len(ticks)):
-            if scale[n] - scale[n - 1] > self.widest:
-                return ticks[n - 1], ticks[n]
-        return None
+    def irregularity(self, calendar: Calendar, ticks: Ints) -> str:
+        """Describe the first crowded period or else the largest gap, if any."""
+        if self.can_crowd and (crowded := self.crowded(calendar, ticks)).any():
+            message = self.crowding(calendar, *ticks[crowded.argmax() :][:2])
+            return f"{message} Each counts as a step; drop one if it is only a part."
+        return self.largest_gap(calendar, ticks)
+
+    def largest_gap(self, calendar: Calendar, ticks: Ints) -> str:
+        """Describe the largest gap between rows, if it is wider than is normal."""
+        scale = self.measure(calendar, ticks)
+        steps = scale[1:] - scale[:-1]
+        if not (count := int(np.count_nonzero(steps > self.widest))):
+            return ""
+        before, after = ticks[steps.argmax() :][:2]
+        return (
+            f"Periods are skipped between {calendar.text(before)} and "
+            f"{calendar.text(after)}{f', the largest of {count} gaps' * (count > 1)}. "
+            "The rows are treated as consecutive; add the missing ones if you have "
+            "them."
+        )
+
+    @property
+    def can_crowd(self) -> bool:
+        """Whether two different dates can fall in one period."""
+        return self.scale in ("months", "weeks")
+
+    def crowded(self, calendar: Calendar, ticks: Ints) -> Bools:
+        """Return which rows, from the second on, share a period with the last."""
+        same = np.diff(self.measure(calendar, ticks)) < self.widest
+        if self.scale == "months":
+            same &= np.diff(_days(calendar, ticks)) < _SHORTEST_MONTH * self.widest
+        return same
+
+    def crowding(self, calendar: Calendar, before: int, after: int) -> str:
+        """Describe two rows inside one period."""
+        period = self.scale[:-1] if self.widest == 1 else f"{self.widest} {self.scale}"
+        return (
+            f"The rows at {calendar.text(before)} and {calendar.text(after)} fall in "
+            f"one period, as the data have a row every {period}."
+        )
+
+    def seasons(self, calendar: Calendar, ticks: Ints, period: int) -> Ints | None:
+        """Return each tick's season, or None where only counting rows can tell."""
+        if self.sessions:
+            return None
+        step = 1 if self.scale == "business days" else self.widest
+        scale = self.measure(calendar, ticks.ravel()).reshape(ticks.shape)
+        return np.asarray(scale // step % period)
+
+
+def seasonal_period(calendar: Calendar, spacing: Spacing | None) -> int:
+    """Return the number of rows in a year or, for daily data, in a week."""
+    if spacing is not None and not spacing.sessions:
+        if spacing.scale == "business days":
+            return 5
+        name = spacing.scale
+        if name == "ticks" and calendar.kind == "period":
+            name = calendar.frequency.split("-")[0]
+        period, left = divmod(_SEASONS.get(name, 0), spacing.widest)
+        if period > 1 and not left:
+            return period
+    raise InputError(
+        "seasonal=True needs quarterly, monthly, weekly or daily dates. For these, "
+        "give the number of rows in a cycle, as in seasonal=4."
+    )
+
+
+def _days(calendar: Calendar, ticks: Ints) -> Ints:
+    return Spacing("days", 1).measure(calendar, ticks)
 
 
 def infer_spacing(calendar: Calendar, ticks: Ints) -> Spacing | None:
     """Return the spacing of sorted ticks, or None if they have no regular one."""
     if len(ticks) < 3:
         return None
-    scale, share = "ticks", 0.5
     if calendar.kind == "integer" and ticks[0] > 100_000 and (ticks % 100).max() <= 31:
         return None  # dates written as 199612 or 19961231
-    if calendar.kind == "datetime" or calendar.frequency == "D":
-        days = Spacing("days", 1).measure(calendar, ticks)
-        closest = np.diff(days).min()
-        if closest >= 25:
-            scale = "months"
-        elif closest == 0:
-            share = 0.9  # nights and weekends are no gaps in trading hours
-        elif closest < 4 and len(np.unique(days[:400] % 7)) < 7:
-            return Spacing("business days", _LONGEST_HOLIDAY + 1)
-        else:
-            scale = "days"
+    if calendar.kind != "datetime" and calendar.frequency != "D":
+        return _even_ticks(ticks, 0.5)
+    days = _days(calendar, ticks)
+    usual, scale = np.median(np.diff(days)), "days"
+    if usual == 0:
+        return _sessions(calendar, ticks, days) or _even_ticks(ticks, 0.9)
+    if usual < 4 and _skips_weekends(days):
+        return Spacing("business days", _LONGEST_HOLIDAY + 1)
+    if usual >= _SHORTEST_MONTH:
+        scale = "months"
+    elif usual % 7 == 0:
+        scale = "weeks"
     steps = np.diff(Spacing(scale, 0).measure(calendar, ticks))
+    step = int(np.sort(steps)[(len(steps) - 1) // 2])
+    return Spacing(scale, step) if step and np.mean(steps == step) >= 0.5 else None
+
+
+def _skips_weekends(days: Ints) -> bool:
+    return bool(np.bincount(days[:10_000] % 7, minlength=7).min() == 0)
+
+
+def _even_ticks(ticks: Ints, share: float) -> Spacing | None:
+    steps = np.diff(ticks)
     step = int(steps.min())
-    return Spacing(scale, step) if np.mean(steps == step) >= share else None
+    return Spacing("ticks", step) if np.mean(steps == step) >= share else None
 
 
-def skip_message(calendar: Calendar, before: int, after: int) -> str:
-    """Describe a gap between two consecutive rows."""
-    return (
-        f"Periods are skipped between {calendar.text(before)} and "
-        f"{calendar.text(after)}. The rows are treated as consecutive; add the "
-        "missing ones if you have them."
-    )
+def _sessions(calendar: Calendar, ticks: Ints, days: Ints) -> Spacing | None:
+    """Recognise nights or weekends: gaps that keep beginning at one time of day."""
+    steps = np.diff(ticks)
+    closes = ticks[:-1][steps > 1.5 * np.median(steps)]
+    clock = calendar.wall_clock(calendar.coordinate(closes))
+    _, counts = np.unique(clock - clock.astype("datetime64[D]"), return_counts=True)
+    if counts.max(initial=0) < max(2, len(np.unique(days)) // 14):
+        return None
+    if _skips_weekends(days):
+        return Spacing("business days", _LONGEST_HOLIDAY + 1, sessions=True)
+    return Spacing("days", 1, sessions=True)

@@ -1,26 +1,17 @@
 """Reading the rows given to a live monitor."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError, listing, suggestion
+from pdmonitor._base.errors import InputError, listing, suggestion
 from pdmonitor._frames.calendar import Calendar
-from pdmonitor._frames.sources import Layout, Source, open_source
-from pdmonitor._run.chunks import in_series
-
-_SERIES_AT_ONCE = 256
-
-
-class Arrival(NamedTuple):
-    """Rows of one series in order of time, each with its cells as they came."""
-
-    series: Any
-    names: Sequence[Hashable]
-    rows: list[tuple[int, list[Any]]]
+from pdmonitor._frames.columns import as_number
+from pdmonitor._frames.sources import Chunk, Layout, Source, open_source
 
 
 @dataclass(frozen=True)
@@ -32,12 +23,12 @@ class Reader:
     calendar: Calendar
     index_name: Hashable
 
-    def read(self, rows: Any, time: Any) -> list[Arrival]:
-        """Return the rows of each series in a frame or a single row."""
+    def read(self, rows: Any, time: Any) -> Chunk | None:
+        """Return a frame or a single row, or None for an empty frame."""
         if isinstance(rows, pd.DataFrame):
             if time is not None:
                 raise InputError("time= dates a single row; a frame has its own dates.")
-            return list(self._frame(rows, self.layout)) if len(rows) else []
+            return self._frame(rows, self.layout) if len(rows) else None
         if not isinstance(rows, pd.Series | Mapping):
             raise InputError(
                 "update takes a DataFrame, or one row as a Series or a dict, not "
@@ -48,10 +39,15 @@ class Reader:
         if self.layout.kind in ("wide", "pairs"):
             frame = pd.Series(rows).to_frame().T
             frame.index = self.calendar.labels(np.array([tick]))
-            layout = Layout(self.layout.kind, None, self.layout.by, self.layout.pairs)
-            return list(self._frame(frame, layout))
+            return self._frame(frame, replace(self.layout, time=None))
         cells = [_cell(rows, name) for name in self.variables]
-        return [Arrival(series, self.variables, [(tick, cells)])]
+        numbers = list(map(as_number, cells))
+        texts = {(n, 0, 0): cells[n] for n, each in enumerate(numbers) if each is None}
+        values = np.array([[[math.inf if each is None else each]] for each in numbers])
+        ticks, present = np.array([tick]), np.array([[True]])
+        return Chunk(
+            self.calendar, ticks, [series], [self.variables], values, present, texts
+        )
 
     def _identify(self, row: Any, time: Any) -> tuple[Any, Any]:
         """Return a row's series and time, from its cells or a Series' name."""
@@ -80,24 +76,10 @@ class Reader:
             + (f", or include {layout.time!r}." if layout.time is not None else ".")
         )
 
-    def _frame(self, frame: pd.DataFrame, layout: Layout) -> Iterator[Arrival]:
+    def _frame(self, frame: pd.DataFrame, layout: Layout) -> Chunk:
         source = open_source(frame, layout, self.variables)
-        ticks = self._ticks(source)
-        for first in range(0, len(source.labels), _SERIES_AT_ONCE):
-            chunk = source.read(first, first + _SERIES_AT_ONCE)
-            for row, position in chunk.duplicates.items():
-                date = self.calendar.text(ticks[position])
-                message = f"The date {date} is duplicated. Drop the extra rows."
-                raise InputError(in_series(chunk.labels[row], message))
-            cells = chunk.values.astype(object)
-            for cell, text in chunk.texts.items():
-                cells[cell] = text
-            for row, label in enumerate(chunk.labels):
-                at = chunk.present[row]
-                dated = zip(
-                    ticks[at].tolist(), cells[:, row, at].T.tolist(), strict=True
-                )
-                yield Arrival(label, chunk.names[row], list(dated))
+        chunk = source.read(0, len(source.labels))
+        return replace(chunk, calendar=self.calendar, ticks=self._ticks(source))
 
     def _ticks(self, source: Source) -> Any:
         own, new = self.calendar, source.calendar

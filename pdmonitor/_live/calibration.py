@@ -1,27 +1,30 @@
 """Starting a live monitor from a frame."""
 
-import functools
-from array import array
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pdmonitor._calls import Options, Regressors, split_options
-from pdmonitor._errors import InputError
-from pdmonitor._events import Event
-from pdmonitor._frames.batches import Batch, Grid
-from pdmonitor._frames.sources import detect_layout
+from pdmonitor._base.errors import InputError
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._frames.sources import Source
+from pdmonitor._frames.spacing import Spacing
 from pdmonitor._live.arrivals import Reader
-from pdmonitor._live.monitor import Monitor, Setup, Unrun, rules_of
-from pdmonitor._live.track import Admitted, Rules, Track, calibration_table
-from pdmonitor._run import driver
-from pdmonitor._run.chunks import ChunkRun
-from pdmonitor._run.dataset import describe
-from pdmonitor._run.plan import make_plan
-from pdmonitor._run.results import ESTIMATES, Results
+from pdmonitor._live.monitor import Monitor
+from pdmonitor._live.state import LiveState
+from pdmonitor._live.update import Update
+from pdmonitor._run.collecting import Listener, check_listeners, issue_warnings
+from pdmonitor._run.plan import check_size, layout_of, make_plan
+from pdmonitor._run.settings import (
+    Correction,
+    Options,
+    Pairs,
+    Regressors,
+    Revisions,
+    settings_of,
+)
 
 
 def calibrate(
@@ -31,10 +34,14 @@ def calibrate(
     start: Any = None,
     *,
     by: Hashable = None,
-    pairs: Iterable[tuple[Hashable, Hashable]] | Literal["all"] | None = None,
-    correction: Literal["bonferroni", "sidak"] | None = None,
+    pairs: Pairs = None,
+    correction: Correction = None,
+    restart: int | None = None,
+    renew: int | None = None,
+    revisions: Revisions = "raise",
+    tolerance: float = 1e-6,
     errors: Literal["record", "raise"] = "record",
-    listeners: Iterable[driver.Listener] | None = None,
+    listeners: Iterable[Listener] | None = None,
     **options: Unpack[Options],
 ) -> Monitor:
     """Calibrate a monitor for observations that are still to come.
@@ -46,8 +53,14 @@ def calibrate(
     start : optional
         By default every row calibrates. With ``start``, the rows from then on are
         monitored at once.
-    by, pairs, correction, errors
+    by, pairs, correction, restart, renew, errors
         As for `backtest`.
+    revisions : {"raise", "keep", "restate"}, default "raise"
+        What an update does if rows seen before have changed: refuse it, keep the
+        first vintage, or recalibrate and replay on the revised history. Under the
+        last two, one series' trouble does not stop a panel, and new series join it.
+    tolerance : float, default 1e-6
+        The relative change in a value that is no revision.
     listeners : list of callable, optional
         Each is called with the events of this call: `Calibrated`, and those of any
         rows from ``start``. Later events are returned by `Monitor.update`.
@@ -59,90 +72,60 @@ def calibrate(
     -------
     Monitor
     """
-    time, settings = split_options("calibrate", options)
-    settings.update(y=y, x=x, start=start, correction=correction, errors=errors)
-    layout = detect_layout(df, time, by, pairs, y)
-    plan, source, starts = make_plan(df, layout, settings)
+    settings = settings_of(
+        "calibrate",
+        options,
+        y=y,
+        x=x,
+        start=start,
+        by=by,
+        pairs=pairs,
+        correction=correction,
+        restart=restart,
+        renew=renew,
+        revisions=revisions,
+        tolerance=tolerance,
+        errors=errors,
+    )
+    plan, source, starts = make_plan(df, layout_of(df, settings), settings)
     if plan.sweeps:
         raise InputError(
             f"A live monitor has one value of {plan.sweeps[0].argument}, not a sweep. "
             "Calibrate a monitor for each value."
         )
-    _check_no_rows_are_due(start, plan.grid)
-    heard = driver.check_listeners(listeners)
-    names = df.index.names
+    (job,), series = plan.jobs, list(range(len(source.labels)))
+    check_size(settings, 1, len(series), len(source.ticks))
+    _check_no_rows_are_due(start, source, job.model.spacing)
+    heard, names = check_listeners(listeners), df.index.names
     index_name = tuple(names) if len(names) > 1 else names[0]
-    setup = Setup(
-        describe(plan.settings),
-        Reader(layout, plan.variables, source.calendar, index_name),
-        plan.grid.spacing,
-        source.dimension,
-        plan.models[0].wiring,
-    )
+    reader = Reader(plan.layout, plan.variables, plan.calendar, index_name)
 
-    plan = replace(plan, settings=plan.settings | {"keep": "summary"})
-    results = Results.blank(plan, len(source.labels))
-    series: list[Track | Unrun] = []
-    for task in driver.chunk_tasks(plan, source, starts):
-        run = ChunkRun(*task, narrate=False)
-        started = list(_start_chunk(run, rules_of(setup), heard))
-        results.absorb(run.results, len(series))
-        series += started
-    if not any(isinstance(each, Track) for each in series):
-        raise InputError(f"No series could be calibrated. {results.failures[0]}")
-    driver.issue_warnings(plan, source.labels, results)
-    return Monitor._assemble(setup, series)
+    state, chunk = LiveState.empty(plan, reader), source.read(0, len(series))
+    update = Update(state, strict=revisions == "raise", narrate=bool(heard))
+    update.add_series(chunk, series)
+    update.start(series, chunk, starts[0])
+    update.run()
+    told = update.commit()
+    if not any(map(state.is_run, series)):
+        raise InputError(f"No series could be calibrated. {state.results.failures[0]}")
+    # end= limits this frame, not the rows that are still to come.
+    state.plan = replace(plan, jobs=[replace(job, span=(job.span[0], NEVER))])
+    for each in sorted(told, key=lambda each: (each.series, each.tick)):
+        for listener in heard:
+            listener(each.event)
+    issue_warnings(source.labels, replace(state.results, irregular=update.irregular))
+    return Monitor(state)
 
 
-def _check_no_rows_are_due(start: Any, grid: Grid) -> None:
+def _check_no_rows_are_due(start: Any, source: Source, spacing: Spacing | None) -> None:
     """Refuse a start so late that rows before it would be monitored when they come."""
-    if start is None or grid.spacing is None or not pd.api.types.is_scalar(start):
+    if start is None or spacing is None or not pd.api.types.is_scalar(start):
         return
-    first = grid.calendar.span(start, "start")[0]
-    if grid.spacing.first_gap(grid.calendar, [int(grid.ticks[-1]), first]):
+    calendar, last = source.calendar, source.ticks[-1]
+    if spacing.largest_gap(
+        calendar, np.array([last, calendar.span(start, "start")[0]])
+    ):
         raise InputError(
-            f"start={start!r} is outside the data, which end at {grid.text(-1)}. "
+            f"start={start!r} is outside the data, which end at {calendar.text(last)}. "
             "Calibrate once the rows before it have arrived, or leave start= out."
         )
-
-
-def _start_chunk(
-    run: ChunkRun, rules: Rules, listeners: list[driver.Listener]
-) -> Iterator[Track | Unrun]:
-    (model,) = run.plan.models
-    selection = run.select(model, monitored=False)
-    tracks = {}
-    start = functools.partial(_start_series, run, rules=rules)
-    for row, (track, events) in run.one_by_one(model, selection, start):
-        tracks[row] = track
-        gaps = np.flatnonzero(selection.present[row] & ~selection.complete[row])
-        track.incomplete.update(run.plan.grid.ticks[gaps].tolist())
-        for event in events:
-            for listener in listeners:
-                listener(event)
-    arrays = run.results.arrays
-    for row, label in enumerate(run.chunk.labels):
-        status, m = arrays["status"][0, row], int(arrays["m"][0, row])
-        yield tracks.get(row) or Unrun(label, status, m)
-
-
-def _start_series(
-    run: ChunkRun, batch: Batch, rules: Rules
-) -> tuple[Track, list[Event]]:
-    (model,), (row,), m = run.plan.models, batch.rows, batch.m
-    engine, (fit,) = run.calibrate(model, batch, model.horizon)
-    ticks, values = run.plan.grid.ticks[batch.positions[0]].tolist(), batch.values[:, 0]
-    names = ("beta", *ESTIMATES)
-    track = Track(
-        run.chunk.labels[row],
-        engine,
-        m,
-        {name: run.results.arrays[name][:, row].copy() for name in names},
-        array("q", ticks[:m]),
-        calibration_table(values[:, :m], fit.residual[0]),
-    )
-    step = track.compute(
-        Admitted(ticks[m:], values[:, m:].T.tolist(), set(), ""), rules
-    )
-    track.apply(step)
-    return track, [run.calibrated(model, 0, batch, fit), *step.events]

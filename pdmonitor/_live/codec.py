@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
+from pdmonitor._core.states import one_each
 
 
 class Encoder:
@@ -27,6 +28,8 @@ class Encoder:
                     value
                 )
             }
+        if isinstance(value, np.ndarray) and value.dtype == object:
+            return {"objects": [list(value.shape), self.encode(list(value.flat))]}
         if value is None or isinstance(value, str | int):
             return value
         if isinstance(value, float):
@@ -67,6 +70,8 @@ def decode(value: Any, pools: Mapping[str, np.ndarray]) -> Any:
         array = pools[name][offset : offset + math.prod(shape)].reshape(shape).copy()
         return array if tag == "array" else array[()]
     content = decode(content, pools)
+    if tag == "objects":
+        return one_each(content[1]).reshape(content[0])
     if tag == "deque":
         return deque(*content)
     return {"float": float, "tuple": tuple, "dict": dict}[tag](content)

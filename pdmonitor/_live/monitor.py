@@ -1,51 +1,22 @@
 """The live monitor."""
 
-import dataclasses
-from array import array
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._contract import SLOTS, Component
-from pdmonitor._engine import Engine, Fit, Paths, Pipeline, Wiring
-from pdmonitor._errors import InputError, SkippedPeriodsWarning, suggestion, warn
-from pdmonitor._events import Event
-from pdmonitor._files import PathLike
-from pdmonitor._frames.batches import Batch, Grid
-from pdmonitor._frames.calendar import Calendar
-from pdmonitor._frames.sources import Layout
-from pdmonitor._frames.spacing import Spacing
-from pdmonitor._live import storage
-from pdmonitor._live.arrivals import Reader
-from pdmonitor._live.track import Rules, Track
-from pdmonitor._run.chunks import in_series, series_keys
-from pdmonitor._run.dataset import build_dataset, describe
-from pdmonitor._run.plan import Model, Plan
-from pdmonitor._run.results import Results
-
-
-@dataclass(frozen=True)
-class Setup:
-    """Everything about a live monitor that calibration fixes."""
-
-    settings: dict[str, Any]  # as JSON values
-    reader: Reader
-    spacing: Spacing | None
-    dimension: str | None
-    wiring: Wiring
-
-
-@dataclass(frozen=True)
-class Unrun:
-    """A series of a panel that could not be calibrated."""
-
-    label: Any
-    status: str
-    m: int
+from pdmonitor._base.files import PathLike
+from pdmonitor._core.contract import Component
+from pdmonitor._driver.events import Event
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._live import saving
+from pdmonitor._live.comparison import require_same
+from pdmonitor._live.intake import take_in
+from pdmonitor._live.state import LiveState
+from pdmonitor._live.status import alarm_table, status_table
+from pdmonitor._run.settings import Revisions, Settings, check_fixed
 
 
 class Monitor:
@@ -63,47 +34,45 @@ class Monitor:
     ['observed']
     """
 
-    _setup: Setup
-    _rules: Rules
-    _series: dict[str, Track | Unrun]
-    _reading: dict[str, Any]  # how the watch command reads this monitor's files
+    def __init__(self, _state: LiveState | None = None) -> None:
+        if not isinstance(_state, LiveState):
+            raise TypeError(
+                "Make a Monitor with df.cointmon.calibrate() or Monitor.load()."
+            )
+        self._state = _state
 
-    def __init__(self) -> None:
-        raise TypeError(
-            "Make a Monitor with df.cointmon.calibrate() or Monitor.load()."
-        )
+    @property
+    def settings(self) -> Settings:
+        """The arguments that it was calibrated with."""
+        return self._state.plan.settings
 
-    @classmethod
-    def _assemble(cls, setup: Setup, series: Iterable[Track | Unrun]) -> "Monitor":
-        self = object.__new__(cls)
-        self._setup, self._rules = setup, rules_of(setup)
-        self._series = {str(each.label): each for each in series}
-        self._reading = {}
-        return self
-
-    def _tracks(self) -> list[Track]:
-        return [each for each in self._series.values() if isinstance(each, Track)]
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """A dict for your own numbers, text, lists and dicts, which `save` keeps."""
+        return self._state.metadata
 
     @property
     def alarmed(self) -> bool:
-        """Whether any series has alarmed."""
-        return any(track.alarmed() for track in self._tracks())
+        """Whether any series has ever alarmed."""
+        return bool(self._state.ledger)
 
     def __repr__(self) -> str:
-        tracks = self._tracks()
-        last = self._rules.calendar.text(max(track.ticks[-1] for track in tracks))
-        alarmed = sum(track.alarmed() for track in tracks)
-        return f"<Monitor of {len(tracks)} series to {last}, {alarmed} alarmed>"
+        state = self._state
+        running = list(filter(state.is_run, range(len(state.numbers))))
+        ends = [state.rows.of(series)[0][-1] for series in running]
+        last = f" to {state.plan.calendar.text(max(ends))}" if ends else ""
+        return f"<Monitor of {len(running)} series{last}, {len(state.ledger)} alarmed>"
 
     def update(
         self,
         rows: "pd.DataFrame | pd.Series[Any] | Mapping[Any, Any]",
         time: Any = None,
+        *,
+        end: Any = None,
+        revisions: Revisions | None = None,
+        tolerance: float | None = None,
     ) -> list[Event]:
-        """Monitor new rows.
-
-        Rows that were seen before are checked and passed over, as are those of a
-        series that could not be calibrated.
+        """Monitor new rows. Those that were seen before are checked and passed over.
 
         Parameters
         ----------
@@ -111,43 +80,61 @@ class Monitor:
             A frame laid out like the calibration frame, or one row of it.
         time : optional
             A single row's date, if it is neither among its cells nor its name.
+        end : optional
+            The last date to take.
+        revisions, tolerance : optional
+            For this call, in place of those given to `calibrate`.
 
         Returns
         -------
         list of Event
-            `Observed` for each new row, `Alarm` once for each series that crosses,
-            and `Finished` at the horizon.
+            In order of time: `Observed` for each new row, `Alarm` once for each
+            crossing, `Finished` and `Calibrated` as episodes end and begin, and
+            `Revised` for each series whose past differed.
 
         Raises
         ------
         InputError
-            For a revised past value, a date out of order, a bad or missing value or
-            a row past the horizon. The monitor is then exactly as it was.
+            Under ``revisions="raise"``, for a revised past value, a date out of
+            order, a bad or missing value or a row past the horizon. The monitor is
+            then exactly as it was.
         """
-        steps = []
-        for arrival in self._setup.reader.read(rows, time):
-            track = self._series.get(str(arrival.series))
-            if track is None:
-                raise InputError(
-                    f"The series {arrival.series!r} was not calibrated."
-                    f"{suggestion(arrival.series, self._series)} Leave its rows out, "
-                    "or calibrate again."
-                )
-            if isinstance(track, Track):
-                try:
-                    admitted = track.admit(arrival, self._rules)
-                    steps.append((track, track.compute(admitted, self._rules)))
-                except InputError as error:
-                    raise InputError(in_series(track.label, error)) from None
-        for track, step in steps:
-            if step.admitted.skip:
-                warn(in_series(track.label, step.admitted.skip), SkippedPeriodsWarning)
-                break
-        events: list[Event] = []
-        for track, step in steps:
-            track.apply(step)
-            events += step.events
-        return events if len(steps) < 2 else sorted(events, key=lambda e: e.time)
+        state, settings = self._state, self.settings
+        if revisions is not None or tolerance is not None:
+            settings = replace(
+                settings,
+                revisions=settings.revisions if revisions is None else revisions,
+                tolerance=settings.tolerance if tolerance is None else tolerance,
+            )
+            check_fixed(settings)
+        last = NEVER if end is None else state.plan.calendar.span(end, "end")[1]
+        chunk = state.reader.read(rows, time)
+        return [] if chunk is None else take_in(state, chunk, settings, last)
+
+    def status(self) -> pd.DataFrame:
+        """Say whether each series is being watched.
+
+        Returns
+        -------
+        DataFrame
+            One row a series. ``status`` is "watching", "alarmed", "finished" or why
+            the series is not being run, which ``note`` explains. ``last_date`` is
+            that of the last row taken, ``steps_left`` counts to the horizon, and
+            ``closeness`` is the latest detector over its boundary. ``p_value`` and
+            ``last_alarm`` complete it.
+        """
+        return status_table(self._state)
+
+    def alarms(self) -> pd.DataFrame:
+        """List every alarm that was announced, also those since revised away.
+
+        Returns
+        -------
+        DataFrame
+            ``series`` and ``time`` as announced. ``supported`` says whether the
+            present data still give the alarm, and ``restated_time`` when they do.
+        """
+        return alarm_table(self._state)
 
     def result(self) -> xr.Dataset:
         """Return all that has been seen.
@@ -157,35 +144,23 @@ class Monitor:
         xarray.Dataset
             What ``monitor()`` or ``backtest()`` gives on the same rows.
         """
-        setup, tracks = self._setup, self._tracks()
-        ticks = np.unique(np.concatenate([np.array(track.ticks) for track in tracks]))
-        grid = Grid(setup.reader.calendar, ticks, setup.spacing)
-        settings = dict(setup.settings)
-        if starts := [track.ticks[track.m] for track in tracks if track.engine.k]:
-            settings.setdefault("start", describe(grid.calendar.label(min(starts))))
-        variables = setup.reader.variables
-        model = Model(
-            tuple(range(len(variables))),
-            settings["trend"],
-            0,
-            len(ticks),
-            self._rules.horizon,
-            (0,),
-            setup.wiring,
-        )
-        plan = Plan(settings, [], variables, grid, [model])
-        results = Results.blank(plan, len(self._series))
-        results.used[:] = True
-        for row, each in enumerate(self._series.values()):
-            results.arrays["m"][0, row] = each.m
-            if isinstance(each, Track):
-                _record(results, model, grid, row, each)
-            else:
-                results.record_failure([0], row, each.status, "")
-        labels = [each.label for each in self._series.values()]
-        return build_dataset(
-            plan, setup.reader.layout, setup.dimension, labels, results
-        )
+        return self._state.dataset()
+
+    def check_settings(self, **settings: Any) -> None:
+        """Make sure that a saved monitor is the one that a script means to run.
+
+        Parameters
+        ----------
+        **settings
+            Arguments of `calibrate`. A default may be spelt out, a date written
+            another way, and a column named in another letter case.
+
+        Raises
+        ------
+        InputError
+            Naming the first that differs.
+        """
+        require_same(self._state.plan, settings)
 
     def save(self, path: PathLike) -> None:
         """Write the monitor to a file, atomically and without pickle.
@@ -196,26 +171,7 @@ class Monitor:
             The file, conventionally ``*.npz``. An earlier one is replaced only once
             the new one is whole.
         """
-        setup, reader = self._setup, self._setup.reader
-        (pipeline,) = setup.wiring.pipelines
-        storage.write(
-            path,
-            {
-                "settings": setup.settings,
-                "layout": {k: _plain(v) for k, v in vars(reader.layout).items()},
-                "variables": [_plain(name) for name in reader.variables],
-                "index_name": _plain(reader.index_name),
-                "calendar": dataclasses.asdict(reader.calendar),
-                "spacing": setup.spacing and dataclasses.asdict(setup.spacing),
-                "dimension": setup.dimension,
-                "components": {
-                    slot: storage.store_component(getattr(pipeline, slot))
-                    for slot in SLOTS
-                },
-                "series": [_stored(each) for each in self._series.values()],
-                "reading": self._reading,
-            },
-        )
+        saving.save(self._state, path)
 
     @classmethod
     def load(
@@ -226,7 +182,7 @@ class Monitor:
         Parameters
         ----------
         path : str or path
-            A file written by `save`.
+            A file written by `save`, in this or any earlier release.
         components : list, optional
             Your own components that the monitor uses, as classes or instances.
 
@@ -240,103 +196,4 @@ class Monitor:
             If the file is damaged, is of a newer format or needs a component.
         """
         offered = list(components) if isinstance(components, Iterable) else [components]
-
-        def build(content: dict[str, Any]) -> "Monitor":
-            settings = content["settings"]
-            chosen = {
-                slot: storage.restore_component(content["components"][slot], offered)
-                for slot in SLOTS
-            }
-            wiring = Wiring(
-                [Pipeline(**chosen, seed=settings["seed"])], settings["draws"]
-            )
-            reader = Reader(
-                Layout(**content["layout"]),
-                content["variables"],
-                Calendar(**content["calendar"]),
-                content["index_name"],
-            )
-            spacing = content["spacing"] and Spacing(**content["spacing"])
-            setup = Setup(settings, reader, spacing, content["dimension"], wiring)
-            series = [_restored(each, wiring) for each in content["series"]]
-            live = cls._assemble(setup, series)
-            live._reading = dict(content.get("reading", {}))
-            return live
-
-        return storage.read(path, build)
-
-
-def rules_of(setup: Setup) -> Rules:
-    """Return the rules by which a monitor accepts rows."""
-    settings = setup.settings
-    return Rules(
-        setup.reader.calendar,
-        setup.spacing,
-        settings.get("horizon"),
-        settings["missing"] == "drop",
-    )
-
-
-def _record(results: Results, model: Model, grid: Grid, row: int, track: Track) -> None:
-    history, n_values, m = track.history().T, len(model.variables), track.m
-    positions = np.searchsorted(grid.ticks, np.array(track.ticks))
-    batch = Batch(np.array([row]), history[:n_values, None], positions[None], m)
-    found = track.estimates
-    residual, *_ = paths = history[n_values:, None]
-    fit = Fit(
-        found["beta"], residual[:, :m], found["long_run_variance"], found["bandwidth"]
-    )
-    results.record_fit(0, model, batch, fit, found["autocorrelation"])
-    if track.engine.k:
-        kept: Any = [
-            path[:, m:] if name in results.arrays else None
-            for name, path in zip(Paths._fields, paths, strict=True)
-        ]
-        span = slice(m, len(positions))
-        results.record_paths(0, batch, span, Paths(*kept))
-        results.record_latest(0, batch, span, Paths(*kept))
-    results.record_alarms(0, batch, track.engine.alarm_step())
-    dropped = sum(track.ticks[0] < tick < track.ticks[-1] for tick in track.incomplete)
-    results.arrays["n_dropped"][0, row] = dropped
-    results.arrays["n_trimmed"][0, row] = len(track.incomplete) - dropped
-
-
-def _plain(label: Any) -> Hashable:
-    """Return a label that can be stored; labels are also matched by their text."""
-    if isinstance(label, tuple):
-        return tuple(map(_plain, label))
-    if label is None or isinstance(label, str | int | float | np.number):
-        return label
-    return str(label)
-
-
-def _stored(each: Track | Unrun) -> dict[str, Any]:
-    stored = {"label": _plain(each.label), "m": each.m}
-    if isinstance(each, Unrun):
-        return stored | {"status": each.status}
-    return stored | {
-        "estimates": each.estimates,
-        "ticks": np.array(each.ticks),
-        "table": each.history(),
-        "incomplete": sorted(each.incomplete),
-        "states": each.engine.states,
-    }
-
-
-def _restored(stored: dict[str, Any], wiring: Wiring) -> Track | Unrun:
-    label, m = stored["label"], stored["m"]
-    if "status" in stored:
-        return Unrun(label, stored["status"], m)
-    ticks, table = stored["ticks"], stored["table"]
-    if len(ticks) != len(table) or len(ticks) < m:
-        raise ValueError("the history is incomplete")
-    engine = Engine(wiring, series_keys([label]), stored["states"], len(ticks) - m)
-    return Track(
-        label,
-        engine,
-        m,
-        stored["estimates"],
-        array("q", ticks.tolist()),
-        array("d", table.astype(float).tobytes()),
-        set(stored["incomplete"]),
-    )
+        return cls(saving.load(path, offered))

@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pdmonitor._contract import Component
-from pdmonitor._errors import InputError
-from pdmonitor._files import PathLike, replacing
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.files import PathLike, replacing
+from pdmonitor._core.contract import Component
 from pdmonitor._live.codec import Encoder, decode
-from pdmonitor._run.dataset import describe
+from pdmonitor._run.configuration import describe
 from pdmonitor._run.presets import BUILT_IN
 from pdmonitor._version import __version__
 
 FORMAT = "pdmonitor.Monitor"
-VERSION = 1
+VERSION = 2
 
 _Built = TypeVar("_Built")
 
@@ -38,8 +38,8 @@ def write(path: PathLike, content: dict[str, Any]) -> None:
         np.savez(file, **arrays)
 
 
-def read(path: PathLike, build: Callable[[dict[str, Any]], _Built]) -> _Built:
-    """Return ``build(content)``, or refuse the file by name."""
+def read(path: PathLike, build: Callable[[int, dict[str, Any]], _Built]) -> _Built:
+    """Return ``build(version, content)``, or refuse the file by name."""
     with Path(path).expanduser().open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -57,7 +57,7 @@ def read(path: PathLike, build: Callable[[dict[str, Any]], _Built]) -> _Built:
                     f"It has format version {manifest['version']}, newer than version "
                     f"{VERSION} of pdmonitor {__version__}. Upgrade pdmonitor."
                 )
-            return build(decode(manifest["content"], arrays))
+            return build(manifest["version"], decode(manifest["content"], arrays))
         except InputError as error:
             raise InputError(f"Cannot load {path}. {error}") from None
         except Exception as error:  # damage can surface as almost any exception
@@ -98,7 +98,8 @@ def restore_component(stored: dict[str, Any], offered: Iterable[Any]) -> Any:
         if not isinstance(each, type):
             if type(each).__name__ == name:
                 found = each
-                if describe(each)["settings"] == stored["described"]:
+                # A built-in parent may have gained settings since.
+                if describe(each)["settings"].items() >= stored["described"].items():
                     return each
         elif each.__name__ == name and "settings" in stored:
             return each(**stored["settings"])

@@ -6,13 +6,12 @@ too slowly for panels and simulations.
 """
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from pdmonitor._types import Bools, Floats, Ints
+from pdmonitor._base.types import Bools, Floats, Ints, frozen
 
 _SMALL_MEAN = 4.0
 _BINS, _TABLE_ROWS = 4096, 1024
@@ -20,8 +19,6 @@ _BINS, _TABLE_ROWS = 4096, 1024
 
 def binomial_quantile(u: Any, trials: Any, p: Any) -> Any:
     """Return the least k with P(Binomial(trials, p) <= k) >= u; all broadcast."""
-    if isinstance(u, float):
-        return _single(u, float(trials), float(p))
     # P(0) >= 1 - trials p, which settles nearly every draw from stable data.
     undecided = u > 1.0 - trials * p
     count = np.count_nonzero(undecided)
@@ -43,7 +40,7 @@ def binomial_quantile(u: Any, trials: Any, p: Any) -> Any:
 
 def fair_quantile(u: Any, trials: Any, most: float) -> Any:
     """Return `binomial_quantile` at p = 1/2, for at most ``most`` trials."""
-    if isinstance(u, float) or u.size < _BINS or most >= _TABLE_ROWS:
+    if u.size < _BINS or most >= _TABLE_ROWS:
         return binomial_quantile(u, trials, 0.5)
     guide, cdf = _fair_tables(1 << int(most).bit_length())
     found = guide.take((u * _BINS).astype(np.int32) + (trials * _BINS).astype(np.int32))
@@ -69,20 +66,7 @@ def _fair_tables(rows: int) -> tuple[Any, Floats]:
         cdf[n, :n] = special.bdtr(np.arange(n), n, 0.5)
         ends = np.searchsorted(cdf[n], np.arange(_BINS + 1) / _BINS)
         guide[n] = np.where(ends[1:] == ends[:-1], ends[:-1], ~ends[:-1])
-    return guide, cdf
-
-
-def _single(u: float, trials: float, p: float) -> float:
-    """Search from a normal guess; for one draw, arrays would cost ten times more."""
-    if u <= 1.0 - trials * p:
-        return 0.0
-    guess = trials * p + math.sqrt(trials * p * (1.0 - p)) * special.ndtri(u)
-    k = min(max(0.0, float(round(guess))), trials)
-    while k > 0 and _reaches(u, k - 1.0, trials, p):
-        k -= 1.0
-    while k < trials and not _reaches(u, k, trials, p):
-        k += 1.0
-    return k
+    return frozen(guide), frozen(cdf)
 
 
 def _reaches(u: Any, k: Any, trials: Any, p: Any) -> Any:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdmonitor._base.errors import check_choice, check_number
+from pdmonitor._base.types import Floats
 from pdmonitor._numeric.regression import dot
-from pdmonitor._types import Floats
 
 _MOST_DIRECT_LAGS = 32
 
@@ -48,6 +49,24 @@ def sixth_root_floor(m: int) -> int:
     """Return floor(m^(1/6)) in whole numbers; ``4096 ** (1 / 6)`` falls short of 4."""
     root = round(math.pow(m, 1 / 6))
     return root - (root**6 > m)
+
+
+def check_window(kernel: str, bandwidth: float | str) -> None:
+    """Require a known kernel, and a number or a known rule for its bandwidth."""
+    check_choice("kernel", kernel, KERNELS)
+    if isinstance(bandwidth, str):
+        check_choice(
+            "bandwidth", bandwidth, ("paper", "rounded", "andrews", "newey-west")
+        )
+    else:
+        check_number("bandwidth", bandwidth, 0)
+
+
+def fixed_lags(bandwidth: float | str, m: int) -> float:
+    """Return a bandwidth that does not depend on the data."""
+    if bandwidth == "paper":
+        return float(sixth_root_floor(m))
+    return float(round(m ** (1 / 6)) if bandwidth == "rounded" else bandwidth)
 
 
 def andrews_width(series: Floats, kernel: Kernel) -> Floats:

@@ -1,14 +1,16 @@
-"""Finding single rows that lie far outside their neighbours."""
+"""Finding single rows that lie far outside their neighbours, and frozen values."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pdmonitor._types import Bools, Floats
+from pdmonitor._base.types import Bools, Floats
+from pdmonitor._numeric.regression import deviation, regress
 
 _NINE_IN_TEN = 1.645  # of normal changes stay under this many standard deviations
 _BEYOND_CHANCE = 6.5
+FEWEST_FROZEN = 5
 
 
 class Spikes(NamedTuple):
@@ -19,10 +21,10 @@ class Spikes(NamedTuple):
     by_design: Bools  # a lone move in a column that hardly ever moves: a dummy
 
 
-def find_spikes(values: Floats) -> Spikes:
+def find_spikes(values: Floats, m: int) -> Spikes:
     """Compare each value along the last axis with its two nearest neighbours.
 
-    A spike is beyond chance, and would by itself double the variance of the changes.
+    A spike is beyond chance, and would by itself double the variance of m changes.
     Lesser ones are the fat tails of real data, which a bootstrap needs to see.
     """
     n = values.shape[-1]
@@ -33,5 +35,44 @@ def find_spikes(values: Floats) -> Spikes:
     )
     rank = min(int(0.9 * (n - 1)), n - 4)  # below the two changes that a spike makes
     usual = np.partition(np.abs(np.diff(values)), rank)[..., rank, None]
-    far = excess > max(_BEYOND_CHANCE, math.sqrt(n / 2)) * usual / _NINE_IN_TEN
+    far = excess > max(_BEYOND_CHANCE, math.sqrt(m / 2)) * usual / _NINE_IN_TEN
     return Spikes(far & (usual > 0), (before + after) / 2, far & (usual == 0))
+
+
+def without_outliers(
+    y: Floats, x: Floats, trend: str, m: int
+) -> tuple[Floats, Floats, Bools]:
+    """Interpolate the rows that are spikes off the line of the first m; say which."""
+    i = np.arange(1.0, y.shape[1] + 1)
+    in_y, in_x = find_spikes(y, m), find_spikes(x, m)
+    explained = in_x.by_design.any(axis=1)
+
+    # A bad x would drag the line through itself, so the trial fit leaves out every
+    # spike, also the harmless ones that y and x share.
+    calm_x = np.where(in_x.found, in_x.bridge, x)
+    calm_y = np.where(in_y.found & ~explained, in_y.bridge, y)
+    fit = regress(calm_y[:, :m], calm_x[..., :m], trend)
+    trial = fit.line(fit.beta)
+    in_error = find_spikes(deviation(trial, y, x, i), m)
+    aside = in_error.found & ~explained
+
+    x = np.where(aside[:, None], calm_x, x)
+    return np.where(aside, -deviation(trial, -in_error.bridge, x, i), y), x, aside
+
+
+def longest_freeze(values: Floats) -> tuple[int, int]:
+    """Return the first row and the length of a run of one value, or (0, 0).
+
+    A run counts only if it is too long to be chance, given how often the column
+    repeats elsewhere. So dummies, policy rates and coarse prices have none.
+    """
+    firsts = np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
+    lengths = np.diff(firsts)
+    length, n = int(lengths.max()), len(values)
+    moves = len(lengths) - 1
+    if length < FEWEST_FROZEN or moves < 2 * FEWEST_FROZEN:
+        return 0, 0
+    stays = 1 - moves / (n - length)
+    if stays > 0.5 or n * stays ** (length - 1) > 0.01:
+        return 0, 0
+    return int(firsts[lengths.argmax()]), length

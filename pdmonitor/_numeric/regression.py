@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pdmonitor._types import Floats, State
+from pdmonitor._base.types import Floats, State
 
 TRENDS = ("n", "c", "ct")
 # How many more rows than terms a calibration regression needs.
@@ -175,3 +175,12 @@ def orthonormal_regressors(
         combine(basis["whitener"][:, j, : j + 1], centred[:, : j + 1])
         for j in range(x.shape[1])
     ]
+
+
+def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
+    """Average over replications, passing over NaN; too few values give NaN."""
+    count = np.isfinite(values).sum(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(values, axis=-1) / count
+        squares = np.nansum((values - mean[..., None]) ** 2, axis=-1)
+        return mean, np.sqrt(squares / (count * (count - 1)))

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pdmonitor._base.types import Floats
 from pdmonitor._numeric.regression import regress
-from pdmonitor._types import Floats
 
 WANDERING, STATIONARY = "wandering", "stationary"
 SEASONAL, STEP, IMPULSE, TREND = "seasonal", "step", "impulse", "trend"

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pdmonitor._types import Keys
+from pdmonitor._base.types import Floats, Keys
 
 _INCREMENT = 0x9E3779B97F4A7C15
 _ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
-_LOW_64 = 2**64 - 1
 
 
 def key_of(text: str) -> int:
@@ -26,14 +25,12 @@ def key_of(text: str) -> int:
 def derive(keys: Any, positions: Any) -> Any:
     """Return the 64 bits at each position of each stream.
 
-    The arguments are uint64 arrays that broadcast, or Python integers, which are
-    much faster for a single draw.
+    The arguments are uint64 arrays that broadcast; ``keys`` may also be one integer.
     """
-    bits = (keys + positions * _INCREMENT) & _LOW_64
+    bits = keys + positions * _INCREMENT
     for shift, multiplier in _ROUNDS:
         bits ^= bits >> shift
         bits *= multiplier
-        bits &= _LOW_64
     return bits ^ (bits >> 31)
 
 
@@ -43,8 +40,7 @@ def family(name: str, count: int) -> Keys:
     return np.asarray(derive(root, np.arange(count, dtype=np.uint64)))
 
 
-def uniforms(keys: Any, positions: Any) -> Any:
+def uniforms(keys: Keys, positions: Keys) -> Floats:
     """Return draws strictly inside (0, 1), for arguments as in `derive`."""
     bits = derive(keys, positions) >> 12
-    signed = bits if isinstance(bits, int) else bits.view(np.int64)  # converts faster
-    return (signed + 0.5) * 2.0**-52
+    return np.asarray((bits.view(np.int64) + 0.5) * 2.0**-52)  # signed converts faster

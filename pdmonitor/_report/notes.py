@@ -1,18 +1,21 @@
-"""Plain sentences about how far a run's verdict can be trusted."""
+"""Plain sentences about how far a run's verdict can be trusted.
 
-from typing import Any
+Each rule returns a sentence for the runs that it concerns.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from pdmonitor._frames.calendar import label_text
-from pdmonitor._numeric.regression import autocorrelation_bias, n_deterministics
+from pdmonitor._base.errors import listing
+from pdmonitor._base.text import counted
+from pdmonitor._base.types import Bools, Floats
+from pdmonitor._report.luck import seed_notes
+from pdmonitor._report.sensitivity import corrected_rho, residual_scales
 from pdmonitor._report.view import View
+from pdmonitor.boundaries import BootstrapBoundary
+from pdmonitor.statistics import AdaptiveResiduals, PartialSums
 
-# A verdict stands if it is that of this share of seeds. Stable data alarm on about
-# alpha of them by design, so an absent alarm is allowed twice that.
-_FIRM_ALARM = 0.95
-_FIRM_SILENCE = 0.1
 # A method over-rejects when the error's rho is at least the first number and
 # m (1 - rho) is at most the second. These round off the sizes in docs/choosing.md.
 _OVER_REJECTS = {
@@ -20,55 +23,210 @@ _OVER_REJECTS = {
     "wagner-wied": (0.6, np.inf),
     "calibrated": (0.7, 8.0),
 }
+_FAR_TAIL = 0.005
+# In standard deviations of the calibration residuals.
+_FAR_OUT, _VERY_LARGE = 4.0, 8.0
+_ROWS_OUT = 5
 
 
-def seed_notes(view: View) -> list[str]:
-    """Say, for each run, if its alarm, the lack of one or its date is down to luck."""
-    if "final_alarm_probability" not in view.ds:
-        return [""] * view.n_runs
-    alarmed, share = view.alarmed(), view.flat("final_alarm_probability")
-    tolerated = np.fmax(_FIRM_SILENCE, 2 * view.flat("nominal_alpha"))
-    unsure = np.where(alarmed, share < _FIRM_ALARM, share > tolerated)
-    early = alarmed & (probability_at(view, view.flat("alarm_time")) <= tolerated)
-    medians = view.dates("median_alarm_time")
-    notes = [""] * view.n_runs
-    for run in np.flatnonzero(unsure | early).tolist():
-        if unsure[run]:
-            notes[run] = f"It depends on the seed: {share[run]:.0%} of seeds alarm."
-        elif not pd.isna(medians[run]):
-            notes[run] = (
-                "The date depends on the seed: half of seeds alarm only by "
-                f"{label_text(medians[run])}."
-            )
-    return notes
-
-
-def persistence_notes(view: View) -> list[str]:
-    """Say, for each run, if its errors are too persistent for its method."""
-    found, m = view.flat("autocorrelation"), np.maximum(view.flat("m"), 1)
-    terms = np.array(list(map(n_deterministics, view.setting("trend"))))
-    terms += list(map(len, view.setting("x")))
-    rho, methods = found + autocorrelation_bias(found, terms, m), view.setting("method")
-    floor, memories = np.transpose([_OVER_REJECTS[method] for method in methods])
-    too_high = (rho >= floor) & (m * (1 - rho) <= memories)
+def all_notes(view: View, shifts: Floats) -> list[str]:
+    """Return each run's note, given its detectable shift."""
+    rules = (
+        _appearing(view),
+        seed_notes(view),
+        _blind(view, shifts),
+        _first_row(view),
+        _outliers(view),
+        _frozen(view),
+        _persistence(view),
+        _far_tail(view),
+    )
     return [
-        f"Persistent residuals (autocorrelation {found[run]:.2f}, m = {m[run]:.0f}): "
-        f"the {methods[run]} method may give more false alarms than alpha."
-        if too_high[run]
-        else ""
+        " ".join(rule[run] for rule in rules if run in rule)
         for run in range(view.n_runs)
     ]
 
 
-def probability_at(view: View, times: Any) -> Any:
-    """Return each run's alarm probability at its time, or NaN if that is unknown."""
-    if "alarm_probability" not in view.ds or "time" not in view.ds.dims:
-        return np.full(view.n_runs, np.nan)
-    return values_at(view, "alarm_probability", np.arange(view.n_runs), times)
+def _where(mask: Bools) -> Iterator[int]:
+    return iter(np.flatnonzero(mask).tolist())
 
 
-def values_at(view: View, name: str, runs: Any, times: Any) -> Any:
-    """Return a path's values for pairs of run and time, NaN where there is none."""
-    grid = view.ds["time"].to_numpy()
-    positions = np.minimum(view.positions(times), len(grid) - 1)
-    return np.where(grid[positions] == times, view.flat(name)[runs, positions], np.nan)
+def _appearing(view: View) -> dict[int, str]:
+    alarmed, alarms = view.alarmed(), view.ticks("alarm_time")
+    return {
+        run: f"Cointegration has appeared by {view.text(alarms[run])}."
+        if alarmed[run]
+        else "There is no sign of cointegration yet."
+        for run in _where(view.is_reverse & view.ran())
+    }
+
+
+def over_rejects(view: View) -> Bools:
+    """Return whether each run's errors are too persistent for its method."""
+    rho, m = corrected_rho(view), view.numbers("m")
+    limits = [
+        _OVER_REJECTS.get(method, (np.inf, 0)) for method in view.setting("method")
+    ]
+    floor, memories = np.transpose(limits)
+    return np.asarray((rho >= floor) & (m * (1 - rho) <= memories) & ~view.is_reverse)
+
+
+def _persistence(view: View) -> dict[int, str]:
+    found, m, methods = (
+        view.numbers("autocorrelation"),
+        view.numbers("m"),
+        view.setting("method"),
+    )
+    return {
+        run: f"Persistent residuals (autocorrelation {found[run]:.2f}, m = "
+        f"{m[run]:.0f}): the {methods[run]} method may give more false alarms than "
+        "alpha."
+        for run in _where(over_rejects(view))
+    }
+
+
+def _far_tail(view: View) -> dict[int, str]:
+    alpha = view.numbers("nominal_alpha")
+    simulated = view.uses("boundary", BootstrapBoundary) | view.is_reverse
+    return {
+        run: f"The far tail cannot be trusted: at a level of {alpha[run]:.2g}, real "
+        "data "
+        "can give many times more false alarms than the simulation behind the "
+        "threshold."
+        for run in _where(simulated & (alpha < _FAR_TAIL) & view.ran())
+    }
+
+
+def excursions(view: View) -> dict[int, tuple[int, float]]:
+    """Return when, and how far, quiet runs' residuals left their calibration range."""
+    quiet = np.flatnonzero((view.flat("status") == "stable") & ~view.is_reverse)
+    if not view.has_paths or not quiet.size:
+        return {}
+    residual, scale = view.flat("residual")[quiet], residual_scales(view)[quiet, None]
+    early = view.grid < view.ticks("monitoring_start")[quiet, None]
+    before = np.where(early, residual, np.nan)
+    high = np.fmax(np.fmax.reduce(before, axis=1, keepdims=True), _FAR_OUT * scale)
+    low = np.fmin(np.fmin.reduce(before, axis=1, keepdims=True), -_FAR_OUT * scale)
+    outside, found = ~early & ((residual > high) | (residual < low)), {}
+    for n in _where(outside.sum(axis=1) >= _ROWS_OUT):
+        rows = np.flatnonzero(np.isfinite(residual[n]))
+        stretches = np.lib.stride_tricks.sliding_window_view(
+            outside[n, rows], _ROWS_OUT
+        )
+        if (lasting := stretches.all(axis=1)).any():
+            far = residual[n, outside[n]]
+            found[int(quiet[n])] = (
+                view.grid[rows[lasting.argmax()]],
+                far[np.abs(far).argmax()],
+            )
+    return found
+
+
+def _blind(view: View, shifts: Floats) -> dict[int, str]:
+    """Say when "stable" is worth little."""
+    scale, left, notes = residual_scales(view), excursions(view), {}
+    calibrated = view.uses("statistic", AdaptiveResiduals)
+    weak = (view.flat("status") == "stable") & (shifts > _VERY_LARGE * scale)
+    for run in left.keys() | set(_where(weak)):
+        parts = []
+        if run in left:
+            tick, far = left[run]
+            parts.append(
+                f"No alarm, but the residuals left their calibration range at "
+                f"{view.text(tick)} and reached {far:.3g}, or "
+                f"{abs(far) / scale[run]:.0f} standard deviations."
+            )
+        if weak[run] and np.isinf(shifts[run]):
+            parts.append(
+                "No shift from halfway through would be found in so few steps."
+            )
+        elif weak[run]:
+            parts.append(
+                f"This run would find only a shift of about {shifts[run]:.3g} or more, "
+                f"which is {shifts[run] / scale[run]:.0f} standard deviations."
+            )
+        parts.append(
+            "The calibration cannot rule out such swings: use more rows, or regressors "
+            "that fit better."
+            if calibrated[run]
+            else "Use method='calibrated', which finds smaller breaks."
+        )
+        notes[run] = " ".join(parts)
+    return notes
+
+
+def _first_row(view: View) -> dict[int, str]:
+    """Explain a Wagner-Wied alarm that the calibration rows raised by themselves."""
+    alarms, starts = view.ticks("alarm_time"), view.ticks("monitoring_start")
+    notes = {}
+    for run in _where(
+        view.uses("statistic", PartialSums) & view.alarmed() & (alarms == starts)
+    ):
+        if view.has_paths:
+            residual = view.flat("residual")[run, view.grid <= starts[run]]
+            squares = residual[np.isfinite(residual)].cumsum() ** 2
+            if not squares.size or squares[-1] > squares[:-1].sum():
+                continue
+        notes[run] = (
+            "The calibration rows alone took the Wagner-Wied detector over its "
+            "boundary on the first step. That is no new break: run check() on those "
+            "rows."
+        )
+    return notes
+
+
+def _outliers(view: View) -> dict[int, str]:
+    counts, aside, notes = view.numbers("n_outliers"), view.numbers("n_set_aside"), {}
+    robust = view.uses("statistic", AdaptiveResiduals) | (aside > 0)
+    for run in _where(counts > 0):
+        notes[run] = outlier_sentence(
+            view.text(view.ticks("outlier_time")[run]), int(counts[run])
+        )
+        if not (robust[run] or view.is_reverse[run]):
+            notes[run] += (
+                " One such row can hide a break or raise an alarm: correct it, or use "
+                "method='calibrated'."
+            )
+    for run in _where(aside > 0):
+        rows = counted(int(aside[run]), "row")
+        if view.has_paths:
+            dates = [view.text(tick) for tick in _lone_rows(view, run)]
+            rows = dates and f"the row{'s' * (len(dates) > 1)} at {listing(dates, 3)}"  # type: ignore[assignment]
+        if rows:
+            notes[run] = f"{notes.get(run, '')} The monitor set aside {rows}.".strip()
+    return notes
+
+
+def _lone_rows(view: View, run: int) -> list[int]:
+    """Return the rows set aside, but for those that proved to begin a lasting jump."""
+    rows = np.flatnonzero(np.isfinite(view.flat("residual")[run]))
+    e, lone = view.flat("residual")[run, rows], []
+    for n in _where(view.flat("set_aside")[run, rows] > 0):
+        if n in (0, len(e) - 1) or abs(e[n + 1] - e[n - 1]) < abs(e[n + 1] - e[n]):
+            lone.append(view.grid[rows[n]])
+    return lone
+
+
+def outlier_sentence(date: str, count: int) -> str:
+    """Name the first outlying row."""
+    more = f", as {'is 1 more' if count == 2 else f'are {count - 1} more'}" * (
+        count > 1
+    )
+    return f"The row at {date} is an outlier{more}."
+
+
+def frozen_sentence(column: object, date: str, count: int) -> str:
+    """Name a run of repeated values."""
+    return f"Column {column!r} is frozen at one value for {count} rows from {date}."
+
+
+def _frozen(view: View) -> dict[int, str]:
+    counts = view.numbers("n_frozen")
+    return {
+        run: frozen_sentence(
+            str(view.flat("frozen_column")[run]),
+            view.text(view.ticks("frozen_time")[run]),
+            int(counts[run]),
+        )
+        for run in _where(counts > 0)
+    }

@@ -6,18 +6,20 @@ import numpy as np
 import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from pdmonitor._errors import InputError
-from pdmonitor._report import style
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import luck, notes, style
 from pdmonitor._report.view import View
 
 _MOST_LABELS = 60
 _MOST_PIXELS = 1200
-_STATES = {"calibration": style.SHADE, "stable": "#BBD8EA", "alarmed": style.ALARM}
+_FAR, _NEAR, _SEED = "#DEEDF7", "#1F66A5", "#F3D3A8"
 
 
 def _panel_view(ds: xr.Dataset) -> View:
@@ -29,23 +31,26 @@ def _panel_view(ds: xr.Dataset) -> View:
 
 def _map_height(view: View) -> float:
     n_series = view.ds.sizes[view.panel]
-    return max(1.5, 0.135 * n_series) if n_series <= _MOST_LABELS else 5.0
+    return 0.7 + (max(1.3, 0.135 * n_series) if n_series <= _MOST_LABELS else 5.0)
 
 
-def plot_panel(ds: xr.Dataset, ax: Any) -> Figure:
+def plot_panel(ds: xr.Dataset, ax: Any, since: Any) -> Figure:
     """Draw the map above the share, in a column for each sweep point."""
     view = _panel_view(ds)
     if isinstance(ax, Axes):
-        return plot_map(ds, ax).figure.figure
+        return plot_map(ds, ax, since).figure.figure
     points = style.facets(ds, view.sweep_dims)
+    views, first = list(map(View, points.values())), style.first_shown(view, since)
     figure, axes = style.grid_of_axes(ax, [_map_height(view), 1.7], len(points))
-    for (top, bottom), (name, part) in zip(axes.T, points.items(), strict=True):
-        plot_share(part, bottom)
-        plot_map(part, top, name)
+    order = _order(views)
+    for (top, bottom), name, part in zip(axes.T, points, views, strict=True):
+        _draw_share(part.ds, bottom, first)
+        _draw_map(part, top, first, order, name)
+    style.share_y(axes[1])
     return figure
 
 
-def plot_map(ds: xr.Dataset, ax: Axes | None, name: str = "") -> Axes:
+def plot_map(ds: xr.Dataset, ax: Axes | None, since: Any) -> Axes:
     """Draw each series' state over time, the earliest alarm on top."""
     view = _panel_view(ds)
     if view.n_runs > ds.sizes[view.panel]:
@@ -54,115 +59,181 @@ def plot_map(ds: xr.Dataset, ax: Axes | None, name: str = "") -> Axes:
             f"ds.isel({view.sweep_dims[0]}=0), or use plot()."
         )
     axes: Axes = ax or style.grid_of_axes(None, [_map_height(view)], 1)[1][0, 0]
-    time = style.axis_values(view, ds["time"].to_numpy())
-    has_share = "final_alarm_probability" in ds
-    share = view.flat("final_alarm_probability") if has_share else np.zeros(view.n_runs)
-    order = np.lexsort((-share, view.positions(view.flat("alarm_time"))))
+    _draw_map(view, axes, style.first_shown(view, since), _order([view]), "")
+    return axes
+
+
+def _order(views: list[View]) -> Ints:
+    """Put the earliest alarms first, then the seed's, then the closest to one."""
+    keys = []
+    for view in views:
+        alarms = view.positions(view.by_episode("alarm_time"))
+        made = luck.by_seed(view)
+        real = np.where(made, len(view.grid), alarms).min(axis=1)
+        keys.append([-_closeness(view)[:, -1], ~made.any(axis=1), real])
+    return np.lexsort(np.mean(keys, axis=0))
+
+
+def _closeness(view: View) -> Floats:
+    """Return, from 0 to 1, how near each run has come to an alarm by each date."""
+    if not view.has_paths:
+        near = np.fmax(view.numbers("final_alarm_probability"), 0)
+        by_p = view.numbers("nominal_alpha") / view.numbers("final_p_value")
+        return np.clip(np.fmax(near, np.sqrt(by_p)), 0, 1)[:, None]
+    if _is_random(view):  # one seed's detector is mostly noise
+        near = view.flat("alarm_probability")
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            near = view.flat("detector") / view.flat("boundary")
+    near = np.clip(np.nan_to_num(near), 0, 1) ** (1 if _is_random(view) else 2)
+    return np.asarray(
+        near if "episode" in view.ds.coords else np.maximum.accumulate(near, axis=1)
+    )
+
+
+def _is_random(view: View) -> bool:
+    return bool((view.numbers("final_alarm_probability") % 1 > 0).any())
+
+
+def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
+    time = style.axis_values(view, view.grid[first:])
     shown = order[
         np.linspace(0, len(order) - 1, min(len(order), _MOST_PIXELS), dtype=int)
     ]
     # The last row lasts as long as the one before, so that an alarm there shows.
     right = 2 * time[-1] - time[-2]
     pixels = np.linspace(time[0], right, _MOST_PIXELS, endpoint=False)
-    axes.imshow(
-        _states(view, shown, np.searchsorted(time, pixels, side="right") - 1),
-        cmap=ListedColormap(list(_STATES.values())),
-        vmin=0,
-        vmax=2,
+    ax.imshow(
+        _colours(view, shown, first + np.searchsorted(time, pixels, side="right") - 1),
         aspect="auto",
         interpolation="nearest",
         extent=(time[0], right, len(order) - 0.5, -0.5),
     )
-    entries: dict[str, Any] = {k: Patch(color=colour) for k, colour in _STATES.items()}
-    is_random = bool(((share > 0) & (share < 1)).any())
+    made, reverse = luck.by_seed(view).any(axis=1), bool(view.is_reverse.all())
+    states = {"calibration": style.SHADE, "no alarm": _FAR, "close to one": _NEAR}
+    states["cointegrated" if reverse else "alarmed"] = style.ALARM
+    states |= {"alarm made by the seed": _SEED} if made.any() else {}
+    entries: dict[str, Any] = {
+        label: Patch(color=colour) for label, colour in states.items()
+    }
     if len(order) <= _MOST_LABELS:
-        rows = np.arange(len(order))
-        labels = np.array(view.series(), dtype=object)[order]
-        axes.set_yticks(rows, list(map(style.literal, labels)), fontsize="x-small")
-        axes.tick_params(axis="y", length=0)
-        axes.hlines(rows[1:] - 0.5, time[0], right, color="white", linewidth=0.6)
-        if is_random:
-            entries["half of seeds have alarmed"] = _show_probability(axes, view, order)
+        rows, labels = (
+            np.arange(len(order)),
+            np.array(view.series(), dtype=object)[order],
+        )
+        ax.set_yticks(rows, list(map(style.literal, labels)), fontsize="x-small")
+        ax.tick_params(axis="y", length=0)
+        ax.hlines(rows[1:] - 0.5, time[0], right, color="white", linewidth=0.6)
+        entries |= _mark_rows(ax, view, order)
     else:
-        axes.set_ylabel(f"{len(order):,} series, by alarm date")
-    if "onset" in ds:
-        onsets = style.axis_values(view, view.flat("onset"))[order]
-        marks = axes.plot(onsets, np.arange(len(order)), "|", color="black")
-        entries["onset, in hindsight"] = marks[0]
-    style.tidy(axes, view)
+        ax.set_ylabel(f"{len(order):,} series, by alarm date")
+    style.tidy(ax, view)
+    ax.set_xlim(time[0], right)
+    columns = 3 if name else 4
+    look = {
+        "borderaxespad": 0,
+        "columnspacing": 0.8,
+        "handlelength": 1,
+        "fontsize": "x-small",
+    }
     style.legend(
-        axes,
-        entries,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=5,
-        borderaxespad=0,
-        columnspacing=0.8,
-        handlelength=1,
-        fontsize="x-small",
+        ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **look
     )
+
     count = f"{view.alarmed().sum():,} of {view.ran().sum():,} alarm"
-    title = ", ".join(filter(None, [view.relation(), name]))
-    axes.set_title(
-        style.literal(f"{title}: {count}"), loc="left", pad=18, size="medium"
+    count += f", {made.sum()} by the seed" * bool(made.any())
+    lines = [f"{', '.join(filter(None, [view.relation(), name]))}: {count}"]
+    if loose := int(notes.over_rejects(view).sum()):
+        lines.append(
+            f"Persistent residuals in {loose:,}: false alarms may exceed alpha."
+        )
+    style.title(ax, lines, pad=8 + 11 * -(-len(entries) // columns))
+
+
+def _mark_rows(ax: Axes, view: View, order: Ints) -> dict[str, Line2D]:
+    """Mark dates on the rows of a small map; return the legend's entries."""
+    left = np.full(view.n_runs, NEVER)
+    for run, (tick, _) in notes.excursions(view).items():
+        left[run] = tick
+    marks: dict[str, Any] = {"residuals left their range": (left, "x", 4)}
+    if _is_random(view):
+        marks["half of seeds have alarmed"] = view.ticks("median_alarm_time"), "o", 2.5
+        margin, share = (
+            ax.secondary_yaxis("right"),
+            view.numbers("final_alarm_probability"),
+        )
+        texts = ["" if np.isnan(each) else f"{each:.0%}" for each in share[order]]
+        margin.set_yticks(np.arange(len(order)), texts, fontsize="x-small")
+        margin.set_ylabel("Alarm probability", fontsize="small")
+        margin.tick_params(length=0)
+        margin.spines["right"].set_visible(False)
+    if "onset" in view.ds:
+        marks["onset, in hindsight"] = view.flat("onset"), "|", 6
+    return {
+        label: ax.plot(
+            style.axis_values(view, ticks)[order],
+            np.arange(len(order)),
+            marker,
+            color="black",
+            ms=size,
+        )[0]
+        for label, (ticks, marker, size) in marks.items()
+        if (ticks != NEVER).any()
+    }
+
+
+def _colours(view: View, runs: Ints, positions: Ints) -> Floats:
+    """Return the (run, position) colour of each state; none where there are no data."""
+    closeness = _closeness(view)
+    near = closeness[runs[:, None], positions % closeness.shape[1], None]
+    quiet = (1 - near) * to_rgba(_FAR) + near * to_rgba(_NEAR)
+    image = np.empty_like(quiet)
+    image[:] = to_rgba(style.SHADE)
+    starts, alarms = (
+        view.positions(view.by_episode(n)[runs]) for n in ("start", "alarm_time")
     )
-    return axes
-
-
-def _show_probability(ax: Axes, view: View, order: Any) -> Line2D:
-    rows, share = np.arange(len(order)), view.flat("final_alarm_probability")[order]
-    margin = ax.secondary_yaxis("right")
-    texts = ["" if np.isnan(each) else f"{each:.0%}" for each in share]
-    margin.set_yticks(rows, texts, fontsize="x-small")
-    margin.set_ylabel("Alarm probability", fontsize="small")
-    margin.tick_params(length=0)
-    margin.spines["right"].set_visible(False)
-    medians = style.axis_values(view, view.flat("median_alarm_time"))[order]
-    return ax.plot(medians, rows, "o", color="black", markersize=2.5)[0]
-
-
-def _states(view: View, runs: Any, positions: Any) -> Any:
-    """Return 0 in calibration, 1 if stable, 2 once alarmed and NaN without data."""
-
-    def at(name: str) -> Any:
-        return view.positions(view.flat(name).reshape(view.n_runs, -1)[runs])
-
-    restarts = "episode_start" in view.ds
-    starts = at("episode_start" if restarts else "monitoring_start")
-    alarms = view.positions(view.alarm_times()[runs])
-    state = np.zeros((len(runs), len(positions)))
+    made = luck.by_seed(view)[runs, :, None]
+    alarmed = np.where(made, to_rgba(_SEED), to_rgba(style.ALARM))
     for episode in range(starts.shape[1]):
-        state[positions >= starts[:, episode, None]] = 1
-        state[positions >= alarms[:, episode, None]] = 2
-    first = (
-        at("monitoring_start") - (view.flat("m") + view.flat("n_dropped"))[runs, None]
-    )
-    outside = (positions < first) | (positions > at("monitoring_end"))
-    return np.where(outside | ~view.ran()[runs, None], np.nan, state)
+        image = np.where(
+            (positions >= starts[:, episode, None])[..., None], quiet, image
+        )
+        since = (positions >= alarms[:, episode, None])[..., None]
+        image = np.where(since, alarmed[:, episode, None], image)
+    first = starts[:, :1] - (view.flat("m") + view.flat("n_dropped"))[runs, None]
+    last = view.positions(view.ticks("monitoring_end"))[runs, None]
+    image[(positions < first) | (positions > last) | ~view.ran()[runs, None]] = 0
+    return np.clip(image, 0, 1)
 
 
-def plot_share(ds: xr.Dataset, ax: Axes | None) -> Axes:
+def plot_share(ds: xr.Dataset, ax: Axes | None, since: Any) -> Axes:
     """Draw the share of series that have alarmed by each date."""
-    view = _panel_view(ds)
+    first = style.first_shown(_panel_view(ds), since)
     axes: Axes = ax or style.grid_of_axes(None, [2.8], 1)[1][0, 0]
-    time, entries = style.axis_values(view, ds["time"].to_numpy()), {}
-    for colour, (name, part) in zip(
-        style.COLOURS, style.facets(ds, view.sweep_dims).items(), strict=False
-    ):
-        point = View(part)
-        ran = point.ran()
-        if not ran.any():
-            continue
-        firsts = np.sort(point.positions(point.flat("alarm_time"))[ran])
-        share = np.searchsorted(firsts, np.arange(len(time)), side="right") / ran.sum()
-        entries[name or "alarmed"] = axes.step(time, share, color=colour, where="post")[
-            0
-        ]
-        level = point.flat("nominal_alpha")[0]
-        by_chance = axes.axhline(level, color=style.INK, linestyle="--", linewidth=1)
-        entries["expected by chance"] = entries.pop("expected by chance", by_chance)
-    axes.set(ylabel="Share alarmed", ylim=(0, None))
-    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda y, _: f"{100 * y:g}%"))
-    style.tidy(axes, view)
-    style.legend(axes, entries)
+    _draw_share(ds, axes, first)
     return axes
+
+
+def _draw_share(ds: xr.Dataset, ax: Axes, first: int) -> None:
+    view, entries = View(ds), {}
+    time = style.axis_values(view, view.grid[first:])
+    points = style.facets(ds, view.sweep_dims)
+    for colour, (name, part) in zip(style.COLOURS, points.items(), strict=False):
+        point = View(part)
+        if not (ran := point.ran()).any():
+            continue
+        firsts = np.sort(point.ticks("alarm_time")[ran])
+        share = np.searchsorted(firsts, view.grid[first:], side="right") / ran.sum()
+        (entries[name or "alarmed"],) = ax.step(time, share, color=colour, where="post")
+        level, look = (
+            point.flat("nominal_alpha")[0],
+            {"color": style.INK, "ls": "--", "lw": 1},
+        )
+        label = "expected by chance" + " in one horizon" * (
+            "renew" in view.configuration
+        )
+        entries[label] = entries.pop(label, ax.axhline(level, **look))  # type: ignore[arg-type]
+    ax.set(ylabel="Share alarmed", ylim=(0, None))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda y, _: f"{100 * y:g}%"))
+    style.tidy(ax, view)
+    style.legend(ax, entries)

@@ -1,46 +1,94 @@
-"""The plot of one series: residuals, detector and alarm probability."""
+"""The plot of one series: its fit, residuals, detector and strength of evidence."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pdmonitor._errors import InputError, check_choice
-from pdmonitor._frames.calendar import label_text
-from pdmonitor._report import notes, style
+from pdmonitor._base.errors import InputError, check_choice
+from pdmonitor._base.types import Floats
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import luck, notes, style
 from pdmonitor._report.view import View
 
-_HEIGHTS = {"residual": 1.9, "detector": 2.4, "alarm_probability": 1.4, "p_value": 1.4}
+_HEIGHTS = {"fit": 2.2, "residual": 1.8, "detector": 2.3}
+_EVIDENCE = ("alarm_probability", "p_value")
+# Sweeps whose detectors are in different units.
+_UNLIKE = {"method", "statistic_name", "randomiser"}
 
 
-def plot_paths(ds: xr.Dataset, ax: Any, facet: str | None) -> Figure:
+def plot_paths(
+    ds: xr.Dataset, ax: Any, facet: str | None, since: Any, fit: bool
+) -> Figure:
     """Draw every run, overlaid or in a column for each label of ``facet``."""
     view = View(ds)
-    if "detector" not in ds:
+    if not view.has_paths:
         raise InputError("This result has no paths to plot. Run it with keep='paths'.")
+    if fit and "observed" not in ds:
+        raise InputError(
+            "This result is from an earlier release, and lacks y. Rerun it."
+        )
     if facet is not None:
         check_choice("facet", facet, view.dims)
+    first, as_ratio = style.first_shown(view, since), bool(_UNLIKE & set(view.dims))
     parts = style.facets(ds, [] if facet is None else [facet])
-    rows = ["detector"] if isinstance(ax, Axes) else _rows(ds)
-    figure, axes = style.grid_of_axes(ax, [_HEIGHTS[row] for row in rows], len(parts))
-    for column, (name, part) in zip(axes.T, parts.items(), strict=True):
-        _Column(View(part)).draw(dict(zip(rows, column, strict=True)), name)
+    columns = [_Column(View(part), first, as_ratio) for part in parts.values()]
+    rows = _rows(ds, ax, columns, fit)
+    heights = [_HEIGHTS.get(row, 1.4) for row in rows[0]]
+    figure, axes = style.grid_of_axes(ax, heights, len(columns))
+    for column, own, name, each in zip(columns, rows, parts, axes.T, strict=True):
+        column.draw(dict(zip(own, each, strict=True)), name)
+    for names, row in zip(zip(*rows, strict=True), axes, strict=True):
+        for name in set(names):
+            alike = [each for each, own in zip(row, names, strict=True) if own == name]
+            if name == "detector":
+                _scale_detectors(alike, columns)
+            if facet != view.panel or name not in ("fit", "residual"):
+                style.share_y(alike)
     return figure
 
 
-def _rows(ds: xr.Dataset) -> list[str]:
-    rows = [row for row in _HEIGHTS if row in ds]
-    if "p_value" in rows and "alarm_probability" in rows:
-        share = ds["alarm_probability"]
-        if not ((share > 0) & (share < 1)).any():  # it would only repeat the alarm
-            rows.remove("alarm_probability")
-    return rows
+def _rows(
+    ds: xr.Dataset, ax: Any, columns: list["_Column"], fit: bool
+) -> list[list[str]]:
+    """Return each column's rows: as many for all, and none of them empty."""
+    if isinstance(ax, Axes):
+        return [["fit" if fit else "detector"]] * len(columns)
+    base = ["fit"] * fit + ["residual", "detector"]
+    own = [column.evidence() for column in columns]
+    count = min(map(len, own))
+    if not (
+        ax is None or isinstance(ax, Figure)
+    ):  # axes that were made for more or fewer
+        given = np.size(ax) // len(columns) - len(base)
+        present = [name for name in _EVIDENCE if name in ds]
+        if given != count and given in (len(present), "alarm_probability" in ds):
+            return [base + present[:given]] * len(columns)
+    return [base + each[:count] for each in own]
+
+
+def _scale_detectors(axes: list[Axes], columns: list["_Column"]) -> None:
+    detector, boundary = (
+        np.concatenate([c.paths(n).ravel() for c in columns])
+        for n in ("detector", "boundary")
+    )
+    levels, finite = (
+        boundary[np.isfinite(boundary) & (boundary > 0)],
+        detector[np.isfinite(detector)],
+    )
+    for ax in axes:
+        ax.set_ylabel("Detector / boundary" if columns[0].as_ratio else "Detector")
+        if levels.size and finite.size and finite.max() > 5 * levels.max():
+            # Linear up to the boundary's order of size, so the crossing stays visible.
+            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(levels.min())))
+            ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+            ax.set_ylabel(f"{ax.get_ylabel()} (log scale)".replace("y (", "y\n("))
+        if finite.size and finite.min() >= 0:
+            ax.set_ylim(bottom=0)
 
 
 def _remark(ax: Axes, text: str, height: float) -> None:
@@ -50,63 +98,114 @@ def _remark(ax: Axes, text: str, height: float) -> None:
 class _Column:
     """The runs that share one column of axes."""
 
-    def __init__(self, view: View) -> None:
-        self.view = view
-        self.time = style.axis_values(view, view.ds["time"].to_numpy())
-        self.alarms = view.alarm_times()
+    def __init__(self, view: View, first: int, as_ratio: bool) -> None:
+        self.view, self.first, self.as_ratio = view, first, as_ratio
+        self.time = style.axis_values(view, view.grid[first:])
+        self.alarms, self.by_seed = view.by_episode("alarm_time"), luck.by_seed(view)
         self.single = view.n_runs == 1
         self.crowded = view.n_runs > len(style.COLOURS)
+
+    def paths(self, name: str) -> Floats:
+        """Return the part of a path that is shown, as (run, time)."""
+        values = self.view.flat(name)
+        if self.as_ratio and name in ("detector", "boundary"):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                values = values / self.view.flat("boundary")
+        return np.asarray(values[:, self.first :])
+
+    def evidence(self) -> list[str]:
+        """Return those of the alarm probability and the p-value that say something."""
+        found = [
+            n
+            for n in _EVIDENCE
+            if n in self.view.ds and np.isfinite(self.paths(n)).any()
+        ]
+        if found == list(_EVIDENCE) and not (self.paths(found[0]) % 1 > 0).any():
+            del found[0]  # it would only repeat the alarm
+        return found
 
     def line(self, run: int) -> dict[str, Any]:
         if self.crowded:
             return {"color": style.COLOURS[0], "linewidth": 0.7, "alpha": 0.35}
-        return {"color": style.COLOURS[run], "linewidth": 1.3}
+        return {
+            "color": style.COLOURS[run],
+            "linewidth": 1.3 if len(self.time) < 2000 else 0.7,
+        }
 
     def draw(self, axes: dict[str, Axes], name: str) -> None:
         view = self.view
-        starts = style.axis_values(view, view.flat("monitoring_start"))
         for row, ax in axes.items():
-            paths = view.flat(row)
-            shared = not self.single and all(
-                np.array_equal(path, paths[0], equal_nan=True) for path in paths
-            )
-            if shared and row in ("residual", "detector"):
-                ax.plot(self.time, paths[0], color=style.INK, linewidth=1.3)
-            else:
-                for run, path in enumerate(paths):
-                    ax.plot(self.time, path, **self.line(run))
-            if np.isfinite(starts).any():
-                ax.axvspan(self.time[0], np.nanmin(starts), color=style.SHADE, lw=0)
+            self._draw_paths(ax, row)
+            self._shade_calibration(ax)
             self._mark_alarms(ax)
             self._mark_onsets(ax)
             getattr(self, f"_finish_{row}")(ax)
             style.tidy(ax, view)
-        title = ", ".join(filter(None, [view.relation(), name]))
+            if len(self.time) > 1:
+                ax.set_xlim(self.time[0], self.time[-1])
+        lines = [", ".join(filter(None, [view.relation(), name]))]
         if self.single:
-            title += f": {self._outcome(0)}"
-            title += "\n" + textwrap.fill(notes.seed_notes(view)[0], 45 if name else 80)
-        first = next(iter(axes.values()))
-        first.set_title(style.literal(title.strip()), loc="left", fontsize="medium")
+            lines = [
+                f"{lines[0]}: {self._outcome(0)}",
+                luck.seed_notes(view).get(0, ""),
+            ]
+            lines += ["The residuals left their calibration range."] * bool(
+                notes.excursions(view)
+            )
+        style.title(next(iter(axes.values())), lines)
+
+    def _draw_paths(self, ax: Axes, row: str) -> None:
+        paths = (
+            self.paths("observed") - self.paths("residual")
+            if row == "fit"
+            else self.paths(row)
+        )
+        alike = not self.single and all(
+            np.array_equal(p, paths[0], equal_nan=True) for p in paths
+        )
+        if alike and row in ("residual", "detector"):
+            ax.plot(self.time, paths[0], color=style.INK, linewidth=1.3)
+        else:
+            for run, path in enumerate(paths):
+                ax.plot(self.time, path, **self.line(run))
+
+    def _shade_calibration(self, ax: Axes) -> None:
+        starts = style.axis_values(self.view, self.view.by_episode("start"))
+        first = np.fmin.reduce(starts[:, 0], initial=self.time[-1])
+        spans = [(self.time[0], first)]
+        if self.single and "restart" in self.view.configuration:
+            resumed = np.fmin([*starts[0, 1:], np.nan], self.time[-1])
+            spans += zip(
+                style.axis_values(self.view, self.alarms[0]), resumed, strict=True
+            )
+        for low, high in spans:
+            if low < high:
+                ax.axvspan(low, high, color=style.SHADE, lw=0)
 
     def _outcome(self, run: int) -> str:
         view = self.view
         if not view.ran()[run]:
             return f"not run ({view.flat('status')[run]})"
-        found = view.calendar.labels_from(self.alarms[run]).dropna()
+        found = [view.text(tick) for tick in self.alarms[run] if tick != NEVER]
         if len(found) > 1:
-            return f"{len(found)} alarms from {label_text(found[0])}"
-        return f"alarm at {label_text(found[0])}" if len(found) else "no alarm"
+            return f"{len(found)} alarms from {found[0]}"
+        if view.is_reverse[run]:
+            return (
+                f"cointegration appears by {found[0]}"
+                if found
+                else "no cointegration yet"
+            )
+        return f"alarm at {found[0]}" if found else "no alarm"
 
     def _mark_alarms(self, ax: Axes) -> None:
-        for run, episode in zip(*np.nonzero(pd.notna(self.alarms)), strict=True):
+        at = style.axis_values(self.view, self.alarms)
+        for run, episode in np.argwhere(np.isfinite(at) & (not self.crowded)).tolist():
             look = self.line(run) | {"linewidth": 0.9}
             if self.single:
                 look["color"] = style.ALARM
-            if not self.crowded:
-                at = style.axis_values(
-                    self.view, self.alarms[run, episode : episode + 1]
-                )
-                ax.axvline(at[0], **look)
+            ax.axvline(
+                at[run, episode], ls="-." if self.by_seed[run, episode] else "-", **look
+            )
 
     def _mark_onsets(self, ax: Axes) -> None:
         if "onset" not in self.view.ds:
@@ -121,29 +220,36 @@ class _Column:
             if self.single:
                 ax.axvspan(low[at], high[at], color=colour, alpha=0.15, linewidth=0)
 
+    def _finish_fit(self, ax: Axes) -> None:
+        look: dict[str, Any] = self.line(0) | {"color": "black", "alpha": 1}
+        look["linewidth"] *= 0.8
+        drawn = {path.tobytes(): path for path in self.paths("observed")}
+        lines = ax.plot(self.time, np.transpose(list(drawn.values())), **look)
+        name = (
+            self.view.flat("pair_y")[0]
+            if "pair_y" in self.view.ds.coords
+            else self.view.configuration["y"]
+        )
+        ax.set_ylabel(style.literal(name))
+        fitted = Line2D([], [], **self.line(0))
+        style.legend(
+            ax,
+            {"observed": lines[0], "fitted" + ", by run" * (not self.single): fitted},
+        )
+
     def _finish_residual(self, ax: Axes) -> None:
         ax.axhline(0, color=style.INK, linewidth=0.5, zorder=1)
         ax.set_ylabel("Residual")
 
     def _finish_detector(self, ax: Axes) -> None:
-        view = self.view
-        detector, boundary = view.flat("detector"), view.flat("boundary")
-        for run, path in enumerate(boundary):
+        for run, path in enumerate(self.paths("boundary")):
             look = self.line(run)
-            if self.single:
+            if self.single or self.as_ratio:
                 look["color"] = style.INK
             ax.plot(self.time, path, linestyle="--", **look)
-        ax.set_ylabel("Detector")
-        _remark(ax, "calibration", 0.04)
-        levels = boundary[np.isfinite(boundary) & (boundary > 0)]
-        finite = detector[np.isfinite(detector)]
-        if levels.size and finite.size and finite.max() > 5 * levels.max():
-            # Linear up to the boundary's order of size, so the crossing stays visible.
-            ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(levels.min())))
-            ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-            ax.set_ylabel("Detector (log scale)")
-        if finite.size and finite.min() >= 0:
-            ax.set_ylim(bottom=0)
+        start = self.view.positions(self.view.ticks("monitoring_start")).min()
+        if start - self.first > len(self.time) / 8:
+            _remark(ax, "end of calibration" if self.first else "calibration", 0.04)
         style.legend(ax, self._entries())
 
     def _entries(self) -> dict[str, Line2D]:
@@ -152,19 +258,30 @@ class _Column:
             name = "detector" if self.single else f"detectors of {view.n_runs} runs"
             entries = {name: Line2D([], [], **self.line(0))}
         else:
-            doubts = notes.seed_notes(view)
-            entries = {
-                f"{name}: {self._outcome(run)}"
-                + " (depends on the seed)" * bool(doubts[run]): Line2D(
+            doubts, made, entries = luck.seed_notes(view), luck.first_by_seed(view), {}
+            for run, name in enumerate(style.run_names(view, view.dims)):
+                doubt = (
+                    " (made by the seed)"
+                    if made[run]
+                    else " (depends on the seed)" * (run in doubts)
+                )
+                entries[f"{name}: {self._outcome(run)}{doubt}"] = Line2D(
                     [], [], **self.line(run)
                 )
-                for run, name in enumerate(style.run_names(view, view.dims))
-            }
         entries["boundary"] = Line2D([], [], color=style.INK, linestyle="--")
-        if self.single and pd.notna(self.alarms).any():
-            entries["alarm"] = Line2D([], [], color=style.ALARM, linewidth=0.9)
-        if "onset" in view.ds and len(onsets := view.dates("onset").dropna()):
-            date = f" {label_text(onsets[0])}" if len(onsets) == 1 else ""
+        real = (self.alarms != NEVER) & ~self.by_seed
+        for name, which, dashes in (
+            ("alarm", real, "-"),
+            ("alarm made by the seed", self.by_seed, "-."),
+        ):
+            if self.single and which.any():
+                entries[name] = Line2D(
+                    [], [], color=style.ALARM, linewidth=0.9, ls=dashes
+                )
+        if "onset" in view.ds and (
+            onsets := [t for t in view.flat("onset").flat if t != NEVER]
+        ):
+            date = f" {view.text(onsets[0])}" if len(onsets) == 1 else ""
             colour = style.ONSET if self.single else style.INK
             entries[f"onset{date}, in hindsight"] = Line2D([], [], color=colour, ls=":")
         return entries
@@ -173,10 +290,9 @@ class _Column:
         ax.set(ylabel="Alarm probability", ylim=(-0.03, 1.05), yticks=[0, 0.5, 1])
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
         ax.grid(axis="y", linewidth=0.4)
-        if self.single and self.view.ran()[0]:
-            share = self.view.flat("final_alarm_probability")[0]
-            if 0 < share < 1:
-                _remark(ax, f"{share:.0%} of seeds alarm by the end", 0.78)
+        share = self.view.numbers("final_alarm_probability")[0]
+        if self.single and 0 < share < 1 and "renew" not in self.view.configuration:
+            _remark(ax, f"{share:.0%} of seeds alarm by the end", 0.78)
 
     def _finish_p_value(self, ax: Axes) -> None:
         ax.set(ylabel="p-value", yscale="log")
@@ -184,3 +300,4 @@ class _Column:
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
         for level in np.unique(self.view.flat("nominal_alpha")):
             ax.axhline(level, color=style.INK, linestyle="--", linewidth=1)
+        ax.set_ylim(min(ax.get_ylim()[0], 0.008), 1.2)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._errors import InputError, check_count, listing, suggestion
+from pdmonitor._base.errors import InputError, check_count, listing, suggestion
 from pdmonitor._report.view import View
 
 _COUNTS = ["events", "detected", "missed", "false_alarms", "unscored"]
@@ -21,9 +21,9 @@ def score(
     if window is not None:
         check_count("window", window, 0)
     breaks = _break_positions(view, events)
-    alarms, n_times = view.positions(view.alarm_times()), ds.sizes["time"]
+    alarms, n_times = view.positions(view.by_episode("alarm_time")), ds.sizes["time"]
     first, last = (
-        view.positions(view.flat(name))
+        view.positions(view.ticks(name))
         for name in ("monitoring_start", "monitoring_end")
     )
     rows = []
@@ -52,7 +52,7 @@ def score(
 
 def _break_positions(view: View, events: Any) -> list[list[int]]:
     """Return the row of each of a run's distinct breaks; -1 is before the data."""
-    ticks = view.calendar.ticks_from(view.ds["time"].to_numpy())
+    ticks = view.grid
 
     def spans(dates: Any) -> set[tuple[int, int]]:
         listed = dates if pd.api.types.is_list_like(dates) else [dates]

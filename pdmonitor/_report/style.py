@@ -1,6 +1,8 @@
 """What the plots share: colours, the time axis and literal text."""
 
 import math
+import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,9 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Floats
+from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report.view import View
 
 # Okabe and Ito's palette, which stays distinct under common colour blindness.
@@ -19,6 +23,8 @@ ONSET = "#009E73"
 SHADE = "#E9E9E9"
 INK = "#444444"
 MOST_FACETS = 6
+_DWARFS = 3  # times as many rows as were monitored
+_CHARACTERS_AN_INCH = 10.5
 
 
 def literal(text: object) -> str:
@@ -26,31 +32,70 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def axis_values(view: View, times: Any) -> Any:
-    """Return time values as positions on an axis, by the user's own clock."""
-    if view.calendar.kind == "integer":
-        return np.asarray(times, dtype=float)
-    times = view.calendar.wall_clock(times)
-    return dates.date2num(times)  # type: ignore[no-untyped-call]
+def title(ax: Axes, lines: Iterable[str], **options: Any) -> None:
+    """Set a title, wrapped to the width of its axes."""
+    spec, figure = ax.get_subplotspec(), ax.figure.figure
+    inches = figure.get_figwidth() / (spec.get_gridspec().ncols if spec else 1) - 0.7
+    width = max(20, int(inches * _CHARACTERS_AN_INCH))
+    text = "\n".join(textwrap.fill(line, width) for line in lines if line)
+    ax.set_title(literal(text), loc="left", size="medium", **options)
+
+
+def axis_values(view: View, ticks: Any) -> Floats:
+    """Return ticks as positions on an axis, by the user's own clock; NaN for none."""
+    ticks = np.asarray(ticks)
+    values = known = np.where(ticks == NEVER, view.grid[0], ticks).ravel()
+    if view.calendar.kind != "integer":
+        times = view.calendar.wall_clock(view.calendar.coordinate(known))
+        values = dates.date2num(times)  # type: ignore[no-untyped-call]
+    return np.where(ticks == NEVER, np.nan, values.reshape(ticks.shape))
+
+
+def first_shown(view: View, since: Any) -> int:
+    """Return the first position to draw, so that the monitored rows show well."""
+    n = len(view.grid)
+    if since is not None:
+        first = int(view.positions(view.calendar.span(since, "since")[0]))
+        if first > n - 2:
+            raise InputError(
+                f"since={since!r} leaves nothing to plot: the result ends at "
+                f"{view.text(view.grid[-1])}."
+            )
+        return first
+    start = int(view.positions(view.ticks("monitoring_start")).min())
+    monitored = n - start
+    if not monitored or start <= _DWARFS * monitored:
+        return 0
+    return start - max(monitored // 2, 2)
 
 
 def tidy(ax: Axes, view: View) -> None:
     """Give an axes its time scale and a light frame."""
     if view.calendar.kind == "integer":
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
     else:
         ax.xaxis_date()
-        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+        locator: Any = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     ax.spines[["top", "right"]].set_visible(False)
     ax.margins(x=0)
 
 
-def legend(ax: Axes, entries: dict[str, Any], **options: Any) -> None:
+def share_y(axes: Iterable[Axes]) -> None:
+    """Put axes on one vertical scale, wide enough for all."""
+    first, *others = axes
+    low, high = np.transpose([each.get_ylim() for each in (first, *others)])
+    for each in others:
+        each.sharey(first)
+        each.yaxis.label.set_visible(False)
+    first.set_ylim(low.min(), high.max())
+
+
+def legend(where: Axes | Figure, entries: dict[str, Any], **options: Any) -> None:
     """Add a legend whose labels are taken literally, leading underscores included."""
-    options = {"frameon": False, "fontsize": "small", "loc": "upper left", **options}
-    made = ax.legend(list(entries.values()), ["label"] * len(entries), **options)
+    options = {"fontsize": "small", "loc": "upper left", "edgecolor": "none", **options}
+    made = where.legend(list(entries.values()), ["label"] * len(entries), **options)
     for text, label in zip(made.get_texts(), entries, strict=True):
         text.set_text(literal(label))
 
@@ -68,7 +113,11 @@ def facets(ds: xr.Dataset, dims: list[str]) -> dict[str, xr.Dataset]:
 
 
 def grid_of_axes(
-    ax: Any, heights: list[float], columns: int, shared_time: bool | str = True
+    ax: Any,
+    heights: list[float],
+    columns: int,
+    shared_time: bool | str = True,
+    width: float = 4.8,
 ) -> tuple[Figure, Any]:
     """Return a figure and (rows, columns) axes, new or from those given."""
     options: dict[str, Any] = {
@@ -79,7 +128,7 @@ def grid_of_axes(
     if ax is None:
         import matplotlib.pyplot as plt
 
-        size = (8.0 if columns == 1 else 4.6 * columns, sum(heights) + 0.8)
+        size = (max(8.0, width * columns), sum(heights) + 0.9)
         ax = plt.figure(figsize=size, layout="constrained")
     if isinstance(ax, Figure):
         return ax, ax.subplots(len(heights), columns, **options)
@@ -94,6 +143,5 @@ def grid_of_axes(
 def run_names(view: View, dims: list[str]) -> list[str]:
     """Return a name such as "eta=0.45, trend=c" for each run."""
     columns = [[f"{dim}={label}" for label in view.flat(dim).tolist()] for dim in dims]
-    return [", ".join(parts) for parts in zip(*columns, strict=True)] or [
-        ""
-    ] * view.n_runs
+    names = [", ".join(parts) for parts in zip(*columns, strict=True)]
+    return names or [""] * view.n_runs

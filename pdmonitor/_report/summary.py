@@ -1,4 +1,4 @@
-"""Tables of runs and of alarms."""
+"""Tables of runs, of alarms and of paths."""
 
 from typing import Any
 
@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._report import notes
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Floats
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import luck
+from pdmonitor._report.notes import all_notes
+from pdmonitor._report.sensitivity import detectable_shifts
+from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
 
 
@@ -23,36 +29,102 @@ def summary(ds: xr.Dataset) -> pd.DataFrame:
     if "final_p_value" in ds:
         table["p_value"] = view.flat("final_p_value")
     if "episode_alarm_time" in ds:
-        table["n_alarms"] = pd.notna(view.alarm_times()).sum(axis=1)
+        table["n_alarms"] = view.has_alarm().sum(axis=1)
+    if "renew" in view.configuration:
+        table["false_alarms_per_year"] = _yearly_rate(view)
     if view.panel:
-        ran = ds["status"].copy(data=view.ran().reshape(ds["status"].shape))
-        expected = ds["nominal_alpha"].where(ran, 0).sum(view.panel, skipna=False)
-        table["expected_false_alarms"] = view.flat(expected)
+        levels = np.where(view.ran(), view.flat("nominal_alpha") * _horizons(view), 0)
+        by_run = ds["status"].copy(data=levels.reshape(ds["status"].shape))
+        table["expected_false_alarms"] = view.flattened(
+            by_run.sum(view.panel, skipna=False)
+        )
     table |= {name: view.flat(name) for name in ("m", "n_trimmed", "n_dropped")}
     table["monitoring_start"] = view.dates("monitoring_start")
     table["monitoring_end"] = view.dates("monitoring_end")
-    slopes = view.flat("beta").reshape(view.n_runs, -1)
-    for name, column in zip(np.atleast_1d(ds["regressor"]), slopes.T, strict=True):
-        table[f"beta_{name}"] = column
+    for slopes in ("beta", "window_beta"):
+        if slopes in ds:
+            columns = view.flat(slopes).reshape(view.n_runs, -1).T
+            names = [f"{slopes}_{name}" for name in np.atleast_1d(ds["regressor"])]
+            table |= dict(zip(names, columns, strict=True))
     table["long_run_variance"] = view.flat("long_run_variance")
     table["autocorrelation"] = view.flat("autocorrelation")
-    doubts = zip(notes.seed_notes(view), notes.persistence_notes(view), strict=True)
-    table["note"] = [" ".join(both).strip() for both in doubts]
-    return pd.DataFrame(table).set_axis(view.index())
+    table["intercept"] = view.numbers("intercept")
+    table["equation"] = _equations(view)
+    table["detectable_shift"] = shifts = detectable_shifts(view)
+    table["note"] = all_notes(view, shifts)
+    return Table(table).set_axis(view.index())
+
+
+def _horizons(view: View) -> Any:
+    """Return how many times alpha applies to each run."""
+    if "renew" not in view.configuration:
+        return 1
+    return np.isin(
+        view.flat("episode_status").reshape(view.n_runs, -1), ("stable", "alarm")
+    ).sum(axis=1)
+
+
+def _yearly_rate(view: View) -> Floats:
+    """Return alpha times the horizons in a year; NaN if the rows have no dates."""
+    ticks, steps = view.grid, np.array(view.setting("horizon"), dtype=float)
+    if view.calendar.kind == "integer" or len(ticks) < 2:
+        return np.full(view.n_runs, np.nan)
+    first, last = view.calendar.coordinate(ticks[[0, -1]])
+    rows_a_year = (len(ticks) - 1) / ((last - first) / np.timedelta64(1, "D") / 365.25)
+    return np.asarray(view.numbers("nominal_alpha") * rows_a_year / steps)
+
+
+def _equations(view: View) -> list[str]:
+    names = np.atleast_1d(view.ds["regressor"]).tolist()
+    sides = [[view.configuration["y"], *names]] * view.n_runs
+    if "pair_y" in view.ds.coords:
+        sides = np.column_stack([view.flat("pair_y"), view.flat("pair_x")]).tolist()
+    slopes = view.flat("beta").reshape(view.n_runs, -1)
+    values = np.column_stack(
+        [view.numbers("intercept"), view.numbers("trend_slope"), slopes]
+    )
+    complete = view.ran() & np.isfinite(values[:, 0])
+    equations = [""] * view.n_runs
+    for run, seasonal in enumerate(view.setting("seasonal")):
+        if complete[run]:
+            (y, *x), numbers = sides[run], values[run].tolist()
+            terms = [
+                f" {'-' if value < 0 else '+'} {abs(value):.4g} {name}".rstrip()
+                for value, name in zip(numbers, ["", "t", *x], strict=True)
+                if abs(value) > 0
+            ]
+            right = "".join(terms) + " + seasonal effects" * bool(seasonal) or " 0"
+            sign = "-" * right.startswith(" - ")
+            equations[run] = f"{y} = {sign}{right.lstrip(' +-')}"
+    return equations
 
 
 def alarms(ds: xr.Dataset) -> pd.DataFrame:
     """Return one row an alarm, earliest first."""
     view = View(ds)
-    every = view.alarm_times()
-    runs, episodes = np.nonzero(pd.notna(every))
-    times = every[runs, episodes]
+    every = view.by_episode("alarm_time")
+    runs, episodes = np.nonzero(every != NEVER)
+    ticks = every[runs, episodes]
     table: dict[str, Any] = {dim: view.flat(dim)[runs] for dim in view.dims}
     if "episode" in ds.coords:
         table["episode"] = np.atleast_1d(ds["episode"])[episodes]
-    table["alarm_time"] = view.calendar.labels_from(times)
+    table["alarm_time"] = view.calendar.labels_or_missing(ticks)
     for name in ("detector", "boundary", "alarm_probability", "p_value"):
         if name in ds and "time" in ds.dims:
-            table[name] = notes.values_at(view, name, runs, times)
-    order = np.argsort(times, kind="stable")
-    return pd.DataFrame(table).iloc[order].reset_index(drop=True)
+            table[name] = view.values_at(name, runs, ticks)
+    table["by_seed"] = luck.by_seed(view)[runs, episodes]
+    return Table(table).iloc[np.argsort(ticks, kind="stable")].reset_index(drop=True)
+
+
+def paths(ds: xr.Dataset) -> pd.DataFrame:
+    """Return one row for each run and date."""
+    view = View(ds)
+    if not view.has_paths:
+        raise InputError("This result has no paths. Run it with keep='paths'.")
+    names = [name for name in ds.data_vars if "time" in ds[name].dims]
+    n_times = len(view.grid)
+    table: dict[str, Any] = {
+        dim: np.repeat(view.flat(dim), n_times) for dim in view.dims
+    }
+    table["time"] = view.calendar.labels(np.tile(view.grid, view.n_runs))
+    return pd.DataFrame(table | {name: view.flat(str(name)).ravel() for name in names})

@@ -1,19 +1,31 @@
 """Reading a result back: its runs, their settings and the user's time labels."""
 
 import json
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._errors import InputError
-from pdmonitor._run.dataset import calendar_of
-from pdmonitor._run.results import RAN
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import label_text
+from pdmonitor._base.types import Bools, Floats, Ints
+from pdmonitor._core.contract import SLOTS
+from pdmonitor._driver.results import RAN
+from pdmonitor._frames.calendar import NEVER, Calendar, as_instants
+from pdmonitor._run import presets
+from pdmonitor._run.configuration import describe
+from pdmonitor._run.settings import Settings
+from pdmonitor.boundaries import RandomWalkBoundary
 
 
 class View:
-    """A result, or any selection from one, as a flat list of runs."""
+    """A result, or any selection from one, as a flat list of runs.
+
+    Dates are ticks, with `NEVER` for none. Results of earlier releases lack some
+    variables, which `numbers` then gives as NaN.
+    """
 
     def __init__(self, ds: xr.Dataset) -> None:
         if "configuration" not in ds.attrs or "status" not in ds:
@@ -25,28 +37,68 @@ class View:
             raise InputError("This selection from the result has no runs.")
         self.ds = ds
         self.configuration = json.loads(ds.attrs["configuration"])
-        self.calendar = calendar_of(ds)
+        self.calendar = _calendar_of(ds)
         self.dims = [str(dim) for dim in ds["status"].dims]
         self.n_runs = int(ds["status"].size)
         panel = self.configuration["panel_dimension"]
         self.panel: str | None = panel if panel in self.dims else None
         self.sweep_dims = [dim for dim in self.dims if dim != self.panel]
+        self.has_paths = "detector" in ds and "time" in ds.dims
+        self._flat: dict[str, Any] = {}
 
-    def flat(self, variable: "str | xr.DataArray") -> Any:
+    def flat(self, name: str) -> Any:
         """Return a variable with one leading axis for all runs."""
-        array = self.ds[variable] if isinstance(variable, str) else variable
-        array = array.broadcast_like(self.ds["status"]).transpose(*self.dims, ...)
-        return array.to_numpy().reshape(self.n_runs, *array.shape[len(self.dims) :])
+        if name not in self._flat:
+            self._flat[name] = self.flattened(self.ds[name])
+        return self._flat[name]
+
+    def flattened(self, array: xr.DataArray) -> Any:
+        """Return any array along the runs' dimensions with one axis for them all."""
+        own = {dim: size for dim, size in array.sizes.items() if dim not in self.dims}
+        sizes = {dim: self.ds.sizes[dim] for dim in self.dims} | own
+        variable: Any = array.variable
+        values = variable.set_dims(sizes).to_numpy()
+        return values.reshape(self.n_runs, *own.values())
+
+    def numbers(self, name: str) -> Floats:
+        """Return a number for each run, or NaN if the result has no such variable."""
+        if name not in self.ds:
+            return np.full(self.n_runs, np.nan)
+        return np.asarray(self.flat(name), dtype=float)
+
+    @cached_property
+    def grid(self) -> Ints:
+        """The ticks along ``time``."""
+        return self.calendar.ticks_from(np.atleast_1d(self.ds["time"].to_numpy()))
+
+    def ticks(self, name: str) -> Ints:
+        """Return a variable of dates as ticks."""
+        return self.calendar.ticks_from(self.flat(name))
 
     def dates(self, name: str) -> "pd.Index":
         """Return a variable of dates as the user's labels."""
-        return self.calendar.labels_from(self.flat(name).ravel())
+        return self.calendar.labels_or_missing(self.ticks(name).ravel())
+
+    def text(self, tick: int) -> str:
+        """Return a date as it reads in a sentence."""
+        return label_text(self.calendar.label(tick))
+
+    def positions(self, ticks: Any) -> Any:
+        """Return where ticks fall along ``time``; missing ones at the end."""
+        return np.searchsorted(self.grid, ticks)
+
+    def values_at(self, name: str, runs: Any, ticks: Any) -> Floats:
+        """Return a path's values for pairs of run and tick, NaN where there is none."""
+        if name not in self.ds or "time" not in self.ds.dims:
+            return np.full(np.shape(ticks), np.nan)
+        at = np.minimum(self.positions(ticks), len(self.grid) - 1)
+        return np.where(self.grid[at] == ticks, self.flat(name)[runs, at], np.nan)
 
     def index(self) -> "pd.Index":
         """Return the label of each run."""
         if not self.dims:
             return pd.RangeIndex(1)
-        levels = [self.ds.get_index(dim) for dim in self.dims]
+        levels = [self.ds.get_index(dim).copy() for dim in self.dims]
         return pd.MultiIndex.from_product(levels) if len(levels) > 1 else levels[0]
 
     def series(self) -> list[Any]:
@@ -60,26 +112,80 @@ class View:
         sweep = self.configuration["sweeps"].get(argument)
         if sweep is None:
             return [value] * self.n_runs
+        if sweep["dimension"] not in self.ds.coords:
+            raise InputError(
+                f"This selection no longer says which {argument} it has. Select "
+                "without drop=True."
+            )
         by_label = dict(zip(sweep["labels"], value, strict=True))
         return [by_label[label] for label in self.flat(sweep["dimension"]).tolist()]
 
-    def ran(self) -> Any:
+    @cached_property
+    def pipelines(self) -> list[tuple[Ints, dict[str, Any]]]:
+        """Groups of runs, each with its components by slot; None for a user's own."""
+        names = [n for n in presets.PIPELINE_ARGUMENTS if n != "seed"]
+        swept = [n for n in names if n in self.configuration["sweeps"]]
+        columns = {name: self.setting(name) for name in names}
+        groups: dict[str, list[int]] = {}
+        for run in range(self.n_runs):
+            groups.setdefault(str([columns[n][run] for n in swept]), []).append(run)
+        return [
+            (
+                np.array(runs),
+                self._components({n: c[runs[0]] for n, c in columns.items()}),
+            )
+            for runs in groups.values()
+        ]
+
+    def _components(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        named = {k: v for k, v in arguments.items() if not isinstance(v, dict | None)}
+        pipeline, found = presets.assemble(Settings(**named))[0], {}
+        for slot in SLOTS:
+            described = arguments[slot]
+            if not isinstance(described, dict):
+                described, used = (
+                    describe(getattr(pipeline, slot)),
+                    self.configuration["components"][slot],
+                )
+                if len(used) == 1:  # a preset may have changed since
+                    described = used[0]
+            kind = presets.BUILT_IN.get(described["type"])
+            try:
+                found[slot] = kind and kind(**described["settings"])
+            except (TypeError, InputError):  # a user's class of the same name
+                found[slot] = None
+        return found
+
+    def uses(self, slot: str, kind: Any) -> Bools:
+        """Return whether each run has a built-in component of some class."""
+        found = np.zeros(self.n_runs, dtype=bool)
+        for runs, components in self.pipelines:
+            found[runs] = isinstance(components[slot], kind)
+        return found
+
+    @cached_property
+    def is_reverse(self) -> Bools:
+        """Whether each run waits for cointegration to appear, and not to break."""
+        by_name = np.array(self.setting("method")) == "reverse"
+        return np.asarray(by_name | self.uses("boundary", RandomWalkBoundary))
+
+    def ran(self) -> Bools:
         """Return whether each run was made."""
         return np.isin(self.flat("status"), RAN)
 
-    def alarmed(self) -> Any:
+    def alarmed(self) -> Bools:
         """Return whether each run alarmed; ``ds.where`` makes that variable a float."""
-        return self.flat("status") == "alarm"
+        return np.asarray(self.flat("status") == "alarm")
 
-    def alarm_times(self) -> Any:
-        """Return every alarm, as (run, episode) time values that may be missing."""
-        name = "episode_alarm_time" if "episode_alarm_time" in self.ds else "alarm_time"
-        return self.flat(name).reshape(self.n_runs, -1)
+    def by_episode(self, name: str) -> Ints:
+        """Return "alarm_time" or "start" as (run, episode) ticks."""
+        plain = {"start": "monitoring_start"}.get(name, name)
+        variable = f"episode_{name}" if f"episode_{name}" in self.ds else plain
+        return self.ticks(variable).reshape(self.n_runs, -1)
 
-    def positions(self, times: Any) -> Any:
-        """Return where time values fall along ``time``; missing ones at the end."""
-        grid = np.atleast_1d(self.ds["time"].to_numpy())
-        return np.searchsorted(grid, times)
+    def has_alarm(self) -> Bools:
+        """Return which (run, episode) alarmed."""
+        return np.asarray(self.by_episode("alarm_time") != NEVER)
 
     def relation(self) -> str:
         """Return a title such as "ph on r, uc"."""
@@ -89,3 +195,12 @@ class View:
         sets = {", ".join(map(str, names)) for names in self.setting("x")}
         title = f"{y} on {sets.pop()}" if len(sets) == 1 and "" not in sets else str(y)
         return title if self.panel or series is None else f"{series}: {title}"
+
+
+def _calendar_of(ds: xr.Dataset) -> Calendar:
+    kind = ds.attrs["time_kind"]
+    finest: Literal["us", "ns"] = "us"
+    if kind == "datetime" and "time" in ds.coords:
+        instants = as_instants(ds["time"].to_numpy())
+        finest = "us" if (instants == instants.astype("datetime64[us]")).all() else "ns"
+    return Calendar(kind, ds.attrs["frequency"], ds.attrs["timezone"], finest)

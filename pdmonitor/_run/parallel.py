@@ -1,13 +1,15 @@
-"""Running tasks here or on an executor, behind a progress bar."""
+"""Running tasks here or on an executor."""
 
+import contextlib
 import itertools
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
 
-QUIET_SECONDS = 2.0
+_LOOK_AGAIN_SECONDS = 0.5
 
 _Result = TypeVar("_Result")
 
@@ -24,28 +26,25 @@ def run_tasks(
             "executor must be a concurrent.futures.Executor or a dask.distributed "
             f"Client, not {executor!r}."
         )
-    options, workers = {}, getattr(executor, "_max_workers", 8)
-    if hasattr(executor, "nthreads"):
-        # Dask would otherwise hash every chunk to name its task.
-        options, workers = {"pure": False}, sum(executor.nthreads().values())
+    is_dask = hasattr(executor, "nthreads")
+    # Dask would otherwise hash every chunk to name its task.
+    options = {"pure": False} if is_dask else {}
+    waiting = iter(tasks)
     pending: deque[Any] = deque()
     try:
-        for task in tasks:
-            pending.append(executor.submit(function, *task, **options))
-            if len(pending) > 2 * max(workers, 1):
+        while True:
+            # A cluster can grow at any time, so its size is asked again and again.
+            workers = sum(executor.nthreads().values()) if is_dask else os.cpu_count()
+            room = max(0, 2 * (workers or 1) + 1 - len(pending))
+            for task in itertools.islice(waiting, room):
+                pending.append(executor.submit(function, *task, **options))
+            if not pending:
+                return
+            if is_dask:
+                with contextlib.suppress(TimeoutError):
+                    pending[0].exception(_LOOK_AGAIN_SECONDS)
+            if not is_dask or pending[0].done():
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
     finally:
         for future in pending:
             future.cancel()
-
-
-def progress_bar(total: int, unit: str, *, show: bool) -> Any:
-    """Return a bar that appears on standard error once a run has proved slow."""
-    from tqdm import tqdm
-
-    class Bar(tqdm):  # type: ignore[type-arg]
-        monitor_interval = 0  # its watchdog thread would make forking unsafe
-
-    return Bar(total=total, unit=f" {unit}", delay=QUIET_SECONDS, disable=not show)

@@ -1,192 +1,209 @@
 """A call's arguments, checked and expanded into the runs that they ask for."""
 
-import dataclasses
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdmonitor._engine import Pipeline, Wiring
-from pdmonitor._errors import (
-    InputError,
-    check_choice,
-    check_count,
-    listing,
-    suggestion,
+from pdmonitor._base.errors import InputError, check_choice, check_count
+from pdmonitor._base.limits import check_bytes
+from pdmonitor._base.types import Ints
+from pdmonitor._core.wiring import Pipeline, Wiring
+from pdmonitor._driver.model import Model
+from pdmonitor._driver.policy import Policy
+from pdmonitor._driver.results import DIMENSIONS, Results, array_names
+from pdmonitor._frames.calendar import Calendar
+from pdmonitor._frames.sources import (
+    PAIR_ROLES,
+    Layout,
+    Source,
+    check_frame,
+    detect_layout,
+    open_source,
 )
-from pdmonitor._frames.batches import NO_START, Grid
-from pdmonitor._frames.sources import PAIR_ROLES, Layout, Source, open_source
-from pdmonitor._frames.spacing import infer_spacing
+from pdmonitor._frames.spacing import Spacing, infer_spacing, seasonal_period
 from pdmonitor._numeric.regression import TRENDS
-from pdmonitor._run import presets
+from pdmonitor._run import dates, presets
+from pdmonitor._run.settings import Settings, given
 from pdmonitor._run.sweeps import Sweep, points, split_sweeps
-from pdmonitor._types import Ints
 
-FEWEST_ROWS = 10
-MOST_DRAWS = 1_000_000
-_MODEL_ARGUMENTS = ("start", "end", "horizon", "x", "trend")
+_MODEL_ARGUMENTS = ("start", "begin", "end", "horizon", "x", "trend", "seasonal")
 _SWEEPABLE = (*_MODEL_ARGUMENTS, *presets.PIPELINE_ARGUMENTS)
-DEFAULTS: dict[str, Any] = {
-    "trend": "c",
-    "method": presets.DEFAULT_METHOD,
-    "seed": 0,
-    "draws": 1000,
-    "missing": "raise",
-    "keep": "paths",
-}
-_CHOICES = {
-    "missing": ("raise", "drop"),
-    "errors": ("record", "raise"),
-    "keep": ("paths", "summary"),
-    "correction": ("bonferroni", "sidak"),
-}
 
 
 @dataclass(frozen=True)
-class Model:
-    """The rows and the regression that some sweep points share."""
+class Job:
+    """Some sweep points that share their rows and their model."""
 
-    variables: tuple[int, ...]  # among the plan's, y first
-    trend: str
-    start: int  # which of the plan's arrays of starts
-    stop: int
-    horizon: int | None
     points: tuple[int, ...]
-    wiring: Wiring
+    variables: tuple[int, ...]  # among the plan's, y first
+    start: int  # which of the call's arrays of starts
+    span: tuple[int, int]  # the first and last tick
+    model: Model
+
+    def alone(self, n: int) -> "Job":
+        """Return the job of its nth point."""
+        wiring = Wiring([self.model.wiring.pipelines[n]], self.model.wiring.draws)
+        model = replace(self.model, wiring=wiring)
+        return replace(self, points=(self.points[n],), model=model)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a worker needs besides its chunk."""
+    """All about a call but its data."""
 
-    settings: dict[str, Any]  # as given, with defaults
-    sweeps: list[Sweep]
+    settings: Settings
+    layout: Layout
+    dimension: str | None
+    calendar: Calendar
     variables: list[Hashable]
-    grid: Grid
-    models: list[Model]
+    sweeps: list[Sweep]
+    jobs: list[Job]
 
     @property
     def n_points(self) -> int:
-        return sum(len(model.points) for model in self.models)
+        return sum(len(job.points) for job in self.jobs)
 
     @property
     def pipelines(self) -> list[Pipeline]:
         """The pipeline of each point, in order."""
         found = {
             point: pipeline
-            for model in self.models
+            for job in self.jobs
             for point, pipeline in zip(
-                model.points, model.wiring.pipelines, strict=True
+                job.points, job.model.wiring.pipelines, strict=True
             )
         }
         return [found[point] for point in range(len(found))]
 
+    def blank_results(
+        self, n_series: int, n_times: int, job: Job | None = None
+    ) -> Results:
+        """Return results in which nothing has run, for one job or for all."""
+        jobs = self.jobs if job is None else [job]
+        p_values = any(each.model.wiring.has_p_values for each in jobs)
+        return Results.blank(
+            _array_names(self.settings, p_values),
+            point=sum(len(each.points) for each in jobs),
+            series=n_series,
+            time=n_times,
+            regressor=len(self.variables if job is None else job.variables) - 1,
+        )
 
-def check_options(function: str, options: Iterable[str], known: Iterable[str]) -> None:
-    """Refuse an unknown keyword, as Python would, with a hint."""
-    known = list(known)
-    for name in options:
-        if name not in known:
-            hint = suggestion(name, known)
-            if name in ("by", "pairs", "restart", "correction", "keep", "executor"):
-                hint = " That is an argument of backtest()."
-            raise TypeError(f"{function}() has no argument {name!r}.{hint}")
+
+def _array_names(settings: Settings, p_values: bool) -> list[str]:
+    return array_names(
+        paths=settings.keep == "paths",
+        draws=bool(settings.draws),
+        p_values=p_values,
+        episodes=bool(settings.restart or settings.renew),
+    )
+
+
+def check_size(settings: Settings, n_points: int, n_series: int, n_times: int) -> None:
+    """Refuse a result that would be too large, before any of it is allocated."""
+    names = _array_names(settings, p_values=False)
+    per_run = sum(n_times if "time" in DIMENSIONS[name] else 1 for name in names)
+    check_bytes(
+        8 * n_points * n_series * per_run,
+        f"The result ({n_points:,} sweep points x {n_series:,} series x {n_times:,} "
+        "dates)",
+        "Use fewer series or a smaller sweep, or backtest(..., keep='summary').",
+    )
+
+
+def layout_of(frame: pd.DataFrame, settings: Settings) -> Layout:
+    """Work out what kind of panel a frame holds, unless it has too many pairs."""
+    check_frame(frame)
+    if isinstance(settings.pairs, str) and settings.pairs == "all":
+        check_size(settings, 1, math.comb(frame.shape[1], 2), len(frame))
+    return detect_layout(frame, settings.time, settings.by, settings.pairs, settings.y)
 
 
 def make_plan(
-    frame: pd.DataFrame, layout: Layout, arguments: Mapping[str, Any]
+    frame: pd.DataFrame, layout: Layout, settings: Settings
 ) -> tuple[Plan, Source, list[Ints]]:
     """Check everything but the values; also return the series and their starts."""
-    settings = DEFAULTS | {k: v for k, v in arguments.items() if v is not None}
-    _check_settings(settings, layout)
-    regressors = _regressor_sets(settings["x"], frame)
-    sets = regressors.values() if isinstance(regressors, dict) else [regressors]
-    variables = _variables(settings["y"], sets)
+    check_frame(frame)
+    settings = _with_variables(settings, layout, frame)
+    regressors: Any = settings.x
+    swept_x = isinstance(regressors, dict)
+    variables = _variables(settings.y, regressors.values() if swept_x else [regressors])
     source = open_source(frame, layout, variables)
-    grid = Grid(
-        source.calendar, source.ticks, infer_spacing(source.calendar, source.ticks)
-    )
+    spacing = infer_spacing(source.calendar, source.ticks)
 
-    settings["x"] = regressors
-    never = [] if isinstance(regressors, dict) else ["x"]
-    if _is_by_series(settings.get("start"), source):
-        never.append("start")
-    fixed, sweeps = split_sweeps(
-        {name: settings[name] for name in _SWEEPABLE if name in settings}, never
+    never = ["x"] * (not swept_x) + ["start"] * dates.is_by_series(
+        settings.start, source
     )
-    every_point = list(points(fixed, sweeps))
-    pipelines = assemble_all(every_point)
-    if correction := settings.get("correction"):
+    _, sweeps = split_sweeps(given(settings, _SWEEPABLE), never)
+    every_point = [replace(settings, **values) for values in points({}, sweeps)]
+    pipelines = presets.assemble_all(every_point)
+    if settings.correction:
+        n_series = len(source.labels)
         pipelines = [
-            dataclasses.replace(
-                each,
-                boundary=presets.corrected(
-                    each.boundary, correction, len(source.labels)
-                ),
-            )
-            for each in pipelines
+            presets.corrected(p, settings.correction, n_series) for p in pipelines
         ]
 
     shared: dict[tuple[int, ...], list[int]] = {}
     for number, point in enumerate(every_point):
-        key = tuple(id(point.get(name)) for name in _MODEL_ARGUMENTS)
-        shared.setdefault(key, []).append(number)
-    models, start_numbers = [], {}
+        key = tuple(id(getattr(point, name)) for name in _MODEL_ARGUMENTS)
+        # Each point's alarms set the dates of its own episodes.
+        apart = number if settings.restart or settings.renew else 0
+        shared.setdefault((*key, apart), []).append(number)
+    jobs, start_numbers = [], {}
     starts: list[Ints] = []
     for key, numbers in shared.items():
         point = every_point[numbers[0]]
-        check_choice("trend", point["trend"], TRENDS)
-        if "horizon" in point:
-            check_count("horizon", point["horizon"], 1)
+        wiring = Wiring([pipelines[n] for n in numbers], int(settings.draws))
+        model = model_of(point, source.calendar, spacing, wiring)
+        dates.check_comparable(point, source, frame)
         if key[0] not in start_numbers:
             start_numbers[key[0]] = len(starts)
-            starts.append(_start_positions(point.get("start"), grid, source, frame))
-        models.append(
-            Model(
-                (0, *(variables.index(name) for name in point["x"])),
-                point["trend"],
-                start_numbers[key[0]],
-                _stop_position(point, grid),
-                int(point["horizon"]) if "horizon" in point else None,
-                tuple(numbers),
-                Wiring([pipelines[n] for n in numbers], int(settings["draws"])),
-            )
-        )
-    return Plan(settings, sweeps, variables, grid, models), source, starts
+            starts.append(dates.start_ticks(point.start, source))
+        x: Any = point.x
+        places = (0, *map(variables.index, x))
+        span = dates.span_ticks(point, source)
+        jobs.append(Job(tuple(numbers), places, start_numbers[key[0]], span, model))
+    plan = Plan(
+        settings, layout, source.dimension, source.calendar, variables, sweeps, jobs
+    )
+    return plan, source, starts
 
 
-def assemble_all(every_point: Sequence[Mapping[str, Any]]) -> list[Pipeline]:
-    """Build each point's pipeline, refusing a short form that none can use."""
-    built = [presets.assemble(point) for point in every_point]
-    used = set().union(*(names for _, names in built))
-    for name, slot in presets.SHORT_FORMS.items():
-        if name in every_point[0] and name not in used:
-            owner = type(getattr(built[0][0], slot)).__name__
-            raise InputError(
-                f"This method's {slot}, {owner}, has no {name}. Leave it out."
-            )
-    return [pipeline for pipeline, _ in built]
+def model_of(
+    point: Settings, calendar: Calendar, spacing: Spacing | None, wiring: Wiring
+) -> Model:
+    """Return the model of one sweep point."""
+    check_choice("trend", point.trend, TRENDS)
+    horizon: Any = point.horizon
+    if horizon is not None:
+        check_count("horizon", horizon, 1, 2**62)
+    seasons: Any = point.seasonal
+    if isinstance(seasons, bool | np.bool_ | None):
+        seasons = seasonal_period(calendar, spacing) if seasons else 0
+    else:
+        check_count("seasonal, if not True or False,", seasons, 2)
+    lengths = (each and int(each) for each in (horizon, point.restart, point.renew))
+    return Model(str(point.trend), int(seasons), spacing, wiring, Policy(*lengths))
 
 
-def _check_settings(settings: dict[str, Any], layout: Layout) -> None:
+def _with_variables(
+    settings: Settings, layout: Layout, frame: pd.DataFrame
+) -> Settings:
+    """Return settings whose x is a list of names or, for a sweep, a dict of such."""
     if layout.kind == "pairs":
-        if "y" in settings or "x" in settings:
+        if settings.y is not None or settings.x is not None:
             raise InputError("pairs= names y and x itself. Leave out y= and x=.")
-        settings.update(zip(("y", "x"), PAIR_ROLES, strict=True))
-    elif "y" not in settings or "x" not in settings:
+        return replace(settings, y=PAIR_ROLES[0], x=[PAIR_ROLES[1]], pairs=layout.pairs)
+    if settings.y is None or settings.x is None:
         raise InputError(
             "Give y= and x=, the columns of the relationship. To monitor the "
             "stationarity of y alone, pass x=[]."
         )
-    check_count("draws", settings["draws"], 0, MOST_DRAWS)
-    for name, choices in _CHOICES.items():
-        if name in settings:
-            check_choice(name, settings[name], choices)
-    for name, lowest in (("restart", FEWEST_ROWS), ("chunk_size", 1)):
-        if name in settings:
-            check_count(name, settings[name], lowest)
+    return replace(settings, x=_regressor_sets(settings.x, frame))
 
 
 def _regressor_sets(x: Any, frame: pd.DataFrame) -> Any:
@@ -221,73 +238,3 @@ def _variables(y: Any, sets: Iterable[list[Hashable]]) -> list[Hashable]:
             if name not in variables:
                 variables.append(name)
     return variables
-
-
-def _is_by_series(start: Any, source: Source) -> bool:
-    """Tell a start for each series from a sweep, which is also a dict."""
-    if source.dimension is None or not isinstance(start, Mapping | pd.Series):
-        return False
-    labels = set(source.labels)
-    strangers = [key for key in start.keys() if key not in labels]  # noqa: SIM118
-    if isinstance(start, pd.Series):
-        if start.index.has_duplicates or len(strangers) == len(start):
-            raise InputError("A Series for start= must have each series label once.")
-        return True
-    if 0 < len(strangers) < len(start):
-        raise InputError(
-            f"start= mixes series labels with other keys ({listing(strangers)}). Use "
-            "only series labels for a start by series, and none of them for a sweep."
-        )
-    return bool(start) and not strangers
-
-
-def _start_positions(
-    start: Any, grid: Grid, source: Source, frame: pd.DataFrame
-) -> Ints:
-    if start is None:
-        return np.full(len(source.labels), len(grid.ticks))
-    if not _is_by_series(start, source):
-        _check_comparable(start, grid, frame)
-        return np.full(len(source.labels), _first_position(start, grid))
-    by_series = dict(start.items())
-    positions = {
-        date: _first_position(date, grid)
-        for date in set(by_series.values())
-        if not pd.isna(date)
-    }
-    return np.array([positions.get(by_series.get(s), NO_START) for s in source.labels])
-
-
-def _first_position(start: Any, grid: Grid) -> int:
-    return int(np.searchsorted(grid.ticks, grid.calendar.span(start, "start")[0]))
-
-
-def _check_comparable(start: Any, grid: Grid, frame: pd.DataFrame) -> None:
-    """Catch a date given for rows that are merely numbered."""
-    if (
-        grid.calendar.kind != "integer"
-        or 1000 <= grid.ticks[0] <= grid.ticks[-1] <= 9999
-    ):
-        return
-    if not str(start).removesuffix(".0").lstrip("-").isdigit():
-        others = [name for name, dtype in frame.dtypes.items() if dtype.kind in "OM"]
-        raise InputError(
-            f"start={start!r} is not a whole number, but the rows are numbered "
-            f"{grid.text(0)} to {grid.text(-1)}. Name the column of dates with time="
-            + (f", perhaps one of {listing(map(repr, others))}." if others else ".")
-        )
-
-
-def _stop_position(point: Mapping[str, Any], grid: Grid) -> int:
-    if "end" not in point:
-        return len(grid.ticks)
-    end, start = point["end"], point.get("start")
-    last = grid.calendar.span(end, "end")[1]
-    if last < grid.ticks[0]:
-        raise InputError(
-            f"end={end!r} is before the data, which begin at {grid.text(0)}."
-        )
-    one_start = start is not None and pd.api.types.is_scalar(start)
-    if one_start and last < grid.calendar.span(start, "start")[0]:
-        raise InputError(f"end={end!r} is before start={start!r}. Choose a later end.")
-    return int(np.searchsorted(grid.ticks, last, side="right"))

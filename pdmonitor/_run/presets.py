@@ -1,31 +1,35 @@
 """The methods, as presets of components, and the names that components go by."""
 
 import dataclasses
-import numbers
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-from pdmonitor._boundaries.bootstrap import BootstrapBoundary
-from pdmonitor._boundaries.wagner_wied import WagnerWiedBoundary
-from pdmonitor._boundaries.weighted import WeightedBoundary
-from pdmonitor._components.corrected import DOLS, FMOLS, IMOLS
-from pdmonitor._components.ols import OLS
-from pdmonitor._components.randomisers import GaussHermiteRandomiser, NoRandomiser
-from pdmonitor._components.robust import RobustOLS
-from pdmonitor._components.standardised import (
+from pdmonitor._base.errors import InputError, check_choice, check_count
+from pdmonitor._core.contract import SLOTS, check_settings
+from pdmonitor._core.wiring import Pipeline
+from pdmonitor._run.settings import Settings, given
+from pdmonitor.boundaries import (
+    BootstrapBoundary,
+    RandomWalkBoundary,
+    WagnerWiedBoundary,
+    WeightedBoundary,
+)
+from pdmonitor.estimators import DOLS, FMOLS, IMOLS, OLS, RobustOLS
+from pdmonitor.randomisers import GaussHermiteRandomiser, NoRandomiser
+from pdmonitor.statistics import (
+    KPSS,
     AdaptiveResiduals,
     PageCusum,
+    PartialSums,
+    RollingVarianceRatio,
     SmoothedResiduals,
+    SquaredResiduals,
 )
-from pdmonitor._components.statistics import PartialSums, SquaredResiduals
-from pdmonitor._components.variances import (
+from pdmonitor.variances import (
     AutoregressiveVariance,
     ConditionalVariance,
     KernelVariance,
 )
-from pdmonitor._contract import SLOTS, Boundary, check_settings
-from pdmonitor._engine import Pipeline
-from pdmonitor._errors import InputError, check_choice, check_count
 
 NAMED: dict[str, dict[str, Any]] = {
     "estimator": {
@@ -42,6 +46,7 @@ NAMED: dict[str, dict[str, Any]] = {
         "bartlett": KernelVariance("bartlett"),
         "parzen": KernelVariance("parzen"),
         "quadratic-spectral": KernelVariance("quadratic-spectral"),
+        "andrews": KernelVariance(bandwidth="andrews"),
         "conditional": ConditionalVariance(),
         "autoregressive": AutoregressiveVariance(),
     },
@@ -51,6 +56,8 @@ NAMED: dict[str, dict[str, Any]] = {
         "smoothed": SmoothedResiduals(),
         "page": PageCusum(),
         "adaptive": AdaptiveResiduals(),
+        "kpss": KPSS(),
+        "variance-ratio": RollingVarianceRatio(),
     },
     "randomiser": {"gauss-hermite": GaussHermiteRandomiser(), "none": NoRandomiser()},
     "boundary": {
@@ -58,6 +65,7 @@ NAMED: dict[str, dict[str, Any]] = {
         "finite-sample": WeightedBoundary(critical="finite-sample"),
         "wagner-wied": WagnerWiedBoundary(),
         "bootstrap": BootstrapBoundary(),
+        "random-walk": RandomWalkBoundary(),
     },
 }
 
@@ -65,9 +73,16 @@ METHODS = {
     "randomised": ("ols", "bartlett", "squared-residuals", "gauss-hermite", "weighted"),
     "wagner-wied": ("im", "conditional", "partial-sums", "none", "wagner-wied"),
     "calibrated": ("robust", "autoregressive", "adaptive", "none", "bootstrap"),
+    "reverse": ("fixed", "bartlett", "variance-ratio", "none", "random-walk"),
 }
-DEFAULT_METHOD = "randomised"
-SHORT_FORMS = {"alpha": "boundary", "gamma": "statistic", "eta": "boundary"}
+# Arguments that set the field of their name on a preset or named component.
+SHORT_FORMS = {
+    "alpha": "boundary",
+    "gamma": "statistic",
+    "eta": "boundary",
+    "kernel": "variance",
+    "bandwidth": "variance",
+}
 PIPELINE_ARGUMENTS = ("method", *SLOTS, *SHORT_FORMS, "seed")
 BUILT_IN = {
     type(component).__name__: type(component)
@@ -76,42 +91,48 @@ BUILT_IN = {
 }
 
 
-def assemble(settings: Mapping[str, Any]) -> tuple[Pipeline, set[str]]:
+def assemble(point: Settings) -> tuple[Pipeline, set[str]]:
     """Build one pipeline; also return the short forms that it had a use for."""
-    method, seed = settings.get("method", DEFAULT_METHOD), settings.get("seed", 0)
-    check_choice("method", method, METHODS)
-    check_count("seed", seed, 0)
-    chosen: dict[str, Any] = {}
-    used = set()
-    for slot, preset in zip(SLOTS, METHODS[method], strict=True):
-        component = settings.get(slot, preset)
-        short = [name for name in settings if SHORT_FORMS.get(name) == slot]
+    check_choice("method", point.method, METHODS)
+    check_count("seed", point.seed, 0)
+    short, used = given(point, SHORT_FORMS), set()
+    chosen: dict[str, Any] = {"seed": int(point.seed)}  # type: ignore[arg-type]
+    for slot, preset in zip(SLOTS, METHODS[str(point.method)], strict=True):
+        own = [name for name in short if SHORT_FORMS[name] == slot]
+        if (component := getattr(point, slot)) is None:
+            # A preset without a kernel gives way to one when it is asked for.
+            component = "andrews" if preset == "autoregressive" and own else preset
         if isinstance(component, str):
             check_choice(slot, component, NAMED[slot])
             component = NAMED[slot][component]
-            owned = {name: settings[name] for name in short if hasattr(component, name)}
-            if owned:
+            if owned := {k: v for k, v in short.items() if hasattr(component, k)}:
                 component = dataclasses.replace(component, **owned)
                 used |= set(owned)
         else:
             check_settings(component, slot)
-            if short:
+            if own:
                 raise InputError(
-                    f"{short[0]}= is a short form for the preset's {slot}, which "
+                    f"{own[0]}= is a short form for the preset's {slot}, which "
                     f"{slot}= replaces. Set it on your {type(component).__name__}."
                 )
         chosen[slot] = component
-    return Pipeline(**chosen, seed=int(seed)), used
+    return Pipeline(**chosen), used
 
 
-def nominal_alpha(boundary: Boundary) -> float:
-    """Return a boundary's error rate, or NaN if it states none."""
-    alpha = getattr(boundary, "alpha", None)
-    return float(alpha) if isinstance(alpha, numbers.Real) else float("nan")
+def assemble_all(every_point: Sequence[Settings]) -> list[Pipeline]:
+    """Build each point's pipeline, refusing a short form that none can use."""
+    built = [assemble(point) for point in every_point]
+    used = set().union(*(names for _, names in built))
+    for name in given(every_point[0], SHORT_FORMS).keys() - used:
+        slot = SHORT_FORMS[name]
+        owner = type(getattr(built[0][0], slot)).__name__
+        raise InputError(f"This method's {slot}, {owner}, has no {name}. Leave it out.")
+    return [pipeline for pipeline, _ in built]
 
 
-def corrected(boundary: Any, correction: str, n_series: int) -> Any:
-    """Return the boundary at the level that holds a whole panel to its alpha."""
+def corrected(pipeline: Pipeline, correction: str, n_series: int) -> Pipeline:
+    """Return a pipeline at the level that holds a whole panel to its alpha."""
+    boundary: Any = pipeline.boundary
     if "alpha" not in {field.name for field in dataclasses.fields(boundary)}:
         raise InputError(
             f"correction= lowers the boundary's alpha, and {type(boundary).__name__} "
@@ -126,9 +147,10 @@ def corrected(boundary: Any, correction: str, n_series: int) -> Any:
         # The Brownian limit understates the far tail many times over.
         changes["critical"] = "finite-sample"
     try:
-        return dataclasses.replace(boundary, **changes)
+        boundary = dataclasses.replace(boundary, **changes)
     except InputError as error:
         raise InputError(
             f"correction={correction!r} over {n_series:,} series needs a level below "
             f"the reach of {type(boundary).__name__}: {error}"
         ) from None
+    return dataclasses.replace(pipeline, boundary=boundary)

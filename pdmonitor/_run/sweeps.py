@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
-from pdmonitor._frames.calendar import label_text
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import label_text
 
 MOST_POINTS = 100_000
 # A Dataset cannot have a dimension and a data variable of one name.
-_DIMENSION_NAMES = {"statistic": "statistic_name", "boundary": "boundary_name"}
+_DIMENSION_NAMES = {
+    "statistic": "statistic_name",
+    "boundary": "boundary_name",
+    "bandwidth": "bandwidth_name",
+}
 _LISTS = (list, tuple, range, np.ndarray, pd.Index)
 
 

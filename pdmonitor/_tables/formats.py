@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pdmonitor._errors import InputError, listing, require, suggestion
+from pdmonitor._base.errors import InputError, listing, require, suggestion
+from pdmonitor._base.text import match_names, same_name, tidy
 from pdmonitor._tables import structure
 
 MOST_BYTES = 500 * 10**6
@@ -59,11 +60,7 @@ def read_workbook(
     try:
         with file.open("rb") as opened:
             book = CalamineWorkbook.from_filelike(opened)
-        names = [
-            n
-            for n in book.sheet_names
-            if sheet is None or structure.same_name(n, sheet)
-        ]
+        names = [n for n in book.sheet_names if sheet is None or same_name(n, sheet)]
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in names
@@ -121,11 +118,11 @@ def read_typed(
         raise _unreadable(kind.capitalize(), error) from error
     if frame.index.names != [None] or frame.index.dtype.kind != "i":
         frame = frame.reset_index(allow_duplicates=True)
-    frame.columns = pd.Index([structure.tidy(str(name)) for name in frame.columns])
+    frame.columns = pd.Index([tidy(str(name)) for name in frame.columns])
     if frame.columns.has_duplicates or frame.empty:
         raise InputError("It has no rows, or has two columns of one name.")
     if time is None:
         samples = [frame[name].head(500).dropna().tolist() for name in frame]
         kinds = structure.date_kinds(date_format)
         time = frame.columns[structure.choose_time(samples, list(frame), kinds)]
-    return frame.set_index(structure.match_names(frame.columns, [time]))
+    return frame.set_index(match_names(frame.columns, [time]))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
 
 MISSING = frozenset(
     {"", ".", "..", "...", ":", "-", "--", "\u2013", "\u2014", "\u2026", "nan", "null"}

@@ -8,17 +8,17 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import (
+from pdmonitor._base.errors import (
     InputError,
     check_choice,
     check_count,
 )
-from pdmonitor._files import PathLike
+from pdmonitor._base.files import PathLike
+from pdmonitor._base.text import match_names
 from pdmonitor._frames.calendar import read_times
 from pdmonitor._frames.dates import Remedies, parse_dates
 from pdmonitor._tables import formats, structure, text
 from pdmonitor._tables.numbers import NumberReader
-from pdmonitor._tables.structure import match_names
 
 _FREQUENCIES = ("annual", "quarterly", "monthly", "daily")
 _REMEDIES = Remedies(
@@ -42,6 +42,7 @@ def read_table(
     delimiter: str | None = None,
     encoding: str | None = None,
     na_values: Collection[str] = (),
+    duplicates: str = "raise",
 ) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx, xls, Stata or Parquet file of dated rows.
 

@@ -5,12 +5,12 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pdmonitor._errors import InputError
-from pdmonitor._frames.columns import column_hint
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import same_name, tidy
 from pdmonitor._frames.dates import match_date
 from pdmonitor._tables.numbers import MISSING, is_number
 
@@ -36,30 +36,6 @@ class Cells:
     dates: list[Any]
     columns: dict[str, Sequence[Any]]
     lines: list[int]
-
-
-def tidy(text: str) -> str:
-    """Return text without stray or invisible spaces."""
-    return " ".join(re.sub("[\u200b\ufeff]", "", text).split())
-
-
-def same_name(a: object, b: object) -> bool:
-    """Compare headers as a person would."""
-    return tidy(str(a)).casefold() == tidy(str(b)).casefold()
-
-
-def match_names(known: Iterable[Any], wanted: Sequence[str]) -> list[Any]:
-    """Return the known name that each wanted one means, whatever its letter case."""
-    known, found = list(known), []
-    for name in wanted:
-        same = [name] if name in known else [k for k in known if same_name(k, name)]
-        if len(same) != 1:
-            raise InputError(
-                f"There is {'more than one' if same else 'no'} column {name!r}."
-                + column_hint(name, known)
-            )
-        found.append(same[0])
-    return found
 
 
 def date_text(cell: Any) -> str:

@@ -7,7 +7,7 @@ import itertools
 import re
 from collections import Counter
 
-from pdmonitor._errors import InputError, warn
+from pdmonitor._base.errors import InputError, warn
 from pdmonitor._frames.dates import match_date
 
 # UTF-32's little-endian mark begins with that of UTF-16, so it comes first.

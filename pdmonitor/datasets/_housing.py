@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError
-from pdmonitor._files import PathLike, replacing
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.files import PathLike, replacing
 from pdmonitor._tables.reader import read_table
 
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"

@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._errors import InputError, check_choice, check_count, check_number
+from pdmonitor._base.errors import InputError, check_choice, check_count, check_number
+from pdmonitor._base.limits import FEWEST_ROWS
+from pdmonitor._base.types import Floats
 from pdmonitor._numeric.streams import key_of
-from pdmonitor._run.plan import FEWEST_ROWS, check_options
+from pdmonitor._run.settings import check_options
 from pdmonitor._run.sweeps import points, split_sweeps
-from pdmonitor._types import Floats
+
+_ALTERNATIVES = ("none", "slope", "spurious", "unrelated", "cointegrates")
+_MOST_VALUES = 2 * 10**8
 
 
 @dataclass(frozen=True)
@@ -28,9 +32,12 @@ class Design:
     ----------
     T, m : int
         The number of observations, and of those that calibrate.
-    alternative : {"none", "slope", "spurious"}, default "none"
-        After ``break_at`` nothing changes, or each slope rises by ``delta_beta``, or
-        the error goes on from its last value as a random walk.
+    alternative : str, default "none"
+        After ``break_at`` nothing changes ("none"), or each slope rises by
+        ``delta_beta`` ("slope"), or the error goes on from its last value as a random
+        walk ("spurious"). For reverse monitoring the error begins as a random walk,
+        and stays one ("unrelated") or turns stationary around its last value
+        ("cointegrates").
     delta_beta : float, default 0.5
         The change in each slope; used only by "slope".
     step_variance : float, default 1.0
@@ -61,6 +68,9 @@ class Design:
     volatility : float, default 1.0
         The factor on the error's innovations after ``break_at``, whatever the
         alternative. By itself it breaks no relation.
+    rho_walk, ma_walk : float, default 0
+        An autoregressive and a moving-average term in the steps of the error's walk,
+        under "unrelated" and "cointegrates".
     """
 
     T: int
@@ -85,17 +95,25 @@ class Design:
     garch_alpha: float = 0.1
     garch_beta: float = 0.8
     volatility: float = 1.0
+    rho_walk: float = 0.0
+    ma_walk: float = 0.0
 
     def __post_init__(self) -> None:
         check_count("T", self.T, FEWEST_ROWS + 1)
         check_count("m", self.m, FEWEST_ROWS, self.T - 1)
         check_count("regressors", self.regressors, 0, self.m - 7)
-        check_choice("alternative", self.alternative, ("none", "slope", "spurious"))
+        if int(self.T) * (int(self.regressors) + 1) > _MOST_VALUES:
+            raise InputError(
+                f"T = {self.T:,} gives a sample over the limit of {_MOST_VALUES:,} "
+                "values. Use a smaller T."
+            )
+        check_choice("alternative", self.alternative, _ALTERNATIVES)
         check_choice("errors", self.errors, ("normal", "t", "garch"))
         for field in dataclasses.fields(self):
             if isinstance(field.default, float):
                 check_number(field.name, getattr(self, field.name))
         check_number("rho_x", self.rho_x, -1, 1, exclusive=True)
+        check_number("rho_walk", self.rho_walk, -1, 1, exclusive=True)
         check_number("rho_e2", self.rho_e2, -1, 1, exclusive=True)
         limit = 1 - self.rho_e2  # for a stationary error
         check_number("rho_e", self.rho_e, -limit, limit, exclusive=True)
@@ -107,7 +125,7 @@ class Design:
             self.garch_alpha + self.garch_beta >= 1
         ):
             raise InputError("garch_alpha and garch_beta must be >= 0 and sum below 1.")
-        if self.alternative != "none" or self.volatility != 1:
+        if changes(self) or self.volatility != 1:
             check_count("break_at", last_stable(self), self.m, self.T - 1)
         if not self.regressors and (self.rho_xe or self.alternative == "slope"):
             raise InputError("rho_xe and a slope break need at least one regressor.")
@@ -132,6 +150,11 @@ class Design:
         columns = dict(zip(["x"] if len(names) == 1 else names, x[0], strict=True))
         index = pd.RangeIndex(1, self.T + 1, name="observation")
         return pd.DataFrame({"y": y[0], **columns}, index)
+
+
+def changes(design: Design) -> bool:
+    """Return whether the relation changes at k*."""
+    return design.alternative not in ("none", "unrelated")
 
 
 def last_stable(design: Design) -> int:
@@ -162,7 +185,8 @@ def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Flo
     shock = shock / _error_deviation(design)
     if design.volatility != 1:
         shock[:, k:] *= design.volatility
-    error = _filtered(shock, [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2])
+    arma = [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2]
+    error = _filtered(shock, *arma)
 
     if design.drift:
         x += design.drift * i
@@ -170,6 +194,11 @@ def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Flo
     if design.alternative == "spurious":
         walk = math.sqrt(design.step_variance) * shock[:, k:].cumsum(axis=1)
         error[:, k:] = error[:, k - 1, None] + walk
+    elif design.alternative in ("unrelated", "cointegrates"):
+        steps = _filtered(shock, [1.0, design.ma_walk], [1.0, -design.rho_walk])
+        error = steps.cumsum(axis=1)
+        if changes(design):
+            error[:, k:] = error[:, k - 1, None] + _filtered(shock[:, k:], *arma)
     elif design.alternative == "slope":
         error[:, k:] += design.delta_beta * total[:, k:]
     error += design.beta * total
@@ -234,12 +263,12 @@ def grid(**parameters: Any) -> list[Design]:
     return [Design(**point) for point in points(*split_sweeps(parameters))]
 
 
-def paper_grid(**changes: Any) -> list[Design]:
+def paper_grid(**fields: Any) -> list[Design]:
     """Return the 288 designs of the paper's tables.
 
     Parameters
     ----------
-    **changes
+    **fields
         Other fields to set in every design, such as ``step_variance=2``.
 
     Returns
@@ -260,6 +289,6 @@ def paper_grid(**changes: Any) -> list[Design]:
             rho_e=[0.0, 0.5, 0.9],
             rho_xe=[0.0, 0.5],
             rho_x=[0.0, 0.5],
-            **changes,
+            **fields,
         )
     ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from pdmonitor._errors import InputError
+from pdmonitor._base.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

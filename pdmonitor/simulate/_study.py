@@ -8,23 +8,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdmonitor._contract import Calibration
-from pdmonitor._engine import Engine, Wiring
-from pdmonitor._errors import InputError, check_choice, check_count
+from pdmonitor._base.errors import InputError, check_choice, check_count
+from pdmonitor._base.limits import check_bytes
+from pdmonitor._base.progress import progress_bar, showing_progress
+from pdmonitor._base.types import Floats, Ints, Keys
+from pdmonitor._core.engine import Engine
+from pdmonitor._core.inputs import SampleBlock
+from pdmonitor._core.wiring import Wiring
 from pdmonitor._numeric import streams
-from pdmonitor._numeric.regression import TRENDS
+from pdmonitor._numeric.regression import TRENDS, mean_and_error
 from pdmonitor._run import presets
-from pdmonitor._run.dataset import describe
-from pdmonitor._run.driver import MOST_BYTES
-from pdmonitor._run.parallel import progress_bar, run_tasks
-from pdmonitor._run.plan import DEFAULTS, assemble_all, check_options
+from pdmonitor._run.configuration import describe
+from pdmonitor._run.parallel import run_tasks
+from pdmonitor._run.settings import Settings, check_options
 from pdmonitor._run.sweeps import points, split_sweeps
-from pdmonitor._types import Floats, Ints, Keys
 from pdmonitor._version import __version__
-from pdmonitor.simulate._design import Design, draw, last_stable, stream_name
+from pdmonitor.simulate._design import Design, changes, draw, last_stable, stream_name
 
 # Replications come in blocks with their own streams, whoever runs them.
 _BLOCK = 250
+_WORKING_COPIES = 3
 # A task takes whole blocks up to this many values of x, and monitors them in one
 # step: with fewer, the fixed cost of each call shows.
 _TASK_CELLS = 2**18
@@ -59,8 +62,8 @@ def study(
     progress : bool, default True
         Whether a run that lasts over two seconds shows a bar.
     **options
-        ``trend``, ``method``, components, ``alpha``, ``gamma`` and ``eta`` for all
-        monitors, as in `pdmonitor.monitor`. Lists and dicts sweep.
+        ``trend``, ``method``, components, and short forms for all monitors,
+        as in `pdmonitor.monitor`. Lists and dicts sweep.
 
     Returns
     -------
@@ -83,18 +86,26 @@ def study(
     check_count("replications", replications, 1)
     check_count("seed", seed, 0)
     settings, coords = _expand(monitors, options)
-    if 8 * len(listed) * len(settings) * replications > MOST_BYTES:
-        raise InputError(
-            f"The alarm times would pass the limit of {MOST_BYTES // 2**30} GiB. Use "
-            "fewer designs, monitors or replications in each study."
-        )
-    pipelines = assemble_all(settings)
+    check_bytes(
+        8 * len(listed) * len(settings) * replications,
+        "The alarm times",
+        "Use fewer designs, monitors or replications in each study.",
+    )
+    longest = max(design.T * (design.regressors + 1) for design in listed)
+    check_bytes(
+        _WORKING_COPIES * 8 * longest * min(replications, _BLOCK),
+        f"A block of {min(replications, _BLOCK)} samples",
+        "Use a smaller T or fewer replications.",
+    )
+    pipelines = presets.assemble_all(settings)
     groups: dict[str, list[int]] = {}
     for number, each in enumerate(settings):
-        trend = each.get("trend", DEFAULTS["trend"])
-        check_choice("trend", trend, TRENDS)
-        groups.setdefault(trend, []).append(number)
-    wirings = {t: Wiring([pipelines[n] for n in group]) for t, group in groups.items()}
+        check_choice("trend", each.trend, TRENDS)
+        groups.setdefault(str(each.trend), []).append(number)
+    wirings = {
+        t: Wiring([pipelines[n] for n in group], p_values=False)
+        for t, group in groups.items()
+    }
     order = [number for group in groups.values() for number in group]
 
     shares = [
@@ -104,12 +115,15 @@ def study(
     ]
     tasks = ((listed[n], seed, share, wirings) for n, share in shares)
     times = np.empty((len(listed), len(settings), replications))
-    with progress_bar(len(listed) * replications, "samples", show=progress) as bar:
+    with (
+        showing_progress(progress),
+        progress_bar(len(listed) * replications, "samples") as count,
+    ):
         done = run_tasks(_alarm_steps, tasks, executor)
         for (n, share), steps in zip(shares, done, strict=True):
             found = np.where(steps > 0, listed[n].m + steps, np.nan)
             times[n, order, share.start : share.stop] = found
-            bar.update(len(share))
+            count(len(share))
 
     ds = _dataset(listed, coords, times)
     configuration = {
@@ -125,13 +139,13 @@ def study(
 
 def _expand(
     monitors: Mapping[str, Mapping[str, Any]] | None, options: dict[str, Any]
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+) -> tuple[list[Settings], dict[str, Any]]:
     """Return each point's settings, and the dimensions that the points fill."""
     check_options("study", options, _OPTIONS)
     fixed, sweeps = split_sweeps({k: v for k, v in options.items() if v is not None})
     coords = {sweep.dimension: sweep.labels for sweep in sweeps}
     if monitors is None:
-        return list(points(fixed, sweeps)), coords
+        return [Settings(**point) for point in points(fixed, sweeps)], coords
     if not (
         isinstance(monitors, Mapping)
         and monitors
@@ -146,9 +160,11 @@ def _expand(
             raise InputError(
                 f"{twice.pop()} is set for all monitors and for {label!r}. Keep one."
             )
-        assemble_all([own])
+        presets.assemble_all([Settings(**own)])
     settings = [
-        {**own, **point} for own in monitors.values() for point in points(fixed, sweeps)
+        Settings(**own, **point)
+        for own in monitors.values()
+        for point in points(fixed, sweeps)
     ]
     return settings, {"monitor": [str(label) for label in monitors], **coords}
 
@@ -184,8 +200,9 @@ def _alarm_steps(
     m = design.m
     steps: list[Ints] = []
     for trend, wiring in wirings.items():
-        sample = Calibration(y[:, :m], x[:, :, :m], trend, design.T - m)
-        engine, _ = Engine.calibrate(wiring, sample, keys)
+        sample = SampleBlock(y[:, :m], x[:, :, :m], trend, design.T - m)
+        with showing_progress(False):
+            engine, _ = Engine.calibrate(wiring, sample, keys)
         for _ in engine.run(y[:, m:], x[:, :, m:], _cells(design)):
             pass
         steps += map(engine.alarm_step, range(len(wiring.pipelines)))
@@ -195,9 +212,7 @@ def _alarm_steps(
 def _dataset(
     designs: list[Design], coords: dict[str, Any], times: Floats
 ) -> xr.Dataset:
-    breaks = np.array(
-        [np.nan if d.alternative == "none" else last_stable(d) for d in designs]
-    )
+    breaks = np.array([last_stable(d) if changes(d) else np.nan for d in designs])
     k = breaks[:, None, None]
     delay = (times - k) / k
     measures = {
@@ -210,7 +225,7 @@ def _dataset(
     shape = (len(designs), *map(len, coords.values()))
     variables: dict[str, Any] = {}
     for name, values in measures.items():
-        mean, error = _mean_and_error(values)
+        mean, error = mean_and_error(values)
         variables[name] = dims, mean.reshape(shape)
         variables[f"{name}_se"] = dims, error.reshape(shape)
     variables["alarm_time"] = (*dims, "replication"), times.reshape(*shape, -1)
@@ -220,12 +235,3 @@ def _dataset(
     }
     labels = {"design": np.arange(len(designs)), **coords}
     return xr.Dataset(variables, labels | parameters | {"break_at": ("design", breaks)})
-
-
-def _mean_and_error(values: Floats) -> tuple[Floats, Floats]:
-    """Average over replications, passing over NaN; too few values give NaN."""
-    count = np.isfinite(values).sum(axis=-1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(values, axis=-1) / count
-        squares = np.nansum((values - mean[..., None]) ** 2, axis=-1)
-        return mean, np.sqrt(squares / (count * (count - 1)))

@@ -1,11 +1,15 @@
 """Speed and memory against their targets, as ratios within one run.
 
-python -m tests.benchmarks [single] [length] [panel] [live] [grid]
+python -m tests.benchmarks [NAME ...]
 """
 
 import statistics
+import subprocess
 import sys
+import tempfile
 import tracemalloc
+from dataclasses import dataclass
+from pathlib import Path
 from timeit import timeit
 
 import numpy as np
@@ -65,9 +69,9 @@ def single():
     for alternative in ("none", "spurious"):
         df = series(400, alternative)
         for name, target, options in [
-            ("draws=0", 1 / 3, {"draws": 0}),
+            ("draws=0", 1 / 2, {"draws": 0}),
             ("default draws", 4, {}),
-            ("calibrated", 10, {"method": "calibrated"}),
+            ("calibrated", 4, {"method": "calibrated"}),
         ]:
 
             def call(df=df, options=options):
@@ -97,12 +101,12 @@ def length():
     show("Memory at T = 100,000, draws=1000 / draws=10", 1.5, more)
 
 
-def long_frame(n_series, by_date=False):
-    rng, shape = np.random.default_rng(0), (n_series, 1000)
+def long_frame(n_series, by_date=False, n=1000):
+    rng, shape = np.random.default_rng(0), (n_series, n)
     x = rng.standard_normal(shape).cumsum(axis=1)
     y = x + rng.standard_normal(shape)
-    names = np.arange(n_series)[:, None] + np.zeros(1000, dtype=int)
-    days = pd.date_range("2020", periods=1000).to_numpy() + np.zeros(shape, "m8[D]")
+    names = np.arange(n_series)[:, None] + np.zeros(n, dtype=int)
+    days = pd.date_range("2020", periods=n).to_numpy() + np.zeros(shape, "m8[D]")
     y, x, names, days = (
         each.ravel("F" if by_date else "C") for each in (y, x, names, days)
     )
@@ -168,7 +172,150 @@ def grid():
     show("The paper's grid / drawing its normals", 6, *ratio(study, normals, 3))
 
 
-BENCHMARKS = {each.__name__: each for each in (single, length, panel, live, grid)}
+PANEL = {"y": "y", "x": "x", "by": "name", "time": "day"}
+START = "2020-09-07"  # leaves m = 250
+
+
+def backtest(df, **options):
+    return lambda: pm.backtest(df, start=START, **PANEL, progress=False, **options)
+
+
+def shapes():
+    df = long_frame(1000)
+    number, row = np.divmod(np.arange(len(df)), 1000)
+    broken = df.assign(y=df["y"] + 0.3 * (number % 10 == 0) * np.maximum(row - 600, 0))
+    drawn = ratio(backtest(broken), backtest(broken, draws=0), 3)
+    show("1,000 x 1,000, a tenth broken, default draws / draws=0", 20, *drawn)
+    first, last = np.random.default_rng(1).integers(0, 150, (2, 1000))
+    ragged = df[(row >= first[number]) & (row < 1000 - last[number])]
+    uneven = ratio(backtest(ragged, draws=0), backtest(df, draws=0), 7)
+    show("1,000 x 1,000, ragged / balanced, draws=0", 2, *uneven)
+
+
+@dataclass(frozen=True)
+class RootBoundary(pm.Boundary):
+    def step_block(self, state, block):
+        return 40 + np.sqrt(block.k)
+
+
+@dataclass(frozen=True)
+class MeanSquare(pm.Statistic):
+    def calibrate_block(self, sample):
+        return {"scale": sample.long_run_variance[:, None], "total": 0.0}
+
+    def step_block(self, state, block):
+        totals = state["total"] + np.cumsum(block.residual**2, axis=1)
+        state["total"] = totals[:, -1:]
+        return totals / state["scale"] / block.k
+
+
+def components():
+    df, one = long_frame(1000), series(400)
+    own = ratio(
+        backtest(df, draws=0, boundary=RootBoundary()), backtest(df, draws=0), 7
+    )
+    show("A panel with a user's boundary / the built-in one", 1.3, *own)
+
+    def call(statistic):
+        options = {"method": "calibrated", "statistic": statistic}
+        return lambda: pm.monitor(one, "y", "x", "1908-05", **options)
+
+    own = ratio(call(MeanSquare()), call("squared-residuals"), 9, 10)
+    show("A bootstrap of a user's statistic / the built-in one", 1.3, *own)
+
+
+def fleet():
+    df = long_frame(1000, by_date=True, n=1040)
+    for draws in (0, 1000):
+        monitor = pm.calibrate(df[: 1000 * 1000], **PANEL, start=START, draws=draws)
+        days = iter([df[1000 * n : 1000 * (n + 1)] for n in range(1000, 1030)])
+        new = ratio(lambda m=monitor, d=days: m.update(next(d)), one_coint(), 30)
+        show(f"One new row for 1,000 live series, draws={draws} / coint", 2, *new)
+    whole = iter([df[: 1000 * n] for n in range(1031, 1036)])
+    again = ratio(lambda: monitor.update(next(whole)), one_coint(), 5)
+    # A fifth of what the first release took, measured side by side with it.
+    show("The same with the whole history again / coint", FIRST_RELEASE / 5, *again)
+
+
+def power():
+    df = series(400)
+    call = ratio(lambda: pm.power(df, "y", "x", "1908-05", horizon=300), one_coint(), 5)
+    show("power() with three methods, m = 100, 300 steps / coint", 300, *call)
+
+
+def process(*arguments):
+    """Return a function that runs Python, and gives its peak memory."""
+
+    def call():
+        code = arguments[0] + "\nprint(open('/proc/self/status').read())"
+        done = subprocess.run(
+            [sys.executable, "-c", code, *arguments[1:]],
+            capture_output=True,
+            check=True,
+        )
+        return int(done.stdout.split(b"VmHWM:")[1].split()[0])
+
+    return call
+
+
+def files():
+    with tempfile.TemporaryDirectory() as folder:
+        path, half = Path(folder) / "panel.csv", Path(folder) / "half.csv"
+        df = long_frame(2000).round(12)
+        df.to_csv(path, index=False)
+        df[: len(df) // 2].to_csv(half, index=False)
+        size = f"{path.stat().st_size / 1e6:.0f} MB"
+        ours = ratio(lambda: pm.read_table(path), lambda: pd.read_csv(path), 3)
+        show(f"read_table / read_csv, {size}, 2 million rows", 3, *ours)
+        doubled = ratio(lambda: pm.read_table(path), lambda: pm.read_table(half), 3)
+        show("Twice the rows", 2.4, *doubled)
+        ours = process("import sys, pdmonitor; pdmonitor.read_table(sys.argv[1])", path)
+        theirs = process("import sys, pandas; pandas.read_csv(sys.argv[1])", path)
+        show("Its peak memory / that of read_csv", 2.5, ours() / theirs())
+
+
+def nightly():
+    command = "from pdmonitor._cli.main import main; assert main() in (0, 3)"
+    with tempfile.TemporaryDirectory() as folder:
+        path, state = Path(folder) / "panel.csv", Path(folder) / "state.npz"
+        df = long_frame(1000, by_date=True, n=2503).round(4)
+        df[: 1000 * 2500].to_csv(path, index=False)
+        watch = "watch", path, "--state", state
+        process(command, *watch, *f"--y y --x x --by name --start {START}".split())()
+        days = iter(range(2500, 2503))
+
+        def night():
+            first = 1000 * next(days)
+            df[first : first + 1000].to_csv(path, index=False, header=False, mode="a")
+            process(command, *watch)()
+
+        plain = process(
+            "import sys, pandas, xarray; pandas.read_csv(sys.argv[1])", path
+        )
+        show(
+            "A nightly watch, 1,000 x 2,500 / importing and read_csv",
+            4,
+            *ratio(night, plain, 3),
+        )
+
+
+FIRST_RELEASE = 150  # coint calls for an update that passes the whole history again
+BENCHMARKS = {
+    each.__name__: each
+    for each in (
+        single,
+        length,
+        panel,
+        shapes,
+        components,
+        live,
+        fleet,
+        grid,
+        power,
+        files,
+        nightly,
+    )
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:

@@ -1,0 +1,242 @@
+"""``ds.cointmon``."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from pdmonitor._base.errors import InputError, check_choice
+from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
+from pdmonitor._report import power, score, summary, text
+from pdmonitor._report.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@xr.register_dataset_accessor("cointmon")  # type: ignore[no-untyped-call]
+class ResultAccessor:
+    """``ds.cointmon``: tables and plots of a result, or of any selection from one."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    def _monitored(self, method: str) -> xr.Dataset:
+        if power.is_power(self._ds):
+            raise InputError(f"{method}() needs a result of monitor(), not of power().")
+        return self._ds
+
+    def sel(self, **labels: Any) -> xr.Dataset:
+        """Select by label along any dimensions, ``method`` among them.
+
+        xarray's own ``sel`` takes ``method=`` as an option, and selects nothing.
+
+        Parameters
+        ----------
+        **labels
+            A label, or a list of them, for each dimension.
+
+        Returns
+        -------
+        xarray.Dataset
+        """
+        for dim, wanted in labels.items():
+            check_choice("The dimension", dim, list(map(str, self._ds.dims)))
+            if self._ds[dim].dtype.kind in "OUT" and isinstance(wanted, str):
+                check_choice(dim, wanted, self._ds[dim].to_numpy().tolist())
+        return self._ds.sel(labels)
+
+    def summary(self) -> pd.DataFrame:
+        """Tabulate the runs.
+
+        Returns
+        -------
+        DataFrame
+            One row a run, with its status, alarm date, alarm probability and fitted
+            equation. ``detectable_shift`` is roughly the lasting shift in y that the
+            run would find four times in five, if it began halfway through the
+            horizon. ``note`` says what the verdict is worth, and prints in full. In
+            a panel, ``expected_false_alarms`` is the number of alarms by chance. For
+            a result of `power`, there is a row for each kind and size of break.
+        """
+        return (
+            power.table(self._ds)
+            if power.is_power(self._ds)
+            else summary.summary(self._ds)
+        )
+
+    def report(self) -> str:
+        """Describe the result in a few lines, as the command line does.
+
+        Returns
+        -------
+        str
+        """
+        return text.report(self._ds)
+
+    def advice(self) -> str:
+        """Say which method suits the data, from a result of `power`.
+
+        Returns
+        -------
+        str
+            It names the one with most power among those that keep to alpha.
+        """
+        if not power.is_power(self._ds):
+            raise InputError("advice() needs a result of power().")
+        return power.advice(self._ds)
+
+    def alarms(self) -> pd.DataFrame:
+        """List the alarms.
+
+        Returns
+        -------
+        DataFrame
+            One row an alarm, earliest first, with the paths' values at that date.
+            Every episode's alarm is listed. ``by_seed`` marks one that the seed made.
+        """
+        return summary.alarms(self._monitored("alarms"))
+
+    def paths(self) -> pd.DataFrame:
+        """Tabulate the paths.
+
+        Returns
+        -------
+        DataFrame
+            One row for each run and date, under your own time labels.
+        """
+        return summary.paths(self._monitored("paths"))
+
+    def score(
+        self, events: Any, *, window: int | None = None, by_series: bool = False
+    ) -> pd.DataFrame:
+        """Compare the alarms with known break dates.
+
+        A break is detected by the first alarm at or after it and before the next
+        break. Every other alarm is false.
+
+        Parameters
+        ----------
+        events : date, list of dates, dict or Series
+            Breaks common to all series, or a date or dates for each series label.
+        window : int, optional
+            The most rows by which an alarm may follow a break and still detect it.
+        by_series : bool, default False
+            Whether to give a row for each series, not totals over the panel.
+
+        Returns
+        -------
+        DataFrame
+            For each sweep point: ``events``, ``detected``, ``missed``,
+            ``false_alarms``, ``unscored`` (breaks outside the monitored dates) and
+            ``delay``, the mean number of rows from break to detection.
+        """
+        return score.score(self._monitored("score"), events, window, by_series)
+
+    def diagnose(self, df: pd.DataFrame, *, level: float = 0.9) -> pd.DataFrame:
+        """Estimate when the break behind each alarm began, and what broke.
+
+        This is retrospective: it uses every monitored row, also those after the
+        alarm, and it assumes one break.
+
+        Parameters
+        ----------
+        df : DataFrame
+            The frame that was monitored.
+        level : float, default 0.9
+            The probability of the onset's interval.
+
+        Returns
+        -------
+        DataFrame
+            One row a run, or an episode that alarmed. ``onset`` is the first row
+            after the break, within ``onset_low`` to ``onset_high``. ``verdict`` is
+            "coefficients changed", "cointegration lost", "passing excursion",
+            "outlier", "made by the seed", "too early to tell", "no alarm" or "not
+            run". The first three rest on the posterior probabilities ``p_changed``,
+            ``p_lost`` and ``p_passing``. Each coefficient is given before and after,
+            as NaN where those rows cannot identify it.
+        """
+        return diagnose(self._monitored("diagnose"), df, level)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        facet: str | None = None,
+        diagnosis: pd.DataFrame | None = None,
+        fit: bool = False,
+        since: Any = None,
+    ) -> "Figure":
+        """Plot the residuals, the detector and the alarm probability.
+
+        Sweeps are overlaid. A panel gives `plot_map` above `plot_share`; select a
+        series to see its paths. A result of `power` gives its curves.
+
+        Parameters
+        ----------
+        ax : Figure, Axes or array of Axes, optional
+            Where to draw. One Axes gets the detector, or a panel's map, alone.
+        facet : str, optional
+            A dimension to lay out in columns.
+        diagnosis : DataFrame, optional
+            From `diagnose`, to mark each estimated onset.
+        fit : bool, default False
+            Whether to lead with y against its fitted value, which is y less the
+            residual. One Axes then gets that alone.
+        since : optional
+            The first date to show. By default a calibration that dwarfs the
+            monitored period is mostly left out.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from pdmonitor._report.plot_panel import plot_panel
+        from pdmonitor._report.plot_paths import plot_paths
+        from pdmonitor._report.plot_power import plot_power
+
+        if power.is_power(self._ds):
+            return plot_power(self._ds, ax)
+        view = View(self._ds)
+        ds = self._ds if diagnosis is None else with_onsets(view, diagnosis)
+        if view.panel and facet != view.panel and (facet is None or facet in view.dims):
+            return plot_panel(ds, ax, since)
+        return plot_paths(ds, ax, facet, since, fit)
+
+    def plot_map(self, ax: "Axes | None" = None, *, since: Any = None) -> "Axes":
+        """Plot a panel as series by time, ordered by alarm date.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        since : optional
+            As for `plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pdmonitor._report.plot_panel import plot_map
+
+        return plot_map(self._monitored("plot_map"), ax, since)
+
+    def plot_share(self, ax: "Axes | None" = None, *, since: Any = None) -> "Axes":
+        """Plot the share of a panel's series that have alarmed by each date.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        since : optional
+            As for `plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from pdmonitor._report.plot_panel import plot_share
+
+        return plot_share(self._monitored("plot_share"), ax, since)

@@ -1,0 +1,62 @@
+"""Writing a file so that it is always whole."""
+
+import contextlib
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from pdmonitor._base.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike) -> Path:
+    """Return where a file would be written, refusing an impossible place."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {target.parent}.")
+    if target.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
+    if target.exists():
+        if not target.is_file():
+            raise InputError(f"Cannot write {path}: it is not an ordinary file.")
+        # A rename would ignore the file's own mode, and so does access() for root.
+        if not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+            raise InputError(f"Cannot write {path}: it is read-only.")
+    return target
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield an empty scratch file that takes the place of ``path`` once written."""
+    target = check_writable(path)
+    scratch = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.tmp")
+    try:
+        old = target.stat() if target.exists() else None
+        scratch.touch(0o666 if old is None else 0o600, exist_ok=False)
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if old is not None:
+            _copy_access(old, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def _copy_access(old: os.stat_result, scratch: Path) -> None:
+    mode = stat.S_IMODE(old.st_mode)
+    if scratch.stat().st_gid != old.st_gid:
+        try:
+            os.chown(scratch, -1, old.st_gid)
+        except PermissionError:  # another group must not inherit that one's access
+            mode &= ~0o070 | (mode & 0o007) << 3
+    scratch.chmod(mode)

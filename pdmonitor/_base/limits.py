@@ -1,0 +1,26 @@
+"""Sizes that are refused before anything large is allocated."""
+
+from pdmonitor._base.errors import InputError
+
+FEWEST_ROWS = 10
+MOST_BYTES = 8 * 2**30
+MOST_SIMULATED_ROWS = 10**7
+
+
+def check_bytes(size: float, what: str, remedy: str) -> None:
+    """Refuse something that would take too much memory."""
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{what} would take {size / 2**30:,.0f} GiB, over the limit of "
+            f"{MOST_BYTES // 2**30} GiB. {remedy}"
+        )
+
+
+def check_simulated_rows(rows: int, horizon: int) -> None:
+    """Refuse a horizon whose critical value needs too long a simulated sample."""
+    if rows > MOST_SIMULATED_ROWS:
+        raise InputError(
+            f"horizon={horizon} needs simulated samples of {rows:,} rows, over the "
+            f"limit of {MOST_SIMULATED_ROWS:,}. Use a shorter horizon with renew=, or "
+            "the randomised method, which needs none."
+        )

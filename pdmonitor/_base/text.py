@@ -1,0 +1,65 @@
+"""Users' names and labels, as they are compared and shown."""
+
+import datetime
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pdmonitor._base.errors import InputError, listing, suggestion
+
+
+def label_text(label: Any) -> str:
+    """Return a time label without a needless midnight."""
+    if isinstance(label, pd.Timestamp) and label.time() == datetime.time():
+        return label.date().isoformat()
+    return str(label)
+
+
+def in_series(label: Any, message: object) -> str:
+    """Put the series' label, if it has one, before a message."""
+    return str(message) if label is None else f"Series {label!r}: {message}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def tidy(text: str) -> str:
+    """Return text without stray or invisible spaces."""
+    return " ".join(re.sub("[\u200b\ufeff]", "", text).split())
+
+
+def same_name(a: object, b: object) -> bool:
+    """Compare headers as a person would."""
+    return tidy(str(a)).casefold() == tidy(str(b)).casefold()
+
+
+def column_hint(label: object, known: list[Any]) -> str:
+    """Return the end of a message about a column that was not found."""
+    return f"{suggestion(label, known)} The columns are {listing(map(repr, known))}."
+
+
+def match_names(known: Iterable[Any], wanted: Sequence[str]) -> list[Any]:
+    """Return the known name that each wanted one means, whatever its letter case."""
+    known, found = list(known), []
+    for name in wanted:
+        same = [k for k in known if k == name] or [
+            k for k in known if same_name(k, name)
+        ]
+        if len(same) != 1:
+            raise InputError(
+                f"There is {'more than one' if same else 'no'} column {name!r}."
+                + column_hint(name, known)
+            )
+        found.append(same[0])
+    return found
+
+
+def printable(line: str) -> str:
+    """Spell out any control character, which a terminal would obey."""
+    if line.isprintable():
+        return line
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)

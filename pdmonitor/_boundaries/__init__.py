@@ -1,1 +1,0 @@
-"""The built-in boundaries, their critical values and the tables' generator."""

@@ -1,0 +1,132 @@
+"""The files that a command names, each read with its own options."""
+
+import argparse
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pdmonitor as pm
+from pdmonitor._base.errors import InputError, check_choice
+from pdmonitor._cli.parser import READING
+
+_SEPARATOR = "::"
+_OWN = (*READING, "header", "dayfirst", "monthfirst", "na_values", "names", "name")
+_WORKBOOKS = (".xlsx", ".xls", ".xlsm")
+
+
+@dataclass
+class Input:
+    """One file, or one sheet of it."""
+
+    label: str  # as the user wrote it
+    path: str
+    options: dict[str, Any]
+    key: str = ""  # under which `watch` remembers it
+    name: str = ""  # by which --y and --x may call it
+    table: pd.DataFrame = None  # type: ignore[assignment]
+
+
+def parse_input(text: str) -> Input:
+    """Split FILE::option=value::option=value."""
+    path, *parts = [text] if Path(text).exists() else text.split(_SEPARATOR)
+    options: dict[str, Any] = {}
+    for part in parts:
+        name, has_value, value = part.partition("=")
+        name = name.lstrip("-").replace("-", "_")
+        check_choice(f"An option after {path}{_SEPARATOR}", name, _OWN)
+        if name in ("dayfirst", "monthfirst") and not has_value:
+            options["dayfirst"] = name == "dayfirst"
+        elif (
+            not value
+            or name.endswith("first")
+            or (name == "header" and not value.isdecimal())
+        ):
+            raise InputError(
+                f"{part!r} after {path} is not like sheet=Prices, header=2 or dayfirst."
+            )
+        elif name in ("na_values", "names"):
+            options[name] = value.split(",")
+        else:
+            options[name] = int(value) if name == "header" else value
+    return Input(text, path, options)
+
+
+def shared_options(
+    arguments: argparse.Namespace, saved: dict[str, Any]
+) -> dict[str, Any]:
+    """Lay the given options of ``read_table`` over those of earlier calls."""
+    given = vars(arguments)
+    names = (*READING, "header", "dayfirst", "names")
+    options = saved | {name: given[name] for name in names if given[name] is not None}
+    return _with_marks(options, saved, {"na_values": arguments.na_values})
+
+
+def _with_marks(options: dict[str, Any], *sources: dict[str, Any]) -> dict[str, Any]:
+    # Marks add up, or naming a new one would turn an earlier one into a number.
+    marks = {mark for each in sources for mark in each.get("na_values", ())}
+    return options | {"na_values": sorted(marks)} if marks else options
+
+
+def read_inputs(
+    arguments: argparse.Namespace, memory: dict[str, Any], frequency: str | None = None
+) -> list[Input]:
+    """Read every file, and note in ``memory`` how. ``frequency`` is the monitor's."""
+    inputs, seen = list(map(parse_input, arguments.files)), Counter[str]()
+    shared = memory["reading"] = shared_options(arguments, memory.get("reading", {}))
+    own, settled = (memory.setdefault(name, {}) for name in ("files", "settled"))
+    for each in inputs:
+        name = Path(each.path).name
+        seen[name] += 1
+        # A lone file may change its name from one call to the next.
+        each.key = (
+            f"{name} {each.options.get('sheet', seen[name])}" if inputs[1:] else ""
+        )
+        saved = own.get(each.key, {})
+        own[each.key] = each.options = _with_marks(
+            saved | each.options, saved, each.options
+        )
+    _name_inputs(inputs)
+    if arguments.sheet and not any(map(_is_workbook, inputs)):
+        raise InputError("sheet= applies only to xlsx and xls files.")
+    for each in inputs:
+        earlier = dict(settled.get(each.key, {}))
+        if not memory.get("shaping", {}).get("resample"):
+            earlier["frequency"] = frequency
+        options = _with_marks(earlier | shared | each.options, shared, each.options)
+        options.pop("name", None)
+        if not _is_workbook(each) and "sheet" not in each.options:
+            options.pop("sheet", None)
+        each.table = pm.read_table(each.path, **options, duplicates="keep")
+        settled[each.key] = settled.get(each.key, {}) | each.table.attrs
+    return inputs
+
+
+def _is_workbook(each: Input) -> bool:
+    if each.path.lower().endswith(_WORKBOOKS):
+        return True
+    if not (path := Path(each.path).expanduser()).is_file():
+        return False
+    with path.open("rb") as file:  # exports are often misnamed
+        return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _name_inputs(inputs: list[Input]) -> None:
+    """Name each after its own sheet or its file's stem, or else its whole path."""
+    for each in inputs:
+        each.name = (
+            each.options.get("name")
+            or each.options.get("sheet")
+            or Path(each.path).stem
+        )
+    counts = Counter(each.name for each in inputs)
+    for each in inputs:
+        if counts[each.name] > 1:
+            each.name = str(Path(each.path).with_suffix(""))
+    if len({each.name for each in inputs}) < len(inputs):
+        raise InputError(
+            "A file is given twice. Name each once, or tell them apart, as in "
+            f"FILE{_SEPARATOR}sheet=Prices or FILE{_SEPARATOR}name=prices."
+        )

@@ -1,1 +1,0 @@
-"""The built-in estimators, variances, statistics and randomisers."""

@@ -1,0 +1,305 @@
+"""The one loop behind backtests, live updates, bootstraps and simulations.
+
+An engine carries series with the same m and step through any number of pipelines.
+Pipelines that begin alike share those stages, which are computed once.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.types import Bools, Floats, Ints, Keys, State
+from pdmonitor._core import states as state_tools
+from pdmonitor._core.contract import Boundary, Component
+from pdmonitor._core.draws import shares_alarmed
+from pdmonitor._core.inputs import Block, SampleBlock, ordinary_fit
+from pdmonitor._core.wiring import Pipeline, Stages, Wiring
+from pdmonitor._numeric import streams
+from pdmonitor._numeric.regression import autocorrelation, dot
+
+# Temporary arrays of this many numbers stay in the processor's cache.
+BLOCK_CELLS = 2**15
+
+
+class Paths(NamedTuple):
+    """One pipeline's output over a block; each broadcasts to (series, time)."""
+
+    residual: Floats
+    statistic: Floats
+    detector: Floats
+    boundary: Floats
+    alarm_probability: Floats | None = None
+    p_value: Floats | None = None
+    set_aside: Bools | None = None
+    window_beta: Floats | None = None  # (series, regressor), at the last step
+
+
+class Fit(NamedTuple):
+    """What one pipeline's calibration found, for each series."""
+
+    beta: Floats
+    residual: Floats
+    long_run_variance: Floats
+    bandwidth: Floats
+    autocorrelation: Floats
+    residual_scale: Floats
+    intercept: Floats
+    trend_slope: Floats
+    set_aside: Bools | None = None
+    critical_value: Any = None
+    regressor_kind: Any = None
+
+
+def fit_of(
+    sample: SampleBlock, seen: SampleBlock, estimate: State, spread: State
+) -> Fit:
+    """Describe a calibration; ``seen`` is the sample as the estimator mended it."""
+    beta, ordinary = estimate["beta"], ordinary_fit(seen)
+    has_line = "level" in estimate and "drift" in estimate
+    line = estimate if has_line else ordinary.line(beta)
+    return Fit(
+        beta,
+        estimate["residual"],
+        spread["long_run_variance"],
+        spread["bandwidth"],
+        autocorrelation(ordinary_fit(sample).residual),
+        np.sqrt(dot(ordinary.residual, ordinary.residual) / sample.m),
+        line["level"],
+        line["drift"],
+        estimate.get("set_aside"),
+    )
+
+
+def with_boundary(fit: Fit, state: State) -> Fit:
+    """Add to a fit what its boundary found."""
+    given: Any = state.get("critical_value", state.get("threshold", np.nan))
+    value = np.ravel(given)
+    if value.dtype.kind not in "fi" or value.size not in (1, len(fit.beta)):
+        value = np.full(1, np.nan)  # a user's entry of that name is something else
+    return fit._replace(
+        critical_value=value + np.zeros(len(fit.beta)),
+        regressor_kind=state.get("regressor_kind"),
+    )
+
+
+@dataclass(slots=True)
+class Engine:
+    """The state of some series under a wiring, after ``k`` monitoring steps."""
+
+    wiring: Wiring
+    states: dict[str, State]
+    keys: dict[str, Keys]  # of each randomiser's streams, as (series, 1, 1)
+    k: int = 0
+
+    @staticmethod
+    def keys_for(wiring: Wiring, series_keys: Keys) -> dict[str, Keys]:
+        """Combine the series' keys with each seed."""
+        return {
+            names.randomiser: streams.derive(seed_key, series_keys)[:, None, None]
+            for names, seed_key in zip(wiring.stages, wiring.seed_keys, strict=True)
+        }
+
+    @classmethod
+    def calibrate(
+        cls, wiring: Wiring, sample: SampleBlock, series_keys: Keys
+    ) -> tuple["Engine", list[Fit]]:
+        """Calibrate every stage; return the engine and each pipeline's fit."""
+        states: dict[str, State] = {}
+        samples: dict[str, SampleBlock] = {}
+        described: dict[str, Fit] = {}
+
+        def stage(name: str, seen: SampleBlock) -> State:
+            if name not in states:
+                states[name] = wiring.forms[name].calibrate_block(seen)
+            return states[name]
+
+        fits, n_series = [], len(sample.y)
+        for pipeline, names in zip(wiring.pipelines, wiring.stages, strict=True):
+            estimate = stage(names.estimator, sample)
+            if names.estimator not in samples:
+                samples[names.estimator] = _after_estimator(sample, estimate)
+            spread = stage(names.variance, seen := samples[names.estimator])
+            variance = spread["long_run_variance"]
+            if not (variance > 0).all():
+                raise SeriesError(
+                    "The long-run variance of the calibration residuals is not "
+                    "positive. Choose another kernel or a smaller bandwidth.",
+                    "zero-variance",
+                )
+            if names.variance not in described:
+                described[names.variance] = fit_of(sample, seen, estimate, spread)
+            seen = dataclasses.replace(seen, long_run_variance=variance)
+            stage(names.statistic, seen)
+            stage(names.randomiser, seen)
+            states[names.alarm] = {"step": np.zeros(n_series, dtype=np.int64)}
+            if wiring.draws and pipeline.randomiser.is_random:
+                stage(names.draws, seen)
+                crossed = np.zeros((n_series, wiring.draws), dtype=bool)
+                states[names.crossings] = {"crossed": crossed}
+            seen = dataclasses.replace(seen, upstream=pipeline.upstream)
+            fits.append(
+                with_boundary(described[names.variance], stage(names.boundary, seen))
+            )
+        for names in wiring.stages:  # these are findings, not state
+            states[names.boundary].pop("regressor_kind", None)
+            for name in ("residual", "set_aside", "mended"):
+                states[names.estimator].pop(name, None)
+        return cls(wiring, states, cls.keys_for(wiring, series_keys)), fits
+
+    def fork(self) -> "Engine":
+        """Return a copy that can advance while this one stays as it is."""
+        states = {name: state.copy() for name, state in self.states.items()}
+        return Engine(self.wiring, states, self.keys, self.k)
+
+    def take(self, series: Ints) -> "Engine":
+        """Return the engine of some of the series."""
+        states, keys = state_tools.take((self.states, self.keys), series)
+        return Engine(self.wiring, states, keys, self.k)
+
+    def repeat(self, series_keys: Keys) -> "Engine":
+        """Return copies of the first series, each with its own random stream."""
+        states = state_tools.take(self.states, np.zeros(len(series_keys), np.int64))
+        keys = self.keys_for(self.wiring, series_keys)
+        return Engine(self.wiring, states, keys, self.k)
+
+    @classmethod
+    def join(cls, engines: Sequence["Engine"]) -> "Engine":
+        """Return one engine for several at the same step, or raise `UnlikeError`."""
+        states, keys = state_tools.join([(each.states, each.keys) for each in engines])
+        return cls(engines[0].wiring, states, keys, engines[0].k)
+
+    def alarm_step(self, pipeline: int = 0) -> Ints:
+        """Return the step of each series' first crossing, or 0 for none."""
+        step: Ints = self.states[self.wiring.stages[pipeline].alarm]["step"]
+        return step
+
+    def block_width(self, n_series: int, cells: int | None = None) -> int:
+        """Return how many steps to take at once."""
+        copies = max(1, len(self.wiring.stages) // 16)
+        return max(1, (cells or BLOCK_CELLS) // (n_series * copies))
+
+    def run(
+        self, y: Floats, x: Floats, cells: int | None = None
+    ) -> Iterator[list[Paths]]:
+        """Advance over any number of steps, yielding each block's paths."""
+        width = self.block_width(len(y), cells)
+        for first in range(0, y.shape[1], width):
+            yield self.advance(
+                y[:, first : first + width], x[..., first : first + width]
+            )
+
+    def advance(self, y: Floats, x: Floats) -> list[Paths]:
+        """Advance over one block, and return each pipeline's paths."""
+        k = np.arange(self.k + 1.0, self.k + 1.0 + y.shape[1])
+        forms, states = self.wiring.forms, self.states
+        outputs: dict[str, Floats] = {}
+        remarks: dict[str, tuple[Any, Any]] = {}
+
+        def stage(name: str, block: Block) -> Floats:
+            if name not in outputs:
+                outputs[name] = forms[name].step_block(states[name], block)
+            return outputs[name]
+
+        paths = []
+        for names in self.wiring.stages:
+            block = Block(k, y, x)
+            residual = block.residual = stage(names.estimator, block)
+            statistic = block.statistic = stage(names.statistic, block)
+            if names.statistic not in remarks:
+                pop = states[names.statistic].pop
+                remarks[names.statistic] = (
+                    pop("set_aside", None),
+                    pop("window_beta", None),
+                )
+            boundary = stage(names.boundary, block)
+            block._keys = self.keys[names.randomiser]
+            detector = stage(names.randomiser, block)[..., 0]
+            p_value = self._compare(names, detector, boundary)
+            found = residual, statistic, detector, boundary
+            paths.append(Paths(*found, None, p_value, *remarks[names.statistic]))
+        if self.wiring.draws:
+            paths = self._with_probabilities(k, y, x, paths)
+        self.k += y.shape[1]
+        return paths
+
+    def _compare(
+        self, names: Stages, detector: Floats, boundary: Floats
+    ) -> Floats | None:
+        """Note first crossings, and return the p-values if there are any."""
+        alarm, crossed = self.states[names.alarm], detector >= boundary
+        if np.count_nonzero(crossed):
+            fresh = crossed.any(axis=1) & (alarm["step"] == 0)
+            first = self.k + 1 + crossed.argmax(axis=1)
+            alarm["step"] = np.where(fresh, first, alarm["step"])
+        if names.boundary not in self.wiring.with_p_values:
+            return None
+        peak = np.maximum(detector, alarm.get("peak", -np.inf))
+        np.maximum.accumulate(peak, axis=1, out=peak)
+        alarm["peak"] = peak[:, -1:].copy()
+        form: Boundary = self.wiring.forms[names.boundary]
+        return form.p_value(self.states[names.boundary], peak)
+
+    def _with_probabilities(
+        self, k: Floats, y: Floats, x: Floats, paths: list[Paths]
+    ) -> list[Paths]:
+        states, stages = self.states, self.wiring.stages
+        by_draws: dict[str, dict[str, Paths]] = {}
+        for names, each in zip(stages, paths, strict=True):
+            if names.crossings in states:
+                by_draws.setdefault(names.draws, {})[names.crossings] = each
+        shares: dict[str, Floats] = {}
+        for name, users in by_draws.items():
+            residual, statistic = next(iter(users.values()))[:2]
+            found = shares_alarmed(
+                self.wiring.forms[name],
+                states[name],
+                Block(k, y, x, residual, statistic),
+                [each.boundary for each in users.values()],
+                [states[crossings] for crossings in users],
+            )
+            shares.update(zip(users, found, strict=True))
+
+        def share(names: Stages) -> Floats:
+            if names.crossings in shares:
+                return shares[names.crossings]
+            step = states[names.alarm]["step"][:, None]  # nothing is left to chance
+            return np.asarray((step > 0) & (k >= step), dtype=float)
+
+        return [
+            each._replace(alarm_probability=share(names))
+            for names, each in zip(stages, paths, strict=True)
+        ]
+
+
+def _after_estimator(sample: SampleBlock, estimate: State) -> SampleBlock:
+    if "mended" not in estimate:
+        return dataclasses.replace(sample, residual=estimate["residual"])
+    y, x, residual = estimate["mended"]
+    return SampleBlock(y, x, sample.trend, sample.horizon, residual)
+
+
+@dataclass(frozen=True)
+class _Unreachable(Boundary):
+    def step_block(self, state: State, block: Block) -> Floats:
+        return np.full(1, np.inf)
+
+
+def without_boundary(
+    upstream: Sequence[Component], sample: SampleBlock, keys: Keys | None = None
+) -> Engine:
+    """Calibrate the four stages before a boundary."""
+    stages: list[Any] = [*upstream, _Unreachable()]
+    keys = np.zeros(len(sample.y), np.uint64) if keys is None else keys
+    return Engine.calibrate(Wiring([Pipeline(*stages)]), sample, keys)[0]
+
+
+def highest_detector(engine: Engine, y: Floats, x: Floats) -> Floats:
+    """Run an engine, and return each series' largest detector."""
+    highest = np.full(len(y), -np.inf)
+    for (paths,) in engine.run(y, x):
+        highest = np.maximum(highest, paths.detector.max(axis=1))
+    return highest

@@ -1,0 +1,99 @@
+"""Pipelines of five components, and the stages that they have in common."""
+
+import numbers
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pdmonitor._core import adapters
+from pdmonitor._core.contract import (
+    Boundary,
+    Component,
+    Estimator,
+    Randomiser,
+    Statistic,
+    Variance,
+)
+from pdmonitor._numeric import streams
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """One component for each slot, and the seed of the randomisation."""
+
+    estimator: Estimator
+    variance: Variance
+    statistic: Statistic
+    randomiser: Randomiser
+    boundary: Boundary
+    seed: int = 0
+
+    @property
+    def upstream(self) -> tuple[Component, ...]:
+        """The components before the boundary."""
+        return self.estimator, self.variance, self.statistic, self.randomiser
+
+    @property
+    def alpha(self) -> float:
+        """The boundary's error rate, or NaN if it states none."""
+        alpha = getattr(self.boundary, "alpha", None)
+        return float(alpha) if isinstance(alpha, numbers.Real) else float("nan")
+
+
+class Stages(NamedTuple):
+    """The names under which a pipeline's states are kept, and saved."""
+
+    estimator: str
+    variance: str
+    statistic: str
+    randomiser: str
+    draws: str
+    boundary: str
+    crossings: str
+    alarm: str
+
+
+class Wiring:
+    """Pipelines, with a shared name for each stage that they have in common."""
+
+    def __init__(
+        self, pipelines: Sequence[Pipeline], draws: int = 0, *, p_values: bool = True
+    ) -> None:
+        self.pipelines, self.draws = list(pipelines), draws
+        self.forms: dict[str, Any] = {}
+        self.with_p_values: set[str] = set()
+        self.uses_horizon = self.is_stepwise = False
+        self._names: dict[Hashable, str] = {}
+        self.stages = [self._wire(each, n) for n, each in enumerate(self.pipelines)]
+        if not p_values:
+            self.with_p_values.clear()
+        self.has_p_values = any(
+            type(each.boundary).p_value is not Boundary.p_value for each in pipelines
+        )
+        self.seed_keys = [streams.key_of(f"seed {p.seed}") for p in self.pipelines]
+
+    def _wire(self, pipeline: Pipeline, number: int) -> Stages:
+        def name(role: str, component: Component, *after: Hashable) -> str:
+            try:
+                identity: Hashable = (hash(component), component)
+            except TypeError:  # settings such as lists or arrays
+                identity = id(component)
+            label = self._names.setdefault((role, identity, after), f"{role}.{number}")
+            if label not in self.forms:
+                form = self.forms[label] = adapters.block_form(component)
+                self.is_stepwise |= isinstance(form, adapters.Stepwise)
+                self.uses_horizon |= self.is_stepwise or component.uses_horizon
+                if role == "boundary" and adapters.offers(component, "p_value"):
+                    self.with_p_values.add(label)
+            return label
+
+        estimator = name("estimator", pipeline.estimator)
+        variance = name("variance", pipeline.variance, estimator)
+        statistic = name("statistic", pipeline.statistic, variance)
+        seed = pipeline.seed if pipeline.randomiser.is_random else None
+        randomiser = name("randomiser", pipeline.randomiser, statistic, seed)
+        draws = name("draws", pipeline.randomiser, statistic)
+        boundary = name("boundary", pipeline.boundary, draws)
+        components = estimator, variance, statistic, randomiser, draws, boundary
+        crossings = boundary.replace("boundary", "crossings")
+        return Stages(*components, crossings, f"alarm.{number}")

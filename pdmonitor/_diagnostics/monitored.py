@@ -1,0 +1,141 @@
+"""Finding in a frame the rows that each run of a result used."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._base.errors import InputError, SeriesError
+from pdmonitor._base.text import in_series
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._core.inputs import ordinary_fit
+from pdmonitor._core.wiring import Wiring
+from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.model import Model
+from pdmonitor._driver.policy import Opening
+from pdmonitor._driver.screening import screened
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._frames.rows import Rows
+from pdmonitor._frames.sources import Layout, Source, open_source
+from pdmonitor._frames.spacing import infer_spacing
+from pdmonitor._numeric.regression import autocorrelation
+from pdmonitor._report.view import View
+from pdmonitor._run.plan import model_of
+from pdmonitor._run.settings import Settings
+from pdmonitor._run.sweeps import coordinate_labels
+
+
+class Episode(NamedTuple):
+    """The rows from a calibration to the next, without any seasonal effects."""
+
+    number: int
+    ticks: Ints
+    y: Floats
+    x: Floats
+    m: int
+    alarm: int  # the row
+    names: list[Hashable]  # of x
+    trend: str
+
+
+def _label(stored: Any) -> Hashable:
+    """Undo JSON's turning of tuples into lists."""
+    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
+
+
+class Monitored:
+    """A result and the frame that it came from."""
+
+    def __init__(self, view: View, df: pd.DataFrame) -> None:
+        self.view, self.df = view, df
+        stored = view.configuration["layout"]
+        fields: dict[str, Any] = {name: _label(each) for name, each in stored.items()}
+        self.layout, self.series = Layout(**fields), view.series()
+        self.settings = {
+            name: view.setting(name) for name in ("x", "trend", "seasonal")
+        }
+        self.starts, self.alarms = (
+            view.by_episode("start"),
+            view.by_episode("alarm_time"),
+        )
+        self.ends = view.ticks("monitoring_end")
+        self._sources: dict[Hashable, tuple[Source, dict[str, int], Any, Any]] = {}
+
+    def alarmed_episodes(self, run: int) -> Iterator[Episode]:
+        """Yield each episode of a run that ended in an alarm."""
+        view, (rows, model) = self.view, self._rows(run)
+        ticks = rows.ticks[0]
+        starts = np.searchsorted(ticks, self.starts[run]).tolist()
+        sizes = [starts[0], *[view.configuration.get("restart")] * (len(starts) - 1)]
+        if "episode_m" in view.ds:
+            sizes = np.atleast_1d(view.flat("episode_m")[run]).tolist()
+        numbers = (
+            np.atleast_1d(view.ds["episode"]) if "episode" in view.ds.coords else [1]
+        )
+        for n in np.flatnonzero(self.alarms[run] != NEVER).tolist():
+            m, stop = int(sizes[n]), [*starts[1:], len(ticks)][n]
+            first = starts[n] - m
+            cohort = screened(model, rows, Cohort.of({0: Opening(first, m)}, None))[0]
+            values = cohort.values(model, rows, -m, stop - first)[:, 0]
+            alarm = int(np.searchsorted(ticks, self.alarms[run, n])) - first
+            span = ticks[first:stop], values[0], values[1:]
+            yield Episode(
+                int(numbers[n]), *span, m, alarm, list(rows.names[0][1:]), model.trend
+            )
+
+    def _open(
+        self, variables: tuple[Hashable, ...]
+    ) -> tuple[Source, dict[str, int], Any, Any]:
+        if variables not in self._sources:
+            source, own = (
+                open_source(self.df, self.layout, variables),
+                self.view.calendar,
+            )
+            labels = map(str, coordinate_labels(source.labels))
+            ticks = spacing = None
+            if (source.calendar.kind == "integer") == (own.kind == "integer"):
+                ticks = own.ticks_from(source.calendar.coordinate(source.ticks))
+                spacing = infer_spacing(own, ticks)
+            self._sources[variables] = (
+                source,
+                {t: n for n, t in enumerate(labels)},
+                ticks,
+                spacing,
+            )
+        return self._sources[variables]
+
+    def _rows(self, run: int) -> tuple[Rows, Model]:
+        view, label = self.view, self.series[run]
+        variables = tuple(
+            map(_label, [view.configuration["y"], *self.settings["x"][run]])
+        )
+        source, numbers, ticks, spacing = self._open(variables)
+        number, m = numbers.get(str(label)), int(view.flat("m")[run])
+        if number is not None and ticks is not None:
+            values = source.read(number, number + 1).values
+            count = m + int(view.flat("n_monitored")[run])
+            complete = np.isfinite(values[:, 0]).all(axis=0)
+            used = np.flatnonzero(complete & (ticks <= self.ends[run]))[-count:]
+            if (
+                len(used) == count
+                and ticks[used[m]] == view.ticks("monitoring_start")[run]
+            ):
+                found = values[..., used], ticks[None, used], np.array([count])
+                rows = Rows(view.calendar, [label], [variables], *found)
+                point = Settings(
+                    **{n: self.settings[n][run] for n in ("trend", "seasonal")}
+                )
+                model = model_of(point, view.calendar, spacing, Wiring([]))
+                if _fits_alike(model, rows, m, view.flat("autocorrelation")[run]):
+                    return rows, model
+        message = "This frame is not the one that was monitored. Pass the same data."
+        raise InputError(in_series(label, message))
+
+
+def _fits_alike(model: Model, rows: Rows, m: int, rho: float) -> bool:
+    try:
+        sample = screened(model, rows, Cohort.of({0: Opening(0, m)}, None))[1]
+    except SeriesError:
+        return False
+    return bool(abs(autocorrelation(ordinary_fit(sample).residual)[0] - rho) < 1e-6)

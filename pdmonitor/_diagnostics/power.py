@@ -1,0 +1,255 @@
+"""What a monitor could find, on futures of the user's own calibration sample."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdmonitor._base.errors import InputError, SeriesError, check_count, check_number
+from pdmonitor._base.limits import check_bytes, check_simulated_rows
+from pdmonitor._base.progress import progress_bar, showing_progress
+from pdmonitor._base.text import in_series
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._core.engine import Engine
+from pdmonitor._core.inputs import SampleBlock
+from pdmonitor._core.wiring import Wiring
+from pdmonitor._diagnostics.samples import Case, cases
+from pdmonitor._numeric import regressors, streams
+from pdmonitor._numeric.outliers import without_outliers
+from pdmonitor._numeric.regression import combine, deviation, mean_and_error, regress
+from pdmonitor._run.collecting import issue_warnings
+from pdmonitor._run.dataset import run_coordinates, stamp
+from pdmonitor._run.plan import Job, layout_of, make_plan
+from pdmonitor._run.settings import Correction, Options, Pairs, Regressors, settings_of
+from pdmonitor.boundaries import RandomWalkBoundary
+from pdmonitor.boundaries._futures import Futures, StableFutures
+
+KINDS = ("shift", "slope", "lost cointegration")
+_METHODS = ["randomised", "wagner-wied", "calibrated"]
+_CELLS_AT_ONCE = 2**18
+
+
+def power(
+    df: pd.DataFrame,
+    y: Hashable = None,
+    x: Regressors = None,
+    start: Any = None,
+    *,
+    sizes: Sequence[float] = (0.5, 1, 2, 3, 5, 10),
+    replications: int = 500,
+    by: Hashable = None,
+    pairs: Pairs = None,
+    correction: Correction = None,
+    progress: bool = True,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Measure false alarms, power and delay on futures of the calibration sample.
+
+    The sample is continued to the horizon by the model of `BootstrapBoundary`,
+    without a break and with each kind and size of break from halfway. So for the
+    calibrated method the false-alarm rate is no independent check. No row from
+    ``start`` on is read.
+
+    Parameters
+    ----------
+    df, y, x
+        As for `monitor`.
+    start : optional
+        The rows before it calibrate; by default all rows.
+    sizes : list of float, default (0.5, 1, 2, 3, 5, 10)
+        A "shift" adds this many standard deviations of the calibration residuals. A
+        "slope" break turns the line about the regressors' means, by that much for
+        one standard deviation of the regressors. After "lost cointegration" the
+        error is a random walk, whose step is this many of its former innovations.
+    replications : int, default 500
+        The number of futures.
+    by, pairs, correction, progress
+        As for `backtest`.
+    **options
+        As for `monitor`, sweeps included. ``method`` defaults to the three that
+        look for breaks, and ``horizon`` to the number of calibration rows.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``false_alarm_rate``, and by ``kind`` and ``size`` the ``power`` (the share
+        of futures that alarm) and ``delay`` (the mean number of rows from the break
+        to an alarm after it). Each has a standard error, with the suffix ``_se``.
+        ``ds.cointmon`` gives its ``summary``, ``plot`` and ``advice``.
+
+    Examples
+    --------
+    >>> import pdmonitor as pm
+    >>> ds = pm.power(pm.datasets.crude(), "WTI", "Brent", "2005", replications=100)
+    >>> ds["power"].dims
+    ('method', 'kind', 'size')
+    """
+    own: dict[str, Any] = {
+        "by": by,
+        "pairs": pairs,
+        "correction": correction,
+        "draws": 0,
+    }
+    if options.get("method") is None:
+        own["method"] = _METHODS
+    settings = settings_of(
+        "power", options, y=y, x=x, start=start, keep="summary", **own
+    )
+    check_count("replications", replications, 2, 10**6)
+    listed = _checked_sizes(sizes)
+    plan, source, starts = make_plan(df, layout_of(df, settings), settings)
+    if any(isinstance(each.boundary, RandomWalkBoundary) for each in plan.pipelines):
+        raise InputError(
+            "power() continues a cointegrated sample, and method='reverse' starts from "
+            "one that is not. Use pm.simulate with alternative='cointegrates'."
+        )
+    runs = plan.n_points, len(source.labels)
+    size = 8 * plan.n_points * len(KINDS) * len(listed) * max(4 * runs[1], replications)
+    check_bytes(
+        size, "These futures", "Use fewer sizes or replications, or a smaller sweep."
+    )
+    results, found = plan.blank_results(runs[1], 0), _blank(runs, len(listed))
+    with (
+        showing_progress(progress),
+        progress_bar(len(plan.jobs) * runs[1], "series") as count,
+    ):
+        for case in cases(plan, source, starts, results):
+            for point, outcome in _outcomes(case, case.job, listed, replications):
+                at = point, case.number
+                if isinstance(outcome, SeriesError):
+                    results["status"][at] = outcome.status
+                    message = in_series(source.labels[case.number], outcome)
+                    results.failures.setdefault(case.number, message)
+                    continue
+                for name, values in outcome.items():
+                    found[name][at] = values
+            count(1)
+    if (results["status"] != "").all():
+        raise InputError(results.failures[0])
+    issue_warnings(source.labels, results)
+
+    found["status"] = np.where(results["status"] == "", "ok", results["status"]).astype(
+        str
+    )
+    found["m"] = results["m"]
+    found["nominal_alpha"] = np.repeat(
+        [[p.alpha] for p in plan.pipelines], runs[1], axis=1
+    )
+    coords, dimension = run_coordinates(plan, source.labels, [*found, "kind", "size"])
+    shape = tuple(map(len, coords.values()))
+    variables = {
+        name: (
+            (*coords, *("kind", "size")[: v.ndim - 2]),
+            v.reshape(shape + v.shape[2:]),
+        )
+        for name, v in found.items()
+    }
+    labels = coords | {"kind": list(KINDS), "size": listed}
+    return xr.Dataset(
+        variables, labels, stamp(plan, dimension) | {"replications": replications}
+    )
+
+
+def _checked_sizes(sizes: Any) -> list[float]:
+    listed = list(sizes) if pd.api.types.is_list_like(sizes) else [sizes]
+    for size in listed or [None]:
+        check_number("Each of sizes", size, 0, 1e6, exclusive=True)
+    return sorted(set(map(float, listed)))
+
+
+def _blank(runs: tuple[int, int], n_sizes: int) -> dict[str, Any]:
+    by_break = [f"{name}{end}" for name in ("power", "delay") for end in ("", "_se")]
+    plain = "false_alarm_rate", "false_alarm_rate_se", "residual_scale", "n_steps"
+    return {
+        name: np.full((*runs, len(KINDS), n_sizes), np.nan) for name in by_break
+    } | {name: np.full(runs, np.nan) for name in plain}
+
+
+def _outcomes(
+    case: Case, job: Job, sizes: list[float], total: int
+) -> Iterator[tuple[int, dict[str, Any] | SeriesError]]:
+    """Yield each point's figures, or why it has none."""
+    try:
+        with showing_progress(False):
+            measured = _Experiment(case.sample(job), sizes).measure(job, total)
+    except SeriesError as error:
+        if len(job.points) == 1:
+            yield job.points[0], error
+        else:
+            for n in range(len(job.points)):
+                yield from _outcomes(case, job.alone(n), sizes, total)
+    else:
+        yield from zip(job.points, measured, strict=True)
+
+
+class _Experiment:
+    """One sample's futures, and the breaks that are put into them."""
+
+    def __init__(self, sample: SampleBlock, sizes: list[float]) -> None:
+        self.sample, self.sizes = sample, sizes
+        self.horizon = sample.closed_horizon("power()")
+        self.calm = self.horizon // 2  # the steps before the break
+        check_simulated_rows(self.horizon, self.horizon)
+        y, x, _ = without_outliers(sample.y, sample.x, sample.trend, sample.m)
+        fit, (kinds,) = regress(y, x, sample.trend), regressors.kinds_of(x)
+        self.line, self.scale = fit.line(fit.beta), float(fit.residual.std())
+        self.model = StableFutures(x[0], fit.residual[0], sample.trend, list(kinds))
+        self.centre = x.mean(axis=2, keepdims=True)
+        turning = np.isin(kinds, (regressors.WANDERING, regressors.STATIONARY))
+        self.turn = turning / np.sqrt(max(turning.sum(), 1)) / x.std(axis=2)
+
+    def _breaks(self, futures: Futures) -> Iterator[Floats]:
+        """Yield the error after the break: without one, then by kind and size."""
+        e, x, shocks = (each[..., self.calm :] for each in futures)
+        last = futures.e[:, self.calm - 1, None] if self.calm else self.model.e[-1]
+        turned, walk = combine(self.turn, x - self.centre), shocks.cumsum(axis=1)
+        yield e
+        yield from (e + size * self.scale for size in self.sizes)
+        yield from (e + size * self.scale * turned for size in self.sizes)
+        yield from (last + size * walk for size in self.sizes)
+
+    def _alarm_steps(self, engine: Engine, futures: Futures) -> Ints:
+        """Return (pipeline, scenario, future) steps; the first half is shared."""
+        calm, x, m = self.calm, futures.x, self.sample.m
+        i = np.arange(m + 1.0, m + self.horizon + 1)
+        line = -deviation(self.line, np.zeros(futures.e.shape), x, i)
+        for _ in engine.run((line + futures.e)[:, :calm], x[..., :calm]):
+            pass
+        steps = []
+        for e in self._breaks(futures):
+            branch = engine.fork()
+            for _ in branch.run(line[:, calm:] + e, x[..., calm:]):
+                pass
+            steps.append(list(map(branch.alarm_step, range(len(engine.wiring.stages)))))
+        return np.swapaxes(steps, 0, 1)
+
+    def measure(self, job: Job, total: int) -> list[dict[str, Any]]:
+        """Return the figures of each of a job's points."""
+        wiring = Wiring(job.model.wiring.pipelines, p_values=False)
+        keys = streams.family("power randomiser", total)
+        engine, parts = Engine.calibrate(wiring, self.sample, keys[:1])[0], []
+        size = max(1, _CELLS_AT_ONCE // (self.sample.m + self.horizon))
+        for first in range(0, total, size):
+            stop = min(first + size, total)
+            futures = self.model.draw(first, stop, total, self.horizon, "power")
+            parts.append(self._alarm_steps(engine.repeat(keys[first:stop]), futures))
+        return list(map(self._figures, np.concatenate(parts, axis=2)))
+
+    def _figures(self, steps: Ints) -> dict[str, Any]:
+        rates = mean_and_error((steps > 0).astype(float))
+        delays = mean_and_error(
+            np.where(steps > self.calm, steps - self.calm - 1, np.nan)
+        )
+        figures: dict[str, Any] = {
+            "residual_scale": self.scale,
+            "n_steps": self.horizon,
+        }
+        for end, rate, delay in zip(("", "_se"), rates, delays, strict=True):
+            figures[f"false_alarm_rate{end}"] = rate[0]
+            for name, values in (("power", rate), ("delay", delay)):
+                figures[name + end] = by_break = values[1:].reshape(len(KINDS), -1)
+                if not self.turn.any():  # there is no slope to break
+                    by_break[KINDS.index("slope")] = np.nan
+        return figures

@@ -1,0 +1,1 @@
+"""The one driver behind backtests and live monitors: many series, fed rows."""

@@ -1,0 +1,113 @@
+"""Series whose episodes are alike enough to advance in one block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.types import Bools, Floats, Ints, Keys
+from pdmonitor._core import states
+from pdmonitor._core.engine import Engine
+from pdmonitor._driver.model import Model
+from pdmonitor._driver.policy import Opening
+from pdmonitor._frames.rows import Rows, cells
+from pdmonitor._numeric.seasons import without_seasons
+from pdmonitor._numeric.streams import key_of
+
+_BY_SERIES = ("series", "start", "episode", "quiet", "effects")
+
+
+@dataclass(slots=True, eq=False)
+class Cohort:
+    """Episodes with one m and one horizon; an engine beside it has their state."""
+
+    m: int
+    horizon: int | None
+    series: Ints  # ascending
+    start: Ints  # the first monitored row
+    episode: Ints
+    quiet: Bools  # whether the series had never alarmed when the episode began
+    effects: Floats | None = None  # seasonal, as (series, variable, season)
+
+    @classmethod
+    def of(cls, openings: dict[int, Opening], horizon: int | None) -> "Cohort":
+        """Gather openings with one m."""
+        series = sorted(openings)
+        first, m, episode, quiet = np.array([openings[each] for each in series]).T
+        return cls(int(m[0]), horizon, np.array(series), first + m, episode, quiet > 0)
+
+    def opening(self, member: int) -> Opening:
+        """Return how a member's episode began."""
+        first, episode = int(self.start[member]) - self.m, int(self.episode[member])
+        return Opening(first, self.m, episode, bool(self.quiet[member]))
+
+    def take(self, members: Ints) -> "Cohort":
+        """Return some of the members."""
+        return Cohort(self.m, self.horizon, *states.take(self._arrays(), members))
+
+    def _arrays(self) -> list[Any]:
+        return [getattr(self, name) for name in _BY_SERIES]
+
+    def cells(self, step: int, n: int) -> tuple[Any, Any]:
+        """Index the n rows after a step; calibration follows step -m."""
+        return cells(self.series, self.start + step, n)
+
+    def seasons(self, model: Model, rows: Rows, step: int, n: int) -> Ints:
+        """Return the season of those rows."""
+        if model.spacing is not None:
+            ticks = rows.ticks[self.cells(step, n)]
+            found = model.spacing.seasons(rows.calendar, ticks, model.seasons)
+            if found is not None:
+                return found
+        return (self.start[:, None] + step + np.arange(n)) % model.seasons
+
+    def values(self, model: Model, rows: Rows, step: int, n: int) -> Floats:
+        """Return those rows as (variable, series, row), without seasonal effects."""
+        values = rows.values[:, *self.cells(step, n)]
+        if self.effects is None:
+            return values
+        return without_seasons(values, self.seasons(model, rows, step, n), self.effects)
+
+    def keys(self, labels: Sequence[Any]) -> Keys:
+        """Return the key of each episode's own random stream."""
+        own = (labels[each] for each in self.series.tolist())
+        names = ("" if label is None else f"series {label}" for label in own)
+        texts = map("{} {}".format, self.episode.tolist(), names)
+        return np.array(list(map(key_of, texts)), dtype=np.uint64)
+
+
+Running = tuple[Cohort, Engine]
+
+
+def part_of(running: Running, mask: Bools) -> Running:
+    """Return the members that a mask picks, with their state."""
+    members = np.flatnonzero(mask)
+    return running[0].take(members), running[1].take(members)
+
+
+def merged(cohorts: list[Running]) -> list[Running]:
+    """Join the cohorts that have come to the same step."""
+    if len(cohorts) < 2:
+        return cohorts
+    alike: dict[tuple[Any, ...], list[Running]] = {}
+    for cohort, engine in cohorts:
+        key = cohort.m, cohort.horizon, engine.k
+        alike.setdefault(key, []).append((cohort, engine))
+    return [each for group in alike.values() for each in _joined(group)]
+
+
+def _joined(group: list[Running]) -> list[Running]:
+    if len(group) == 1:
+        return group
+    first = group[0][0]
+    try:
+        engine = Engine.join([engine for _, engine in group])
+    except states.UnlikeError:  # a user's state may hold a number for all its series
+        return group
+    arrays = states.join([cohort._arrays() for cohort, _ in group])
+    cohort = Cohort(first.m, first.horizon, *arrays)
+    order = np.argsort(cohort.series, kind="stable")
+    if (np.diff(cohort.series[order]) == 0).any():  # two finished episodes of a series
+        return group
+    return [(cohort.take(order), engine.take(order))]

@@ -1,0 +1,122 @@
+"""What the monitor reports as it goes."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """The base of all events.
+
+    Attributes
+    ----------
+    time : Period, Timestamp or int
+        The row's label.
+    series : hashable or None
+        The series' label in a panel.
+    point : mapping
+        The label along each swept dimension; empty without sweeps.
+    kind : str
+        "calibrated", "observed", "alarm", "finished" or "revised".
+    """
+
+    time: Any
+    series: Hashable
+    point: Mapping[str, Any]
+    kind: ClassVar[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Calibrated(Event):
+    """Calibration is done; ``time`` is its last row.
+
+    Attributes
+    ----------
+    m : int
+        The number of calibration rows.
+    beta : mapping
+        The slope of each regressor.
+    long_run_variance : float
+        The variance component's estimate.
+    """
+
+    m: int
+    beta: Mapping[Hashable, float]
+    long_run_variance: float
+    kind: ClassVar[str] = "calibrated"
+
+
+@dataclass(frozen=True, slots=True)
+class _Reading(Event):
+    k: int
+    residual: float
+    statistic: float
+    detector: float
+    boundary: float
+    alarm_probability: float | None
+    p_value: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Observed(_Reading):
+    """One row has been monitored.
+
+    Attributes
+    ----------
+    k : int
+        The monitoring step, from 1.
+    residual, statistic, detector, boundary : float
+        The output of each stage.
+    alarm_probability, p_value : float or None
+        None with ``draws=0``, and for a boundary without p-values.
+    """
+
+    kind: ClassVar[str] = "observed"
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm(_Reading):
+    """The detector has reached the boundary for the first time.
+
+    It follows the `Observed` event of its row, and has the same attributes.
+    """
+
+    kind: ClassVar[str] = "alarm"
+
+
+@dataclass(frozen=True, slots=True)
+class Finished(Event):
+    """An episode is over: the data or the horizon ran out, or an alarm restarts it.
+
+    Attributes
+    ----------
+    k : int
+        The number of steps monitored.
+    alarmed : bool
+        Whether there was an alarm.
+    """
+
+    k: int
+    alarmed: bool
+    kind: ClassVar[str] = "finished"
+
+
+@dataclass(frozen=True, slots=True)
+class Revised(Event):
+    """An update differed from rows seen before; ``time`` is the first of them.
+
+    Attributes
+    ----------
+    count : int
+        The number of values that differed, or were filled in late.
+    restated : bool
+        Whether the series was replayed on the new values, or kept the old ones.
+    message : str
+        What differed, in words.
+    """
+
+    count: int
+    restated: bool
+    message: str
+    kind: ClassVar[str] = "revised"

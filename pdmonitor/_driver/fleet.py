@@ -1,0 +1,238 @@
+"""The state of many series under one model, and the loop that feeds it rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.types import Bools, Ints
+from pdmonitor._core.engine import Engine
+from pdmonitor._driver.cohort import Cohort, Running, merged, part_of
+from pdmonitor._driver.model import Model
+from pdmonitor._driver.notices import Advanced, Ended, Failed, Notice, Opened
+from pdmonitor._driver.policy import Opening
+from pdmonitor._driver.screening import screened
+from pdmonitor._frames.rows import Rows
+
+_COHORT_CELLS = 2**18  # of calibration rows, so that a fit stays in the cache
+
+
+@dataclass(slots=True)
+class Fleet:
+    """Every series is in an episode that runs, or waits for one, or has stopped.
+
+    A backtest is a fleet that gets all its rows at once, and is ``final``. Engines
+    are never changed in place, so `fork` is all that it takes to undo an update.
+    """
+
+    model: Model
+    final: bool = False
+    running: list[Running] = field(default_factory=list)
+    waiting: dict[int, Opening] = field(default_factory=dict)
+
+    def fork(self) -> "Fleet":
+        """Return a copy that can run while this one stays as it is."""
+        return Fleet(self.model, self.final, self.running.copy(), self.waiting.copy())
+
+    def drop(self, series: list[int]) -> None:
+        """Forget some series."""
+        kept = [(each, ~np.isin(each[0].series, series)) for each in self.running]
+        self.running = [
+            each if mask.all() else part_of(each, mask)
+            for each, mask in kept
+            if mask.any()
+        ]
+        for each in series:
+            self.waiting.pop(each, None)
+
+    def run(self, rows: Rows, *, strict: bool = True) -> Iterator[Notice]:
+        """Take every row that has not been monitored.
+
+        If ``strict``, a series fails on rows past a horizon that nothing follows.
+        """
+        strict = strict and not self.model.policy.renew
+        todo, self.running = self.running, []
+        while True:
+            while todo:
+                yield from self._advance(rows, todo.pop(), todo, strict)
+            if not (due := self._due(rows)):
+                break
+            while due:
+                yield from self._open(rows, due.pop(), due, todo, strict)
+                while todo:
+                    yield from self._advance(rows, todo.pop(), todo, strict)
+        self.running = merged(self.running)
+
+    @property
+    def _pads(self) -> bool:
+        """Whether short series may run on through filler, beside longer ones."""
+        model = self.model
+        return self.final and not (
+            model.wiring.uses_horizon or model.policy.has_episodes
+        )
+
+    def _due(self, rows: Rows) -> list[Cohort]:
+        """Return the waiting episodes that can begin; a later one needs a new row."""
+        if not self.waiting:
+            return []
+        alike: dict[tuple[int, int | None], dict[int, Opening]] = {}
+        counts, horizon = rows.count.tolist(), self.model.policy.horizon
+        ends_with_data = self.final and not self._pads
+        for series, opening in list(self.waiting.items()):
+            steps = counts[series] - opening.start
+            if steps > 0 or not opening.episode:
+                key = opening.m, horizon or (steps if ends_with_data else None)
+                alike.setdefault(key, {})[series] = self.waiting.pop(series)
+        cohorts = []
+        for (m, horizon), openings in alike.items():
+            items, size = list(openings.items()), max(1, _COHORT_CELLS // max(m, 1))
+            cohorts += [
+                Cohort.of(dict(items[first : first + size]), horizon)
+                for first in range(0, len(items), size)
+            ]
+        return cohorts[::-1]
+
+    def _open(
+        self,
+        rows: Rows,
+        cohort: Cohort,
+        due: list[Cohort],
+        todo: list[Running],
+        strict: bool,
+    ) -> Iterator[Notice]:
+        """Calibrate a cohort, or halve it to find whatever cannot be calibrated."""
+        try:
+            ready, sample = screened(self.model, rows, cohort)
+            if strict and not self.model.policy.restart:
+                _require_within_horizon(rows, cohort)
+            keys = cohort.keys(rows.labels)
+            engine, fits = Engine.calibrate(self.model.wiring, sample, keys)
+        except SeriesError as error:
+            if len(cohort.series) > 1:
+                due += [cohort.take(np.flatnonzero(each)) for each in _halves(cohort)]
+            else:
+                yield self._fail(rows, cohort, error)
+        else:
+            yield Opened(ready, fits)
+            todo.append((ready, engine))
+
+    def _fail(self, rows: Rows, cohort: Cohort, error: SeriesError) -> Failed:
+        series, opening = int(cohort.series[0]), cohort.opening(0)
+        if not opening.episode:
+            self.waiting.pop(series, None)
+            return Failed(series, error)
+        if retry := self.model.policy.after_failure(opening):
+            self.waiting[series] = retry
+        message = f"Cannot restart at {rows.text(series, opening.start)}. {error}"
+        return Failed(series, SeriesError(message, error.status), opening)
+
+    def _advance(
+        self, rows: Rows, running: Running, todo: list[Running], strict: bool
+    ) -> Iterator[Notice]:
+        """Run a cohort as far as its rows go, or put its parts back on the list."""
+        cohort, engine = running
+        stops = rows.count[cohort.series] - cohort.start
+        if cohort.horizon is not None:
+            stops = np.minimum(stops, cohort.horizon)
+        distinct = set(stops.tolist())
+        if len(distinct) > 1 and not self._pads:
+            todo += [part_of(running, stops == each) for each in distinct]
+            return
+        began, stop = engine.k, max(distinct)
+        width = engine.block_width(len(stops))
+        while (k := engine.k) < stop:
+            n, ahead = min(width, stop - k), engine.fork()
+            values = cohort.values(self.model, rows, k, n)
+            try:
+                paths = ahead.advance(values[0], values[1:].swapaxes(0, 1))
+            except SeriesError as error:
+                if len(stops) > 1:
+                    todo += [part_of((cohort, engine), h) for h in _halves(cohort)]
+                else:
+                    yield self._fail(rows, cohort, error)
+                return
+            engine = ahead
+            steps = [engine.alarm_step(each) for each in range(len(paths))]
+            real = np.clip(stops - k, 0, n) if len(distinct) > 1 else None
+            if not (self.model.policy.restart and steps[0].any()):
+                yield Advanced(cohort, k, n, paths, steps, real)
+                continue
+            own = np.where(steps[0] > 0, np.maximum(steps[0] - k, 0), n)
+            yield Advanced(cohort, k, n, paths, steps, real, own)
+            yield from self._end(cohort, steps[0] > k, steps[0], steps)
+            # A series' first alarm runs on unseen, to show how many seeds share it.
+            if not (goes_on := (steps[0] == 0) | cohort.quiet).all():
+                if not goes_on.any():
+                    return
+                (cohort, engine), stops = (
+                    part_of((cohort, engine), goes_on),
+                    stops[goes_on],
+                )
+        yield from self._rest(rows, (cohort, engine), stops, began < stop, strict)
+
+    def _rest(
+        self, rows: Rows, running: Running, stops: Ints, moved: bool, strict: bool
+    ) -> Iterator[Notice]:
+        """Deal with a cohort that has no more rows, or no more horizon."""
+        cohort, engine = running
+        policy, at_horizon = self.model.policy, engine.k == cohort.horizon
+        if at_horizon or self.final:
+            steps = [engine.alarm_step(n) for n in range(len(engine.wiring.stages))]
+            is_open = (steps[0] == 0) | (not policy.restart)
+            if moved:
+                yield from self._end(cohort, is_open, stops, steps, at_horizon)
+            if strict and at_horizon:
+                beyond = is_open & (rows.count[cohort.series] > cohort.start + engine.k)
+                for member in np.flatnonzero(beyond).tolist():
+                    error = _past_horizon(rows, cohort, member)
+                    yield Failed(int(cohort.series[member]), error)
+        if not (self.final or (at_horizon and policy.renew)):
+            self.running.append(running)
+
+    def _end(
+        self,
+        cohort: Cohort,
+        ending: Bools,
+        stops: Ints,
+        alarm_steps: list[Ints],
+        goes_on: bool = True,
+    ) -> Iterator[Ended]:
+        """End some members' episodes, and book what follows each."""
+        yield Ended(cohort, ending, stops, alarm_steps)
+        policy = self.model.policy
+        if goes_on and policy.has_episodes:
+            for member in np.flatnonzero(ending).tolist():
+                steps, alarmed = int(stops[member]), bool(alarm_steps[0][member])
+                if following := policy.after(cohort.opening(member), steps, alarmed):
+                    self.waiting[int(cohort.series[member])] = following
+
+
+def _halves(cohort: Cohort) -> list[Bools]:
+    """Return the later half first, as work is taken from the end of a list."""
+    later = np.arange(len(cohort.series)) >= len(cohort.series) // 2
+    return [later, ~later]
+
+
+def _require_within_horizon(rows: Rows, cohort: Cohort) -> None:
+    steps, horizon = rows.count[cohort.series] - cohort.start, cohort.horizon
+    if horizon is not None and (steps > horizon).any():
+        last = rows.text(
+            int(cohort.series[0]),
+            int(cohort.start[0]) + min(horizon, int(steps[0])) - 1,
+        )
+        raise SeriesError(
+            f"There are {steps[0]} rows to monitor, but horizon={horizon} ends at "
+            f"{last}. Pass end={last!r}, a longer horizon, or renew= to go on.",
+            "past-horizon",
+        )
+
+
+def _past_horizon(rows: Rows, cohort: Cohort, member: int) -> SeriesError:
+    series, row = int(cohort.series[member]), cohort.start[member] + cohort.horizon
+    return SeriesError(
+        f"The row at {rows.text(series, row)} is past the horizon of {cohort.horizon} "
+        f"steps, which is all that alpha covers. End the rows at "
+        f"{rows.text(series, row - 1)}, or calibrate anew, with renew= to go on.",
+        "past-horizon",
+    )

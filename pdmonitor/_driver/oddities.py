@@ -1,0 +1,68 @@
+"""Outlying rows and frozen prices, which a report should name."""
+
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.types import Bools, Floats
+from pdmonitor._driver.results import Results
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._frames.rows import Rows
+from pdmonitor._numeric.outliers import FEWEST_FROZEN, longest_freeze, without_outliers
+
+# An outlier's squared change is at least this many times the mean; chance's seldom is.
+_SUSPECT = 18.0
+_CELLS_AT_ONCE = 2**16
+
+
+def oddities(rows: Rows, results: Results, ran: Bools) -> dict[str, Any]:
+    """Return the first outlier and the longest freeze of each (point, series) run."""
+    n_series, width = rows.ticks.shape
+    found: dict[str, Any] = {
+        "outlier_time": np.full(n_series, NEVER),
+        "n_outliers": np.zeros(n_series, np.int64),
+        "frozen_time": np.full(n_series, NEVER),
+        "n_frozen": np.zeros(n_series, np.int64),
+        "frozen_column": np.full(n_series, "", dtype=object),
+    }
+    blanks = {name: values[:1].copy() for name, values in found.items()}
+    size, wanted = max(1, _CELLS_AT_ONCE // width), np.asarray(ran.any(axis=0))
+    for first in range(0, n_series, size):
+        span = slice(first, first + size)
+        for series in (
+            first + np.flatnonzero(_suspects(rows, span) & wanted[span])
+        ).tolist():
+            values, m = rows.of(series)[1], int(results["m"][0, series])
+            for name, value in describe_oddities(values, m, rows.names[series]).items():
+                found[name][series] = value
+    return {name: np.where(ran, each, blanks[name]) for name, each in found.items()}
+
+
+def _suspects(rows: Rows, span: slice) -> Bools:
+    """Pick out, in a few passes, the series that deserve a closer look."""
+    count, values = rows.count[span], rows.values[:, span]
+    changes = values[..., 1:] - values[..., :-1]
+    if count.min() <= changes.shape[2]:
+        changes *= np.arange(changes.shape[2]) < count[:, None] - 1
+    repeats = count - 1 - (changes != 0).sum(axis=2, dtype=np.int32)
+    np.square(changes, out=changes)
+    jumps = changes.max(axis=2, initial=0) * (count - 1) > _SUSPECT * changes.sum(
+        axis=2
+    )
+    return np.asarray((jumps | (repeats >= FEWEST_FROZEN - 1)).any(axis=0))
+
+
+def describe_oddities(values: Floats, m: int, names: Any) -> dict[str, Any]:
+    """Return what is odd in one series' (variable, row) values, by row number."""
+    found: dict[str, Any] = {}
+    outliers = np.flatnonzero(without_outliers(values[:1], values[None, 1:], "c", m)[2])
+    if outliers.size:
+        found.update(outlier_time=outliers[0], n_outliers=outliers.size)
+    freezes = list(map(longest_freeze, values))
+    column = max(range(len(freezes)), key=lambda n: freezes[n][1])
+    first, length = freezes[column]
+    if length:
+        found.update(
+            frozen_time=first, n_frozen=length, frozen_column=str(names[column])
+        )
+    return found

@@ -1,0 +1,201 @@
+"""Writing the driver's notices into results."""
+
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.text import in_series
+from pdmonitor._base.types import Ints
+from pdmonitor._core.engine import Fit, Paths
+from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.notices import Advanced, Failed, Notice, Opened
+from pdmonitor._driver.oddities import oddities
+from pdmonitor._driver.policy import Policy
+from pdmonitor._driver.results import (
+    DIMENSIONS,
+    EPISODE_DATES,
+    ESTIMATES,
+    PATHS,
+    RAN,
+    RUN_DATES,
+    Results,
+)
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._frames.rows import Rows
+
+
+class Recorder:
+    """Fills in results whose paths and dates go by each series' row numbers.
+
+    A run's estimates are those of its first episode. Its verdict and final values
+    are those of its first episode to alarm or, failing one, of its last.
+    """
+
+    def __init__(self, results: Results, policy: Policy) -> None:
+        self.results, self.arrays, self.policy = results, results.arrays, policy
+
+    def record(self, notice: Notice, rows: Rows) -> None:
+        """Take in one notice."""
+        if isinstance(notice, Advanced):
+            for point, paths in enumerate(notice.paths):
+                self._paths(point, notice, paths)
+                self._latest(point, notice, paths)
+                self._alarms(point, notice, paths)
+        elif isinstance(notice, Opened):
+            for point, fit in enumerate(notice.fits):
+                self._fit(point, notice.cohort, fit)
+        elif isinstance(notice, Failed):
+            self._failure(notice, rows)
+
+    def _fit(self, point: int, cohort: Cohort, fit: Fit) -> None:
+        results, m = self.results, cohort.m
+        is_first = cohort.episode == 0
+        at = point, cohort.series[is_first]
+        results["status"][at] = "stable"
+        for name in ("beta", *ESTIMATES, "regressor_kind"):
+            if (values := getattr(fit, name)) is not None:
+                results[name][at] = values[is_first]
+        if self.policy.has_episodes:
+            self._episode(cohort.series, cohort.episode, cohort.start, m, "stable")
+            results["episode_beta"][0, cohort.series, cohort.episode] = fit.beta
+
+        # A renewal calibrates on rows that were monitored, and those stay as they were.
+        fresh = None
+        if self.policy.renew:
+            ends = np.where(is_first, 0, self._previous_end(cohort) + 1)
+            fresh = (cohort.start - m)[:, None] + np.arange(m) >= ends[:, None]
+        cells = point, *cohort.cells(-m, m)
+        self._write("residual", cells, fit.residual, fresh)
+        self._set_aside(cells, cohort, fit.set_aside, fresh)
+
+    def _previous_end(self, cohort: Cohort) -> Ints:
+        ends = self.results["episode_end"][0, cohort.series]
+        return np.asarray(np.where(ends == NEVER, -1, ends).max(axis=1))
+
+    def _episode(
+        self, series: Any, episode: Any, start: Any, m: int, status: str
+    ) -> None:
+        self.results.make_room("episode", int(np.max(episode)) + 1)
+        for name, value in (("start", start), ("m", m), ("status", status)):
+            self.results[f"episode_{name}"][0, series, episode] = value
+
+    def _write(self, name: str, cells: Any, values: Any, mask: Any) -> None:
+        """Put part of a path in its place, if that path is kept."""
+        if (path := self.arrays.get(name)) is not None:
+            path[cells] = (
+                values if mask is None else np.where(mask, values, path[cells])
+            )
+
+    def _set_aside(self, cells: Any, cohort: Cohort, aside: Any, mask: Any) -> None:
+        if aside is not None:
+            counted = aside if mask is None else aside & mask
+            self.results["n_set_aside"][cells[0], cohort.series] += counted.sum(axis=1)
+            if "residual" in self.arrays:
+                self.results["set_aside"][cells] |= counted
+
+    def _paths(self, point: int, notice: Advanced, paths: Paths) -> None:
+        cohort, n = notice.cohort, notice.n
+        cells = point, *cohort.cells(notice.k, n)
+        own = None if notice.own is None else np.arange(n) < notice.own[:, None]
+        for name, values in zip(PATHS, paths, strict=False):
+            if values is not None:
+                mask = own
+                if name == "alarm_probability" and self.policy.restart:
+                    # Without renewal it is the chance of any alarm, restarts or not.
+                    mask = own if self.policy.renew else cohort.quiet[:, None]
+                self._write(name, cells, values, mask)
+        if notice.real is not None:
+            own = np.arange(n) < notice.real[:, None]
+        self._set_aside(cells, cohort, paths.set_aside, own)
+
+    def _latest(self, point: int, notice: Advanced, paths: Paths) -> None:
+        """Record what a summary needs from a block, as the paths may not be kept."""
+        cohort, arrays, n = notice.cohort, self.arrays, notice.n
+        series, real = cohort.series, notice.real
+        members: Any = slice(None)
+        last: Any = n - 1
+        if real is not None:
+            members = np.flatnonzero(real)
+            last = real[members] - 1
+        if self.policy.has_episodes:
+            self._latest_of_episodes(notice)
+            members = np.flatnonzero(cohort.quiet)
+        else:
+            arrays["n_monitored"][point, series[members]] = notice.k + last + 1
+        at = point, series[members]
+        if paths.window_beta is not None:
+            self.results["window_beta"][at] = paths.window_beta[members]
+        if paths.p_value is not None:
+            arrays["final_p_value"][at] = paths.p_value[members, last]
+        if (share := paths.alarm_probability) is not None:
+            arrays["final_alarm_probability"][at] = latest = share[members, last]
+            median = arrays["median_alarm_time"]
+            if (fresh := (latest > 0.5) & (median[at] == NEVER)).any():
+                reached = (share[members] > 0.5).argmax(axis=1)
+                row = cohort.start[members] + notice.k + reached
+                median[point, at[1][fresh]] = row[fresh]
+
+    def _latest_of_episodes(self, notice: Advanced) -> None:
+        cohort, arrays = notice.cohort, self.arrays
+        at, steps = (0, cohort.series), notice.k + notice.n
+        monitored = cohort.start + steps - arrays["m"][at]
+        arrays["n_monitored"][at] = np.maximum(arrays["n_monitored"][at], monitored)
+        alarm = notice.alarm_steps[0] * bool(self.policy.restart)
+        end = cohort.start + np.where(alarm > 0, alarm, steps) - 1
+        arrays["episode_end"][*at, cohort.episode] = end
+        if not notice.k and "median_alarm_time" in arrays:
+            arrays["median_alarm_time"][0, cohort.series[cohort.quiet]] = NEVER
+
+    def _alarms(self, point: int, notice: Advanced, paths: Paths) -> None:
+        cohort, arrays, steps = notice.cohort, self.arrays, notice.alarm_steps[point]
+        if not np.count_nonzero(fresh := steps > notice.k):
+            return
+        if notice.real is not None:
+            fresh &= steps <= notice.k + notice.real
+        members = np.flatnonzero(fresh)
+        found = {"status": np.full(len(members), "alarm", dtype=object)}
+        found["alarm_time"] = cohort.start[members] + steps[members] - 1
+        if (share := paths.alarm_probability) is not None:
+            found["probability_at_alarm"] = share[
+                members, steps[members] - notice.k - 1
+            ]
+        series, quiet = cohort.series[members], cohort.quiet[members]
+        for name, values in found.items():
+            arrays[name][point, series[quiet]] = values[quiet]
+            if self.policy.has_episodes:
+                arrays[f"episode_{name}"][0, series, cohort.episode[members]] = values
+
+    def _failure(self, notice: Failed, rows: Rows) -> None:
+        results, (series, error, opening) = self.results, notice
+        results.failures.setdefault(series, in_series(rows.labels[series], error))
+        if opening is None:
+            results.erase(series, keep=("m", "n_trimmed", "n_dropped"))
+            results["status"][:, series] = error.status
+        else:
+            self._episode(
+                series, opening.episode, opening.start, opening.m, error.status
+            )
+
+
+def completed(results: Results, rows: Rows) -> Results:
+    """Add what the rows themselves say, and put ticks in place of row numbers."""
+    ran = np.isin(results["status"], RAN)
+    arrays = results.arrays | oddities(rows, results, ran)
+    if "residual" in arrays:
+        observed = (
+            rows.values[0]
+            if ran.all()
+            else np.where(ran[..., None], rows.values[0], np.nan)
+        )
+        arrays["observed"] = np.broadcast_to(observed, arrays["residual"].shape)
+    m, monitored = arrays["m"], arrays["n_monitored"]
+    arrays["monitoring_start"] = np.where(monitored > 0, m, NEVER)
+    arrays["monitoring_end"] = np.where(monitored > 0, m + monitored - 1, NEVER)
+    series = np.arange(len(rows.count))
+    for name in (*RUN_DATES, *EPISODE_DATES):
+        if name in arrays:
+            index = series[:, None] if DIMENSIONS[name] else series
+            known = arrays[name] < rows.count[index]
+            ticks = rows.ticks[index, np.where(known, arrays[name], 0)]
+            arrays[name] = np.where(known, ticks, NEVER)
+    return Results(results.sizes, arrays, results.failures, results.irregular)

@@ -1,0 +1,165 @@
+"""The arrays that runs fill in, each led by (point, series)."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.types import Bools
+from pdmonitor._frames.calendar import NEVER
+
+# The statuses of a run that was made; any other says why it was not.
+RAN = ("stable", "alarm")
+PATHS = (
+    "residual",
+    "statistic",
+    "detector",
+    "boundary",
+    "alarm_probability",
+    "p_value",
+)
+ESTIMATES = (
+    "long_run_variance",
+    "bandwidth",
+    "autocorrelation",
+    "residual_scale",
+    "intercept",
+    "trend_slope",
+    "critical_value",
+)
+# Row numbers while a series runs, then ticks, and dates in the Dataset.
+RUN_DATES = (
+    "alarm_time",
+    "median_alarm_time",
+    "monitoring_start",
+    "monitoring_end",
+    "outlier_time",
+    "frozen_time",
+)
+EPISODE_DATES = ("episode_start", "episode_end", "episode_alarm_time")
+_FINALS = ("final_alarm_probability", "final_p_value")
+_KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
+    (["status"], (), ""),
+    (PATHS, ("time",), np.nan),
+    (["observed"], ("time",), np.nan),
+    (["frozen_column"], (), ""),
+    (["n_outliers", "n_frozen"], (), 0),
+    (["set_aside"], ("time",), False),
+    (RUN_DATES, (), NEVER),
+    ([*ESTIMATES, *_FINALS, "probability_at_alarm"], (), np.nan),
+    (["m", "n_monitored", "n_trimmed", "n_dropped", "n_set_aside"], (), 0),
+    (["beta", "window_beta"], ("regressor",), np.nan),
+    (["regressor_kind"], ("regressor",), ""),
+    (EPISODE_DATES, ("episode",), NEVER),
+    (["episode_m"], ("episode",), 0),
+    (["episode_status"], ("episode",), ""),
+    (["episode_probability_at_alarm"], ("episode",), np.nan),
+    (["episode_beta"], ("episode", "regressor"), np.nan),
+]
+DIMENSIONS = {name: dims for names, dims, _ in _KINDS for name in names}
+_BLANKS = {name: blank for names, _, blank in _KINDS for name in names}
+_IF_REPORTED = ("set_aside", "n_set_aside", "regressor_kind", "window_beta", "observed")
+
+
+def array_names(
+    *, paths: bool, draws: bool, p_values: bool, episodes: bool
+) -> list[str]:
+    """Return the arrays that a call has, besides any that a component reports."""
+    return [
+        name
+        for name, dims in DIMENSIONS.items()
+        if name not in _IF_REPORTED
+        and (paths or "time" not in dims)
+        and (episodes or "episode" not in dims)
+        and (p_values or "p_value" not in name)
+        and (draws or not ("probability" in name or name == "median_alarm_time"))
+    ]
+
+
+@dataclass
+class Results:
+    """The outcome of some runs, with the messages that they left by series."""
+
+    sizes: dict[str, int]  # of point, series, time, regressor and episode
+    arrays: dict[str, Any] = field(default_factory=dict)
+    failures: dict[int, str] = field(default_factory=dict)
+    irregular: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, names: Iterable[str], **sizes: int) -> "Results":
+        """Return results in which nothing has run."""
+        results = cls(sizes | {"episode": 1})
+        results.arrays = {name: results._blank(name) for name in names}
+        return results
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.arrays:
+            self.arrays[name] = self._blank(name)
+        return self.arrays[name]
+
+    def _blank(self, name: str) -> Any:
+        shape = [self.sizes[dim] for dim in ("point", "series", *DIMENSIONS[name])]
+        blank = _BLANKS[name]
+        return np.full(shape, blank, dtype=object if blank == "" else type(blank))
+
+    def make_room(self, dimension: str, size: int) -> None:
+        """Lengthen a dimension, if it is shorter than ``size``."""
+        if size > self.sizes[dimension]:
+            self.sizes[dimension] = size
+            for name, old in self.arrays.items():
+                if dimension in ("series", *DIMENSIONS[name]):
+                    self.arrays[name] = self._blank(name)
+                    self.arrays[name][tuple(map(slice, old.shape))] = old
+
+    def erase(self, series: Any, keep: Sequence[str] = ()) -> None:
+        """Return some series to the state in which nothing has run."""
+        for name, values in self.arrays.items():
+            if name not in keep:
+                values[:, series] = _BLANKS[name]
+
+    @contextlib.contextmanager
+    def only(self, point: int) -> Iterator["Results"]:
+        """Yield the results of one point, to write into."""
+        views = {name: each[point : point + 1] for name, each in self.arrays.items()}
+        own = Results(self.sizes | {"point": 1}, views, self.failures)
+        yield own
+        for name in own.arrays.keys() - self.arrays.keys():
+            self[name][point] = own[name][0]
+
+    def absorb(self, part: "Part", first: int) -> None:
+        """Take in a part whose series begin at ``first``."""
+        found = part.results
+        series = slice(first, first + found.sizes["series"])
+        self.make_room("episode", found.sizes["episode"])
+        places: dict[str, Any] = {
+            "regressor": part.regressors,
+            "episode": slice(found.sizes["episode"]),
+        }
+        for name, values in found.arrays.items():
+            dims = DIMENSIONS[name]
+            for point, own in zip(part.points, values, strict=True):
+                if dims != ("time",):
+                    self[name][point, series][:, *map(places.get, dims)] = own
+                elif part.held is None:
+                    self[name][point, series, part.columns] = own
+                else:
+                    self[name][point, series, part.columns][part.complete] = own[
+                        part.held
+                    ]
+        for series_in_part, text in found.failures.items():
+            self.failures.setdefault(first + series_in_part, text)
+        self.irregular |= {first + n: text for n, text in found.irregular.items()}
+
+
+@dataclass
+class Part:
+    """Results whose paths go by each series' rows, and where in the whole they go."""
+
+    results: Results
+    points: Sequence[int]
+    regressors: list[int]
+    columns: slice  # of the dates
+    complete: Bools  # (series, column): where a series has a row
+    held: Bools | None  # (series, row): which rows exist; None if they fill the columns

@@ -1,0 +1,126 @@
+"""Making calibration samples, and refusing those on which a fit would mean nothing.
+
+A message is about the first series, so it is exact for a cohort of one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pdmonitor._base.errors import SeriesError, listing
+from pdmonitor._base.limits import FEWEST_ROWS
+from pdmonitor._base.types import Floats
+from pdmonitor._core.inputs import SampleBlock, ordinary_fit
+from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.model import Model
+from pdmonitor._frames.rows import Rows
+from pdmonitor._numeric import regressors
+from pdmonitor._numeric.regression import SPARE_ROWS, dot, n_deterministics
+from pdmonitor._numeric.seasons import seasonal_effects
+
+# Shares of a column's sum of squares: what rounding leaves of an exact relation, and
+# what it leaves of one that was stored with seven digits.
+_ROUNDING = 1e-26
+_COLLINEAR = 1e-14
+_INSTEAD = {
+    regressors.SEASONAL: ("a seasonal dummy", "Pass seasonal=True in its place"),
+    regressors.TREND: ("a linear trend", "Pass trend='ct' in its place"),
+    regressors.STEP: ("a step dummy", "Drop it"),
+    regressors.IMPULSE: ("an impulse dummy", "Drop it"),
+    regressors.STATIONARY: ("stationary", "Drop it"),
+}
+
+
+def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBlock]:
+    """Return a cohort with its seasonal effects and its sample, if all are fit."""
+    m, series, start = cohort.m, int(cohort.series[0]), int(cohort.start[0])
+    names = rows.names[series]
+    terms = len(names) - 1 + n_deterministics(model.trend) + max(model.seasons - 1, 0)
+    if m < (needed := max(FEWEST_ROWS, terms + SPARE_ROWS, 2 * model.seasons)):
+        raise SeriesError(
+            f"Too few calibration rows: {m}, up to {rows.text(series, start - 1)}, "
+            f"where this model needs at least {needed}. Choose a later start.",
+            "too-short",
+        )
+    values = given = cohort.values(model, rows, -m, m)
+    if model.seasons:
+        cohort = replace(cohort, effects=_effects(model, rows, cohort, given))
+        values = cohort.values(model, rows, -m, m)
+    sample = SampleBlock(
+        values[0], values[1:].swapaxes(0, 1), model.trend, cohort.horizon
+    )
+    try:
+        _check_rank(sample, given, names, bool(model.seasons))
+        pipelines = model.wiring.pipelines
+        if any(each.boundary.needs_wandering_regressors for each in pipelines):
+            _check_wandering(given[1:].swapaxes(0, 1), names)
+    except _Unfit as unfit:
+        before, after, status = unfit.args
+        span = f"{rows.text(series, start - m)} to {rows.text(series, start - 1)}"
+        message = f"{before} over the calibration rows, {span}{after}"
+        raise SeriesError(message, status) from None
+    return cohort, sample
+
+
+class _Unfit(Exception):
+    """The words before and after the calibration's dates, and the status."""
+
+
+def _effects(model: Model, rows: Rows, cohort: Cohort, values: Floats) -> Floats:
+    seasons = cohort.seasons(model, rows, -cohort.m, cohort.m)
+    fewest = min(np.bincount(each, minlength=model.seasons).min() for each in seasons)
+    if fewest < 2:
+        raise SeriesError(
+            f"One of the {model.seasons} seasons has fewer than two calibration rows. "
+            "Choose a later start, or check seasonal=.",
+            "too-short",
+        )
+    return seasonal_effects(values, seasons, model.seasons, model.trend)
+
+
+def _check_rank(
+    sample: SampleBlock, values: Floats, names: Sequence[object], seasonal: bool
+) -> None:
+    p = len(names) - 1
+    order = [*range(1, p + 1), 0]  # that of the regression: y last
+    raw = dot(values, values)[order].T
+    shifted = values - values[:, :, :1]
+    spread = dot(shifted, shifted)[order].T
+    if (constant := spread <= _ROUNDING * raw).any():
+        name = names[order[int(constant.any(axis=0).argmax())]]
+        raise _Unfit(
+            f"Column {name!r} is constant",
+            ". Drop it (trend='c' supplies the intercept) or choose a later start.",
+            "constant",
+        )
+    least = np.maximum(_ROUNDING * raw, _COLLINEAR * spread)
+    if (explained := ordinary_fit(sample).unexplained <= least).any():
+        j = int(explained.any(axis=0).argmax())
+        terms = ["the constant", "the trend"][: n_deterministics(sample.trend)]
+        others = listing(
+            [*map(repr, names[1 : j + 1]), *terms, *["the seasons"] * seasonal]
+        )
+        if j < p:
+            raise _Unfit(
+                f"Column {names[j + 1]!r} is collinear with {others}",
+                ". Drop it from x.",
+                "collinear",
+            )
+        raise _Unfit(
+            f"Column {names[0]!r} is a perfect fit of {others}",
+            ", which leaves no error to monitor. Check that y is not computed from x.",
+            "perfect-fit",
+        )
+
+
+def _check_wandering(x: Floats, names: Sequence[object]) -> None:
+    kinds = regressors.kinds_of(x, regressors.CERTAIN)
+    for series, j in np.argwhere(kinds != regressors.WANDERING)[:1]:
+        what, remedy = _INSTEAD[kinds[series, j]]
+        raise _Unfit(
+            f"Column {names[j + 1]!r} is {what}",
+            ", and the Wagner-Wied critical values hold only for regressors that "
+            f"wander. {remedy}, or use method='calibrated'.",
+            "not-wandering",
+        )

@@ -1,0 +1,72 @@
+"""The complete rows of some series, each numbered from its own first one."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._frames.calendar import Calendar
+
+
+@dataclass(slots=True, eq=False)
+class Rows:
+    """Series side by side. Whatever lies beyond a series' ``count`` is not data."""
+
+    calendar: Calendar
+    labels: list[Any]
+    names: list[Sequence[Hashable]]  # of each series' y and x, for messages
+    values: Floats  # (variable, series, row), y first
+    ticks: Ints  # (series, row)
+    count: Ints
+
+    def text(self, series: int, row: int) -> str:
+        """Return a row's date as it reads in a message."""
+        return self.calendar.text(self.ticks[series, row])
+
+    def of(self, series: int) -> tuple[Ints, Floats]:
+        """Return one series' ticks and (variable, row) values."""
+        n = self.count[series]
+        return self.ticks[series, :n], self.values[:, series, :n]
+
+    def draft(self, length: int, *, copy: bool = False) -> "Rows":
+        """Return rows with room for ``length``, that can grow while these stay.
+
+        Unless ``copy``, the two may share memory: write only beyond ``count``.
+        """
+        values, ticks, room = self.values, self.ticks, self.ticks.shape[1]
+        if length > room or copy:
+            more = (0, 0 if length <= room else length + length // 8 + 16 - room)
+            values = np.pad(values, ((0, 0), (0, 0), more))
+            ticks = np.pad(ticks, ((0, 0), more))
+        count = self.count.copy()
+        return Rows(self.calendar, self.labels, self.names, values, ticks, count)
+
+    def append(self, series: Any, ticks: Ints, values: Floats) -> None:
+        """Give each of some series rows on the same ticks; ``draft`` makes room."""
+        at = cells(series, self.count[series], len(ticks))
+        self.ticks[at], self.values[:, *at] = ticks, values
+        self.count[series] += len(ticks)
+
+    def with_series(self, labels: list[Any], names: list[Sequence[Hashable]]) -> "Rows":
+        """Return a copy with further series, which have no rows yet."""
+        more = (0, len(labels))
+        return Rows(
+            self.calendar,
+            self.labels + labels,
+            self.names + names,
+            np.pad(self.values, ((0, 0), more, (0, 0))),
+            np.pad(self.ticks, (more, (0, 0))),
+            np.pad(self.count, more),
+        )
+
+
+def cells(series: Ints, first: Ints, n: int) -> tuple[Any, Any]:
+    """Index n rows of sorted series from each one's first, by slices if possible."""
+    if len(series) > 1 and (first != first[0]).any():
+        return series[:, None], first[:, None] + np.arange(n)
+    low, high, row = int(series[0]), int(series[-1]) + 1, int(first[0])
+    return slice(low, high) if high - low == len(series) else series, slice(
+        row, row + n
+    )

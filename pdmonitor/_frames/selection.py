@@ -1,0 +1,157 @@
+"""Choosing the usable rows of each series in a chunk."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.types import Bools, Ints
+from pdmonitor._frames.calendar import EARLIEST, NEVER
+from pdmonitor._frames.columns import LARGEST_VALUE, bad_cell
+from pdmonitor._frames.rows import Rows
+from pdmonitor._frames.sources import Chunk
+from pdmonitor._frames.spacing import Spacing
+
+NO_START = EARLIEST
+
+
+class Selection:
+    """The rows from ``begin`` to ``end`` that have all of some variables.
+
+    Incomplete rows at either end are trimmed; those inside are dropped or, unless
+    ``drop_missing``, are a failure. Rows before a series' tick in ``starts`` calibrate.
+    """
+
+    def __init__(
+        self,
+        chunk: Chunk,
+        variables: Sequence[int],
+        starts: Ints,
+        span: tuple[int, int] = (EARLIEST, NEVER),
+        *,
+        drop_missing: bool,
+    ) -> None:
+        self.chunk, self.variables = chunk, list(variables)
+        first = int(np.searchsorted(chunk.ticks, span[0]))
+        self.columns = slice(first, int(np.searchsorted(chunk.ticks, span[1], "right")))
+        every = self.variables == list(range(len(chunk.values)))
+        self.values = chunk.values[..., self.columns][
+            slice(None) if every else self.variables
+        ]
+        self.ticks = chunk.ticks[self.columns]
+        self.inside = self.present = chunk.present[:, self.columns]
+        self.complete = np.asarray((np.abs(self.values) < LARGEST_VALUE).all(axis=0))
+        self.is_full = bool(self.complete.all() and self.ticks.size)
+        self.failures: dict[int, SeriesError] = {}
+
+        self.trimmed = self.dropped = np.zeros(len(starts), dtype=np.int64)
+        self.m = np.searchsorted(self.ticks, starts)
+        self.count = np.full(len(starts), len(self.ticks))
+        if not self.is_full:
+            self._count_ragged(drop_missing)
+        for series, position in chunk.duplicates.items():
+            date = chunk.calendar.text(chunk.ticks[position])
+            self.failures[series] = SeriesError(
+                f"The date {date} is duplicated. Drop the extra rows, or check that "
+                "by= names the series.",
+                "duplicates",
+            )
+        for series in np.flatnonzero(starts == NO_START).tolist():
+            self.failures[series] = SeriesError(
+                "start= gives no date for this series. Add one.", "no-start"
+            )
+
+    def _text(self, position: int) -> str:
+        return self.chunk.calendar.text(self.ticks[position])
+
+    def _count_ragged(self, drop_missing: bool) -> None:
+        complete, positions = self.complete, np.arange(len(self.ticks))
+        self.count = _count(complete)
+        self.m = _count(complete & (positions < self.m[:, None]))
+        if positions.size:
+            self.inside = (
+                self.present
+                & (positions >= complete.argmax(axis=1)[:, None])
+                & (positions[::-1] >= complete[:, ::-1].argmax(axis=1)[:, None])
+                & (self.count > 0)[:, None]
+            )
+        self.dropped = _count(self.inside) - self.count
+        self.trimmed = _count(self.present) - self.count - self.dropped
+        for series in np.flatnonzero(self.count == 0).tolist():
+            self.failures[series] = SeriesError(
+                f"No row has all of {self._names(series)}. Check those columns.",
+                "empty",
+            )
+        if self.dropped.any() and not drop_missing:
+            self._fail_at(np.isnan(self.values) & self.inside)
+        if self.dropped.any() or self.trimmed.any():
+            self._fail_at(np.abs(self.values) >= LARGEST_VALUE)
+
+    def _fail_at(self, bad: Bools) -> None:
+        for series in np.flatnonzero(bad.any(axis=(0, 2))).tolist():
+            position = int(bad[:, series].any(axis=0).argmax())
+            variable = self.variables[int(bad[:, series, position].argmax())]
+            cell = variable, series, self.columns.start + position
+            self.failures[series] = bad_cell(
+                self.chunk.names[series][variable],
+                self._text(position),
+                self.chunk.texts.get(cell, self.chunk.values[cell]),
+            )
+
+    def _names(self, series: int) -> list[object]:
+        return [self.chunk.names[series][variable] for variable in self.variables]
+
+    def require_start_inside(self, *, monitored: bool) -> None:
+        """Fail series with nothing before the start or, if ``monitored``, after."""
+        outside = (self.m == 0) | (monitored & (self.m == self.count))
+        for series in set(np.flatnonzero(outside).tolist()) - set(self.failures):
+            first, last = np.flatnonzero(self.complete[series])[[0, -1]]
+            self.failures[series] = SeriesError(
+                f"start is outside the data: it leaves no rows to "
+                f"{'monitor' if self.m[series] else 'calibrate on'}. The complete rows "
+                f"run from {self._text(first)} to {self._text(last)}; choose a start "
+                "between them.",
+                "start-outside",
+            )
+
+    def irregularities(self, spacing: Spacing | None) -> dict[int, str]:
+        """Describe, for each series that has one, a gap or a crowded period."""
+        if spacing is None or not self.ticks.size:
+            return {}
+        calendar, inside = self.chunk.calendar, self.inside
+
+        suspects = np.ones(len(inside), dtype=bool)
+        if not spacing.irregularity(calendar, self.ticks):
+            suspects = _count(inside[:, 1:] & ~inside[:, :-1]) + inside[:, 0] > 1
+        found: dict[int, str] = {}
+        known: dict[bytes, str] = {}
+        for series in set(np.flatnonzero(suspects).tolist()) - set(self.failures):
+            if (key := inside[series].tobytes()) not in known:
+                known[key] = spacing.irregularity(calendar, self.ticks[inside[series]])
+            if known[key]:
+                found[series] = known[key]
+        return found
+
+    def rows(self) -> Rows:
+        """Return the complete rows. A short series' last one is repeated after it."""
+        chunk, values = self.chunk, self.values
+        ticks = np.broadcast_to(self.ticks, self.complete.shape)
+        if not self.is_full:
+            values, ticks = self._packed(values), self._packed(ticks[None])[0]
+        names = chunk.names
+        if self.variables != list(range(len(chunk.values))):
+            names = list(map(self._names, range(len(names))))
+        return Rows(chunk.calendar, chunk.labels, names, values, ticks, self.count)
+
+    def _packed(self, tables: np.ndarray) -> np.ndarray:
+        held = np.arange(max(1, self.count.max())) < self.count[:, None]
+        packed = np.zeros((len(tables), *held.shape), tables.dtype)
+        for target, table in zip(packed, tables, strict=True):
+            if (kept := table[self.complete]).size:
+                target[:] = kept[self.count.cumsum() - 1, None]
+                target[held] = kept
+        return packed
+
+
+def _count(mask: Bools) -> Ints:
+    return np.asarray(mask.sum(axis=1, dtype=np.int32), dtype=np.int64)

@@ -1,0 +1,51 @@
+"""Whether some settings say the same as those that a monitor was made with."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import same_name
+from pdmonitor._run import presets
+from pdmonitor._run.configuration import describe
+from pdmonitor._run.plan import Plan
+from pdmonitor._run.settings import Settings, check_options, given
+
+
+def require_same(plan: Plan, settings: Mapping[str, Any]) -> None:
+    """Raise for the first setting that means something else than the plan's."""
+    check_options("check_settings", settings, Settings.__dataclass_fields__)
+    for name, value in settings.items():
+        old = getattr(plan.settings, name)
+        if not _agrees(plan, name, value, old):
+            saved = "left at its default" if old is None else repr(old)
+            raise InputError(
+                f"{name}={value!r} differs from the saved setting, {saved}. Leave it "
+                "as it was, or calibrate a new monitor."
+            )
+
+
+def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
+    if describe(value) == describe(old):
+        return True
+    if name in presets.PIPELINE_ARGUMENTS:  # a default may be spelt out
+        return bool(
+            _built(replace(plan.settings, **{name: value})) == _built(plan.settings)
+        )
+    if name == "seasonal":
+        return bool((value or 0) == plan.jobs[0].model.seasons)
+    if (
+        name in ("start", "begin")
+        and None not in (value, old)
+        and not isinstance(old, dict)
+    ):
+        return plan.calendar.span(value, name)[0] == plan.calendar.span(old, name)[0]
+    return same_name([value] if name == "x" and isinstance(value, str) else value, old)
+
+
+def _built(settings: Settings) -> Any:
+    chosen = given(settings, presets.PIPELINE_ARGUMENTS)
+    if any(isinstance(value, dict | list) for value in chosen.values()):
+        return object()  # a sweep or a component's description: never the same
+    pipeline, used = presets.assemble(settings)
+    return pipeline, chosen.keys() & presets.SHORT_FORMS.keys() - used

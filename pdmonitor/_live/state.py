@@ -1,0 +1,100 @@
+"""All that a live monitor knows, and the Dataset that it amounts to."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdmonitor._base.types import Ints
+from pdmonitor._driver.fleet import Fleet
+from pdmonitor._driver.recorder import completed
+from pdmonitor._driver.results import DIMENSIONS, RAN, Part, Results
+from pdmonitor._frames.rows import Rows
+from pdmonitor._frames.sources import sorted_order
+from pdmonitor._live.arrivals import Reader
+from pdmonitor._live.history import History
+from pdmonitor._live.ledger import Entry
+from pdmonitor._run.dataset import build_dataset
+from pdmonitor._run.plan import Plan
+
+
+@dataclass
+class LiveState:
+    """A fleet, the rows that it was fed and what it made of them; all by series."""
+
+    plan: Plan
+    reader: Reader
+    rows: Rows
+    fleet: Fleet
+    results: Results
+    starts: Ints  # rows before this tick calibrate
+    # Rows that are not in ``rows``: incomplete, held back, or of a series not run.
+    spare: dict[int, History] = field(default_factory=dict)
+    held: dict[int, tuple[str, str]] = field(default_factory=dict)  # status, message
+    ledger: dict[int, list[Entry]] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+    numbers: dict[str, int] = field(init=False)  # by the text of each label
+
+    def __post_init__(self) -> None:
+        self.numbers = {str(label): n for n, label in enumerate(self.rows.labels)}
+
+    @classmethod
+    def empty(cls, plan: Plan, reader: Reader) -> "LiveState":
+        """Return a state without series."""
+        ticks, none = np.zeros((0, 0), np.int64), np.zeros(0, np.int64)
+        values = np.zeros((len(plan.variables), 0, 0))
+        rows = Rows(plan.calendar, [], [], values, ticks, none)
+        fleet = Fleet(plan.jobs[0].model)
+        return cls(plan, reader, rows, fleet, plan.blank_results(0, 0), none)
+
+    def is_run(self, series: int) -> bool:
+        statuses = self.results["status"][0]
+        return series < len(statuses) and statuses[series] in RAN
+
+    def dataset(self) -> xr.Dataset:
+        """Return what a backtest gives on the same rows."""
+        rows, plan = self.rows, self.plan
+        held = np.arange(rows.ticks.shape[1]) < rows.count[:, None]
+        ticks = np.sort(pd.unique(rows.ticks[held]))
+        complete = np.zeros((len(held), len(ticks)), dtype=bool)
+        complete[np.nonzero(held)[0], np.searchsorted(ticks, rows.ticks[held])] = True
+
+        own = self._used_episodes(completed(self.results, rows))
+        results = plan.blank_results(*complete.shape)
+        regressors = list(range(len(plan.variables) - 1))
+        results.absorb(Part(own, [0], regressors, slice(None), complete, held), 0)
+        for series in filter(self.is_run, range(len(held))):
+            self._count_left_out(results, series)
+        order = sorted_order(rows.labels)
+        if (np.diff(order) < 0).any() and plan.layout.kind != "pairs":  # some joined
+            results.arrays = {k: each[:, order] for k, each in results.arrays.items()}
+            labels = [rows.labels[n] for n in order]
+        else:
+            labels = rows.labels
+        if plan.settings.start is None and results["n_monitored"].any():
+            start = plan.calendar.label(results["monitoring_start"].min())
+            plan = replace(plan, settings=replace(plan.settings, start=start))
+        return build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
+
+    @staticmethod
+    def _used_episodes(results: Results) -> Results:
+        """Leave out last episodes that a restatement has emptied."""
+        if "episode_status" not in results.arrays:
+            return results
+        count = max(1, int((results["episode_status"] != "").sum(axis=2).max()))
+        arrays = {
+            name: values[:, :, :count] if "episode" in DIMENSIONS[name] else values
+            for name, values in results.arrays.items()
+        }
+        return Results(results.sizes | {"episode": count}, arrays)
+
+    def _count_left_out(self, results: Results, series: int) -> None:
+        dropped = trimmed = 0
+        if series in self.spare:
+            ticks, used = self.spare[series].ticks, self.rows.of(series)[0]
+            dropped = int(np.count_nonzero((used[0] < ticks) & (ticks < used[-1])))
+            trimmed = len(ticks) - dropped
+        results["n_dropped"][0, series] = dropped
+        results["n_trimmed"][0, series] = trimmed

@@ -1,0 +1,93 @@
+"""How far a randomised run's verdict is down to its seed."""
+
+import numpy as np
+
+from pdmonitor._base.types import Bools, Floats
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report.view import View
+from pdmonitor.randomisers import GaussHermiteRandomiser
+from pdmonitor.randomisers._gauss_hermite import mean_step
+
+# A verdict stands if it is that of this share of seeds. Stable data alarm on about
+# alpha of them by design, so an absent alarm is allowed twice that.
+_FIRM_ALARM = 0.95
+_FIRM_SILENCE = 0.1
+# Without draws: the least share of the way to the boundary that the data must supply.
+_DATA_SHARE = 0.25
+
+
+def _tolerated(view: View) -> Floats:
+    return np.asarray(np.fmax(_FIRM_SILENCE, 2 * view.numbers("nominal_alpha")))
+
+
+def by_seed(view: View) -> Bools:
+    """Return which (run, episode) alarms came when hardly any other seed had one."""
+    alarms = view.by_episode("alarm_time")
+    recorded = [
+        n
+        for n in ("episode_probability_at_alarm", "probability_at_alarm")
+        if n in view.ds
+    ]
+    if recorded:
+        share = view.flat(recorded[0]).reshape(alarms.shape)
+    elif "alarm_probability" in view.ds:  # a result of the first release
+        share = np.full(alarms.shape, np.nan)
+        share[:, 0] = view.values_at(
+            "alarm_probability", np.arange(view.n_runs), alarms[:, 0]
+        )
+    else:
+        return _on_noise_alone(view)
+    return np.asarray((alarms != NEVER) & (share <= _tolerated(view)[:, None]))
+
+
+def _on_noise_alone(view: View) -> Bools:
+    alarms, starts = (
+        view.positions(view.by_episode(n)) for n in ("alarm_time", "start")
+    )
+    found = np.zeros(alarms.shape, dtype=bool)
+    m = view.flat("episode_m" if "episode_m" in view.ds else "m").reshape(
+        view.n_runs, -1
+    )
+    for runs, components in view.pipelines if view.has_paths else []:
+        if isinstance(randomiser := components["randomiser"], GaussHermiteRandomiser):
+            for n, episode in np.argwhere(alarms[runs] < len(view.grid)).tolist():
+                run, at = runs[n], alarms[runs[n], episode]
+                psi = view.flat("statistic")[run, starts[run, episode] : at + 1]
+                pushed = np.nansum(
+                    mean_step(randomiser, psi, m[run, episode % m.shape[1]])
+                )
+                found[run, episode] = (
+                    pushed < _DATA_SHARE * view.flat("boundary")[run, at]
+                )
+    return found
+
+
+def first_by_seed(view: View) -> Bools:
+    """Return whether each run's first alarm was the seed's."""
+    return np.asarray(
+        by_seed(view)[np.arange(view.n_runs), view.has_alarm().argmax(axis=1)]
+    )
+
+
+def seed_notes(view: View) -> dict[int, str]:
+    """Say, for some runs, that an alarm, its date or its absence is down to luck."""
+    share, early, notes = (
+        view.numbers("final_alarm_probability"),
+        first_by_seed(view),
+        {},
+    )
+    unsure = np.where(view.alarmed(), share < _FIRM_ALARM, share > _tolerated(view))
+    medians = (
+        view.ticks("median_alarm_time") if "median_alarm_time" in view.ds else None
+    )
+    for run in np.flatnonzero(unsure | early).tolist():
+        note = "The seed made this alarm, not the data. " * bool(early[run])
+        if unsure[run]:
+            note += f"It depends on the seed: {share[run]:.0%} of seeds alarm."
+        elif medians is not None and medians[run] != NEVER:
+            note += (
+                "The date depends on the seed: half of seeds alarm only by "
+                f"{view.text(medians[run])}."
+            )
+        notes[run] = note.strip()
+    return notes

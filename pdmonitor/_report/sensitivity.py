@@ -1,0 +1,230 @@
+"""The smallest lasting shift that a run would probably have found.
+
+A shift begins halfway through the horizon. Each statistic's path is taken at its
+expected value, the shift that just reaches the boundary is found by bisection, and a
+margin for noise turns that even chance into one of about 80%.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._numeric.regression import autocorrelation_bias, n_deterministics
+from pdmonitor._report.view import View
+from pdmonitor.boundaries import WeightedBoundary
+from pdmonitor.boundaries._finite_sample import boundary_shape
+from pdmonitor.estimators import OLS
+from pdmonitor.randomisers import GaussHermiteRandomiser
+from pdmonitor.randomisers._gauss_hermite import mean_step
+from pdmonitor.statistics import (
+    KPSS,
+    AdaptiveResiduals,
+    PageCusum,
+    PartialSums,
+    SmoothedResiduals,
+    SquaredResiduals,
+)
+from pdmonitor.statistics._cumulative import kpss_weight, paper_gamma, squares_weight
+from pdmonitor.statistics._prediction_errors import DRIFT_WEIGHT, LEVEL_WEIGHT, trust
+
+_CHANCE = 0.8
+_Z = float(special.ndtri(_CHANCE))
+_GRID = (np.arange(1, 17) / 16) ** 1.5  # of the rows after the shift
+
+
+class _Runs(NamedTuple):
+    """Some runs, as (run, 1) columns. The residual's variance is the unit."""
+
+    m: Floats
+    horizon: Floats
+    deterministics: Floats
+    regressors: Floats
+    rho: Floats
+    estimated: Floats  # the long-run variance that the run works with
+    critical: Floats
+
+    @property
+    def after(self) -> Floats:
+        return np.ceil(self.horizon / 2)
+
+    @property
+    def long_run(self) -> Floats:
+        return (1 + self.rho) / (1 - self.rho)
+
+    @property
+    def leverage(self) -> Floats:
+        """That of a typical row after the shift, for regressors that wander."""
+        ahead = 0.75 * self.horizon / self.m
+        of_trend = (self.deterministics > 1) * 12 * (ahead + 0.5) ** 2
+        return np.asarray((1 + of_trend + self.regressors * (1.5 + 6 * ahead)) / self.m)
+
+
+def detectable_shifts(view: View) -> Floats:
+    """Return each run's detectable shift in y's units, or NaN if it is unknown."""
+    shifts, scale, table = (
+        np.full(view.n_runs, np.nan),
+        residual_scales(view),
+        _table(view),
+    )
+    known = np.asarray(np.isfinite(np.hstack(table)).all(axis=1))
+    for runs, components in view.pipelines:
+        if all(components.values()) and (runs := runs[known[runs]]).size:
+            part = _Runs(*(column[runs] for column in table))
+            shifts[runs] = scale[runs] * np.ravel(_shift(part, components))
+    return shifts
+
+
+def residual_scales(view: View) -> Floats:
+    """Return the standard deviation of each run's calibration residuals."""
+    if "residual_scale" in view.ds or not view.has_paths:
+        return view.numbers("residual_scale")
+    residual = view.flat("residual")
+    early = np.isfinite(residual) & (
+        view.grid < view.ticks("monitoring_start")[:, None]
+    )
+    with np.errstate(invalid="ignore"):
+        return np.asarray(
+            np.sqrt((np.where(early, residual, 0) ** 2).sum(axis=1) / early.sum(axis=1))
+        )
+
+
+def corrected_rho(view: View) -> Floats:
+    """Return each run's residual autocorrelation, corrected for its bias."""
+    found, m = view.numbers("autocorrelation"), np.maximum(view.numbers("m"), 1)
+    return np.asarray(found + autocorrelation_bias(found, sum(_terms(view)), m))
+
+
+def _terms(view: View) -> tuple[Ints, Ints]:
+    trends, sets = view.setting("trend"), view.setting("x")
+    return np.array(list(map(n_deterministics, trends))), np.array(list(map(len, sets)))
+
+
+def _table(view: View) -> _Runs:
+    m, steps = view.numbers("m"), view.numbers("n_monitored")
+    stated = np.array([each or 0 for each in view.setting("horizon")], dtype=float)
+    horizon = np.where(stated > 0, stated, np.where(steps > 0, steps, m))
+    critical = view.numbers("critical_value")
+    if "critical_value" not in view.ds:  # a result of the first release
+        runs = np.arange(view.n_runs)
+        critical = view.values_at("boundary", runs, view.ticks("monitoring_start"))
+        for runs, components in view.pipelines:
+            critical[runs] /= _shape(
+                components["boundary"], 1.0, np.maximum(m[runs], 1)
+            )
+    estimated = view.numbers("long_run_variance") / residual_scales(view) ** 2
+    rho = np.minimum(corrected_rho(view), 1 - 2 / np.maximum(m, 2))
+    if "n_set_aside" in view.ds:  # the plain autocorrelation counts the bad ticks
+        rho = np.where(
+            view.numbers("n_set_aside") > 0, (estimated - 1) / (estimated + 1), rho
+        )
+    columns = m, horizon, *_terms(view), np.maximum(rho, -0.9), estimated, critical
+    return _Runs(*(np.asarray(each, dtype=float)[:, None] for each in columns))
+
+
+def _shape(boundary: Any, k: Any, m: Any) -> Any:
+    if isinstance(boundary, WeightedBoundary):
+        return boundary_shape(k, m, float(boundary.eta))
+    return 1.0
+
+
+def _shift(runs: _Runs, components: dict[str, Any]) -> Any:
+    statistic = components["statistic"]
+    if isinstance(statistic, SquaredResiduals | KPSS | PartialSums):
+        return _cumulative(runs, components)
+    if components["randomiser"].is_random or isinstance(
+        components["boundary"], WeightedBoundary
+    ):
+        return np.nan
+    of_line = runs.long_run * runs.leverage
+    spread = np.sqrt(1 + runs.estimated * runs.leverage)
+    if isinstance(statistic, PageCusum):
+        excess = statistic.allowance + runs.critical / runs.after
+        noise = np.sqrt(of_line + runs.long_run / runs.after)
+        return np.sqrt(np.maximum(excess * spread**2 - 1, 0)) + _Z * noise
+    if not isinstance(statistic, SmoothedResiduals | AdaptiveResiduals):
+        return np.nan
+    weight = getattr(statistic, "weight", LEVEL_WEIGHT)
+    level = _smoothed(runs.critical * spread, weight, runs.rho, runs.after, of_line)
+    if isinstance(statistic, SmoothedResiduals):
+        return level
+    error = np.sqrt(DRIFT_WEIGHT / (2 - DRIFT_WEIGHT) + runs.leverage)
+    needed = runs.critical * error / trust(runs.m)
+    drift = _smoothed(needed, DRIFT_WEIGHT, 0 * runs.rho, runs.after, runs.leverage)
+    return np.minimum(level, drift * np.sqrt(runs.long_run))
+
+
+def _smoothed(
+    needed: Floats, weight: float, rho: Floats, n: Floats, of_line: Floats
+) -> Any:
+    """Return the shift at which a weighted mean of AR(1) noise reaches a level."""
+    kept = 1 - weight
+    noise = np.sqrt(weight / (2 - weight) * (1 + rho * kept) / (1 - rho * kept))
+    tries = np.maximum(n * (1 - np.maximum(rho, kept)), 1)
+    luck = special.ndtri(0.5 ** (1 / tries))  # the median of the noise's maximum
+    unsure = np.sqrt(of_line + noise**2 / (1 + 2 * np.log(tries)))
+    return (needed - luck * noise + _Z * unsure) / (1 - kept**n)
+
+
+def _cumulative(runs: _Runs, components: dict[str, Any]) -> Floats:
+    statistic, randomiser = components["statistic"], components["randomiser"]
+    rows = runs.after * _GRID
+    widths, k = np.diff(rows, prepend=0), runs.horizon - runs.after + rows
+    seen = _seen(components["estimator"], runs, rows - widths / 2)
+    if isinstance(statistic, SquaredResiduals):
+        gamma: Any = statistic.gamma
+        if gamma == "paper":
+            gamma = paper_gamma(statistic.delta, runs.m, runs.horizon)
+        weight = squares_weight(k, runs.m, gamma)
+        usual, signal = k, (seen**2 * widths).cumsum(axis=1)
+    else:
+        sums = (seen * widths).cumsum(axis=1) - seen * widths / 2
+        usual, signal = 0 * k, (sums**2 * widths).cumsum(axis=1)
+        if isinstance(statistic, KPSS):
+            weight = kpss_weight(k, runs.m, statistic.gamma, runs.deterministics > 1)
+        else:
+            length, power = (
+                runs.m + runs.horizon,
+                np.where(runs.deterministics > 1, 5, 3),
+            )
+            weight = length**-2 * (length / (runs.m + k)) ** power
+    boundary = runs.critical * _shape(components["boundary"], k, runs.m)
+
+    def reaches(shift: Floats) -> Any:
+        detector = (usual + shift**2 * signal) * weight / runs.estimated
+        if isinstance(randomiser, GaussHermiteRandomiser):
+            steps = mean_step(randomiser, detector, runs.m) * widths
+            detector = steps.cumsum(axis=1) - steps / 2 - _Z * np.sqrt(k)
+        return (detector >= boundary).any(axis=1, keepdims=True)
+
+    # Partial sums also carry the line's error from before the shift.
+    carried = 1 if isinstance(statistic, SquaredResiduals) else 2
+    of_line = carried * runs.leverage * seen.mean(axis=1, keepdims=True) ** 2
+    noise = np.sqrt(runs.long_run * (of_line + carried / runs.after))
+    return np.asarray(_least(reaches, len(k)) + _Z * noise)
+
+
+def _seen(estimator: Any, runs: _Runs, rows: Floats) -> Any:
+    """Return the share of a shift that the residuals still show, some rows later."""
+    if not isinstance(estimator, OLS) or estimator.residuals == "fixed":
+        return np.ones(rows.shape)
+    before = 1 - rows / (runs.m + runs.horizon - runs.after + rows)
+    terms = runs.deterministics
+    seen = np.where(
+        terms > 1, before * (3 * before - 2), before ** np.minimum(terms, 1)
+    )
+    refitted = runs.regressors * (estimator.residuals == "expanding")
+    return seen * before ** (1.5 * refitted)
+
+
+def _least(reaches: Callable[[Floats], Any], n_runs: int) -> Floats:
+    """Bisect on a log scale; where no shift would do, the result is infinite."""
+    low, high = np.full((n_runs, 1), 1e-2), np.full((n_runs, 1), 1e4)
+    possible = reaches(high)
+    for _ in range(11):
+        middle = np.sqrt(low * high)
+        enough = reaches(middle)
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.where(possible, np.sqrt(low * high), np.inf)

@@ -1,0 +1,232 @@
+"""A result as lines that a person reads at a glance."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pdmonitor._base.text import counted, label_text, printable
+from pdmonitor._report import luck, notes, power
+from pdmonitor._report.summary import alarms, summary
+from pdmonitor._report.view import View
+
+_SHOWN = {
+    "status": "status",
+    "alarm_time": "alarm",
+    "n_alarms": "alarms",
+    "alarm_probability": "probability",
+    "median_alarm_time": "median date",
+    "p_value": "p-value",
+    "m": "m",
+    "autocorrelation": "autocorr.",
+    "detectable_shift": "detectable shift",
+}
+_FORMATS = {
+    "alarm_probability": ".0%",
+    "p_value": ".3f",
+    "autocorrelation": ".2f",
+    "detectable_shift": ".3g",
+}
+_MOST_ALARMS = 12
+
+
+def report(ds: xr.Dataset) -> str:
+    """Return the text, with any control character in a label spelt out."""
+    lines = _power_lines(ds) if power.is_power(ds) else _lines(ds)
+    return "\n".join(map(printable, lines))
+
+
+def _lines(ds: xr.Dataset) -> list[str]:
+    view, table = View(ds), summary(ds)
+    first, last = table["monitoring_start"].min(), table["monitoring_end"].max()
+    span = "nothing monitored yet"
+    if not pd.isna(first):
+        span = f"monitored {label_text(first)} to {label_text(last)}"
+    certain = not (view.numbers("final_alarm_probability") % 1 > 0).any()
+    if certain and "randomised" not in view.setting("method"):
+        table = table.drop(
+            columns=["alarm_probability", "median_alarm_time"], errors="ignore"
+        )
+    body = (
+        _many_runs(view, table) if view.dims else _one_run(view, table.iloc[0].dropna())
+    )
+    return [f"{view.relation()}; {span}", *body]
+
+
+def _one_run(view: View, run: Any) -> list[str]:
+    head = (
+        f"ALARM at {label_text(run['alarm_time'])}."
+        if "alarm_time" in run
+        else "No alarm."
+    )
+    facts: dict[str, str] = {}
+    if run.get("n_alarms", 0) > 1:
+        listed = alarms(view.ds)
+        dates = listed["alarm_time"].astype(object).map(label_text) + np.where(
+            listed["by_seed"], " (seed)", ""
+        )
+        facts["alarms in all"] = (
+            f"{len(dates)}: "
+            + "..., " * (len(dates) > _MOST_ALARMS)
+            + ", ".join(dates[-_MOST_ALARMS:])
+        )
+    if "alarm_probability" in run:
+        facts["alarm probability"] = f"{run['alarm_probability']:.0%}"
+        if "median_alarm_time" in run:
+            facts["alarm probability"] += (
+                f", median date over seeds {label_text(run['median_alarm_time'])}"
+            )
+    if "p_value" in run:
+        facts["p-value"] = f"{run['p_value']:.3g}"
+    if "false_alarms_per_year" in run:
+        facts["false alarms"] = (
+            f"about {run['false_alarms_per_year']:.2g} a year by chance"
+        )
+    for prefix, name in (("beta_", "slopes"), ("window_beta_", "latest slopes")):
+        slopes = [
+            f"{k.removeprefix(prefix)} {v:.4g}"
+            for k, v in run.items()
+            if k.startswith(prefix)
+        ]
+        if slopes and (prefix == "beta_") != view.is_reverse[0]:
+            facts[name] = ", ".join(slopes)
+    facts["calibration"] = (
+        f"{run['m']} rows, residual autocorrelation {run['autocorrelation']:.2f}"
+    )
+    if "alarm_time" not in run and np.isfinite(run.get("detectable_shift", np.nan)):
+        facts["detectable shift"] = f"about {run['detectable_shift']:.3g}"
+    if run["n_trimmed"] or run["n_dropped"]:
+        facts["incomplete rows"] = (
+            f"{run['n_trimmed']} trimmed at the ends, {run['n_dropped']} dropped inside"
+        )
+    return [
+        head,
+        *(f"  {name:<19}{text}" for name, text in facts.items()),
+        *[run["note"]] * bool(run["note"]),
+    ]
+
+
+def _marks(view: View, table: pd.DataFrame) -> dict[tuple[str, str], Any]:
+    """Return which runs each footnote concerns."""
+    made, runs = luck.first_by_seed(view), np.arange(view.n_runs)
+    odd = (view.numbers("n_outliers") > 0) | (view.numbers("n_frozen") > 0)
+    notes_have = table["note"].str.contains
+    return {
+        ("s", "The seed made this alarm, not the data."): made,
+        ("*", "The verdict or its date depends on the seed."): np.isin(
+            runs, list(luck.seed_notes(view))
+        )
+        & ~made,
+        (
+            "!",
+            "Persistent residuals: false alarms may exceed alpha.",
+        ): notes.over_rejects(view),
+        (
+            "?",
+            "No alarm, but the residuals left their calibration range, or only a very "
+            "large shift would be found.",
+        ): notes_have("left their|would find only|would be found"),
+        ("o", "An outlying row or a frozen value; --json or summary() names it."): odd,
+        ("c", "The calibration rows alone raised this alarm."): notes_have(
+            "rows alone"
+        ),
+        ("t", "The far tail cannot be trusted at so low a level."): notes_have(
+            "far tail"
+        ),
+    }
+
+
+def _many_runs(view: View, table: pd.DataFrame) -> list[str]:
+    marks = {note: np.asarray(which) for note, which in _marks(view, table).items()}
+    shown = pd.DataFrame(
+        {
+            heading: [_cell(name, each) for each in table[name].astype(object)]
+            for name, heading in _SHOWN.items()
+            if name in table and (name == "alarm_time" or table[name].notna().any())
+        },
+        table.index,
+    )
+    shown[""] = [
+        "".join(mark for (mark, _), which in marks.items() if which[run])
+        for run in range(view.n_runs)
+    ]
+    if view.panel:
+        shown = shown.iloc[
+            np.lexsort(
+                (
+                    view.ticks("alarm_time"),
+                    ~view.alarmed(),
+                    luck.first_by_seed(view) | ~view.alarmed(),
+                )
+            )
+        ]
+    lines = _table_lines(shown)
+    lines += [f"{mark} {why}" for (mark, why), which in marks.items() if which.any()]
+    if view.is_reverse.any():
+        lines.append(
+            "Under the reverse method an alarm says that cointegration has appeared."
+        )
+    if (
+        "false_alarms_per_year" in table
+        and (rates := table["false_alarms_per_year"]).notna().any()
+    ):
+        lines.append(
+            f"Each run has up to {rates.max():.2g} false alarms a year by chance."
+        )
+    if view.panel:
+        whole = (
+            table.groupby(level=view.sweep_dims) if view.sweep_dims else [((), table)]
+        )
+        for labels, runs in whole:
+            point = ", ".join(
+                map(str, labels if isinstance(labels, tuple) else [labels])
+            )
+            unrun = int((~runs["status"].isin(["stable", "alarm"])).sum())
+            lines.append(
+                f"{point}: "
+                * bool(point)
+                + f"{(runs['status'] == 'alarm').sum()} of {len(runs) - unrun} series "
+                f"alarm; about {runs['expected_false_alarms'].iloc[0]:.2g} would by "
+                "chance." + f" {unrun} could not be run." * bool(unrun)
+            )
+    return lines
+
+
+def _table_lines(table: pd.DataFrame) -> list[str]:
+    text = table.reset_index(allow_duplicates=True).to_string(index=False)
+    return [line.rstrip() for line in text.split("\n")]
+
+
+def _cell(name: str, value: Any) -> str:
+    if pd.isna(value):
+        return "-"
+    return format(value, _FORMATS[name]) if name in _FORMATS else label_text(value)
+
+
+def _power_lines(ds: xr.Dataset) -> list[str]:
+    ds = ds.expand_dims([dim for dim in ("kind", "size") if dim not in ds.dims])
+    view, points = View(ds), power.by_point(ds)
+    scope = f"mean of {ds.sizes[view.panel]} series"
+    if not view.panel:
+        steps, scale = (
+            float(ds[name].mean()) for name in ("n_steps", "residual_scale")
+        )
+        scope = f"{counted(round(steps), 'step')}, residual deviation {scale:.3g}"
+    shown = {}
+    for name, part in points.items():
+        found, delay = (
+            part[n].transpose("kind", "size").to_series() for n in ("power", "delay")
+        )
+        cells = [
+            f"{p:.0%} ({d:.0f})".replace("nan", "-")
+            for p, d in zip(found, delay, strict=True)
+        ]
+        rate = pd.Series({("no break", ""): f"{float(part['false_alarm_rate']):.0%}"})
+        shown[name] = pd.concat([rate, pd.Series(cells, found.index)[found.notna()]])
+    return [
+        f"{view.relation()}; {scope}",
+        "Share of futures that alarm (and rows from the break to the alarm)",
+        *_table_lines(pd.DataFrame(shown).rename_axis(["kind", "size"])),
+        power.advice(ds),
+    ]

@@ -1,0 +1,235 @@
+"""The public calls on a frame: monitor, replay and backtest."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, Literal, Unpack
+
+import pandas as pd
+import xarray as xr
+
+from pdmonitor._base.errors import InputError
+from pdmonitor._driver.events import Event
+from pdmonitor._driver.results import Part
+from pdmonitor._frames.sources import Layout
+from pdmonitor._run.chunks import chunk_events
+from pdmonitor._run.collecting import Listener, check_listeners, collect, issue_warnings
+from pdmonitor._run.dataset import build_dataset
+from pdmonitor._run.plan import layout_of, make_plan
+from pdmonitor._run.settings import (
+    Correction,
+    Options,
+    Pairs,
+    Regressors,
+    Settings,
+    settings_of,
+)
+
+
+def _require_start(start: Any) -> None:
+    if start is None:
+        raise InputError(
+            "Give start=, the first date to monitor; earlier rows calibrate."
+        )
+
+
+def monitor(
+    df: pd.DataFrame,
+    y: Hashable,
+    x: Regressors,
+    start: Any,
+    *,
+    listeners: Iterable[Listener] | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Monitor one cointegrating regression for a break.
+
+    A list, range or dict in place of a date, ``horizon``, ``trend``, ``seasonal``,
+    ``method``, a component, a short form or ``seed`` adds a dimension to the result,
+    as does a dict for ``x``. Dimensions cross.
+
+    Parameters
+    ----------
+    df : DataFrame
+        One row a date, in any order. It is never changed.
+    y : hashable
+        The column of the dependent variable.
+    x : hashable or list
+        The columns of the regressors; ``[]`` monitors the stationarity of y.
+    start : str, Period, Timestamp, date or int
+        The first date to monitor. Earlier rows calibrate.
+    listeners : list of callable, optional
+        Each is called with every `Event`, in order.
+    begin, end : optional
+        The first date to calibrate on and the last to monitor; by default those of
+        the first and the last row.
+    time : hashable, optional
+        The column of dates; by default the index.
+    trend : {"n", "c", "ct"}, default "c"
+        No deterministic terms, a constant, or a constant and a linear trend.
+    seasonal : bool or int, optional
+        Fit an effect for each season. True takes the period from the dates: the
+        quarters, months or weeks of a year, or the days of a week.
+    method : {"randomised", "wagner-wied", "calibrated"}, default "randomised"
+        A preset of the five components.
+    estimator, variance, statistic, randomiser, boundary : str or component, optional
+        Replace one component of the preset, by name or by object.
+    alpha, gamma, eta : float, optional
+        Short forms for the preset's settings: the false-alarm rate (0.05), the
+        exponent of `SquaredResiduals` (0.45) and that of `WeightedBoundary` (0.45).
+    kernel, bandwidth : optional
+        Short forms for every long-run covariance; see `KernelVariance`.
+    horizon : int, optional
+        The number of steps that alpha covers; by default the rows monitored.
+    seed : int, default 0
+        The randomisation behind ``detector`` and ``alarm``.
+    draws : int, default 1000
+        The number of further randomisations behind ``alarm_probability``; 0 leaves
+        that variable out.
+    missing : {"raise", "drop"}, default "raise"
+        What to do with incomplete rows inside the data. Those at either end are
+        always trimmed.
+
+    Returns
+    -------
+    xarray.Dataset
+        Paths, alarms and estimates. ``ds.cointmon`` summarises and plots it.
+
+    Raises
+    ------
+    InputError
+        If the data or a setting cannot be used.
+
+    Examples
+    --------
+    >>> import pdmonitor as pm
+    >>> ds = pm.monitor(pm.datasets.crude(), "WTI", "Brent", start="2005-01")
+    >>> ds["status"].item()
+    'alarm'
+    """
+    settings = settings_of("monitor", options, y=y, x=x, start=start)
+    return _run(df, Layout(time=settings.time), settings, listeners)
+
+
+def replay(
+    df: pd.DataFrame, y: Hashable, x: Regressors, start: Any, **options: Unpack[Options]
+) -> Iterator[Event]:
+    """Run the monitor as its events are asked for.
+
+    Parameters
+    ----------
+    df, y, x, start, **options
+        As for `monitor`.
+
+    Returns
+    -------
+    iterator of Event
+        `Calibrated`, then `Observed` for each row with at most one `Alarm`, then
+        `Finished`; for each sweep point.
+    """
+    settings = settings_of("replay", options, y=y, x=x, start=start, keep="summary")
+    _require_start(start)
+    plan, source, starts = make_plan(df, Layout(time=settings.time), settings)
+    parts: list[Part] = []
+    told = chunk_events(plan, source.read(0, 1), starts, parts, narrate=True)
+
+    def events() -> Iterator[Event]:
+        # Warn at the outset, since a reader may stop at the first alarm.
+        for count, event in enumerate(told):
+            if not count:
+                issue_warnings(source.labels, parts[0].results)
+            yield event
+
+    return events()
+
+
+def backtest(
+    df: pd.DataFrame,
+    y: Hashable = None,
+    x: Regressors = None,
+    start: Any = None,
+    *,
+    by: Hashable = None,
+    pairs: Pairs = None,
+    correction: Correction = None,
+    restart: int | None = None,
+    renew: int | None = None,
+    errors: Literal["record", "raise"] = "record",
+    keep: Literal["paths", "summary"] = "paths",
+    executor: Any = None,
+    chunk_size: int | None = None,
+    progress: bool = True,
+    listeners: Iterable[Listener] | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Monitor every series of a panel.
+
+    Parameters
+    ----------
+    df : DataFrame
+        A long frame, a wide one with two column levels, or a plain table for
+        ``pairs``. Without any of these it is one series, as for `monitor`.
+    y, x
+        As for `monitor`; left out with ``pairs``.
+    start
+        As for `monitor`, or a Series or dict from series label to date.
+    by : hashable, optional
+        The column, index level or column level that names the series.
+    pairs : list of (y, x) or "all", optional
+        Column pairs to monitor. "all" regresses each column on every later one.
+    correction : {"bonferroni", "sidak"}, optional
+        Lower each series' level so that alpha is the chance of any false alarm in
+        the panel. `WeightedBoundary` then uses finite-sample critical values.
+    restart : int, optional
+        After each alarm, recalibrate on this many rows and go on.
+    renew : int, optional
+        Each time that ``horizon`` steps pass without an alarm, recalibrate on this
+        many of the latest rows and go on. Alpha then applies to each horizon.
+    errors : {"record", "raise"}, default "record"
+        Whether a series that cannot be run gets a ``status`` or stops the call.
+    keep : {"paths", "summary"}, default "paths"
+        "summary" drops the variables along ``time``, which bounds the memory.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where chunks run. Results do not depend on it.
+    chunk_size : int, optional
+        The number of series in a chunk; by default about a second's work.
+    progress : bool, default True
+        Whether a run that lasts over two seconds shows a bar.
+    listeners : list of callable, optional
+        Each is called with every `Event`, one series after another.
+    **options
+        As for `monitor`, sweeps included.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `monitor`, with a dimension named after ``by``, or "pair".
+    """
+    settings = settings_of(
+        "backtest",
+        options,
+        y=y,
+        x=x,
+        start=start,
+        by=by,
+        pairs=pairs,
+        correction=correction,
+        restart=restart,
+        renew=renew,
+        errors=errors,
+        keep=keep,
+        chunk_size=chunk_size,
+        progress=progress,
+    )
+    return _run(df, layout_of(df, settings), settings, listeners, executor)
+
+
+def _run(
+    df: pd.DataFrame,
+    layout: Layout,
+    settings: Settings,
+    listeners: Iterable[Listener] | None,
+    executor: Any = None,
+) -> xr.Dataset:
+    _require_start(settings.start)
+    plan, source, starts = make_plan(df, layout, settings)
+    results, used = collect(plan, source, starts, check_listeners(listeners), executor)
+    return build_dataset(plan, source.labels, source.ticks, results, used)

@@ -1,0 +1,140 @@
+"""Splitting a call into chunks, running them and warning about what they met."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.errors import (
+    InputError,
+    ShortCalibrationWarning,
+    SkippedPeriodsWarning,
+    SkippedSeriesWarning,
+    listing,
+    warn,
+)
+from pdmonitor._base.progress import progress_bar, showing_progress
+from pdmonitor._base.text import in_series
+from pdmonitor._base.types import Bools, Ints
+from pdmonitor._driver.events import Event
+from pdmonitor._driver.results import RAN, Part, Results
+from pdmonitor._frames.sources import Chunk, Source
+from pdmonitor._run.chunks import chunk_events, run_chunk
+from pdmonitor._run.parallel import run_tasks
+from pdmonitor._run.plan import Plan, check_size
+
+Listener = Callable[[Event], object]
+
+ENOUGH_ROWS = 50
+# Series of one m share a block, so a ragged panel needs large chunks to be quick.
+_CHUNK_CELLS, _MOST_DRAWN = 2**21, 2**20
+
+
+def check_listeners(listeners: Iterable[Listener] | None) -> list[Listener]:
+    """Return the listeners as a list."""
+    given: Any = [] if listeners is None else listeners
+    listed = list(given) if isinstance(given, Iterable) else [given]
+    if not all(map(callable, listed)):
+        raise InputError("listeners must be a list of functions that take an event.")
+    return listed
+
+
+def chunk_tasks(
+    plan: Plan, source: Source, starts: list[Ints], workers: int = 1
+) -> Iterator[tuple[Plan, Chunk, list[Ints]]]:
+    """Yield the arguments of `run_chunk`, reading each chunk only when asked."""
+    size = plan.settings.chunk_size or _chunk_size(plan, len(source.ticks), workers)
+    for first in range(0, len(source.labels), size):
+        stop = first + size
+        yield plan, source.read(first, stop), [each[first:stop] for each in starts]
+
+
+def _chunk_size(plan: Plan, n_times: int, workers: int) -> int:
+    """Aim at a second or so of work, and some tens of megabytes."""
+    wirings = [job.model.wiring for job in plan.jobs]
+    slow = any(each.has_p_values or each.is_stepwise for each in wirings)
+    work = max(len(plan.variables) // 2, plan.settings.draws // 128, 64 * slow, workers)
+    size = _CHUNK_CELLS // (n_times * work * max(1, plan.n_points // 2))
+    return max(1, min(size, _MOST_DRAWN // max(plan.settings.draws, 1)))
+
+
+def collect(
+    plan: Plan,
+    source: Source,
+    starts: list[Ints],
+    listeners: list[Listener],
+    executor: Any = None,
+) -> tuple[Results, Bools]:
+    """Run every chunk; return the results, and which dates any run used."""
+    n_series, n_times = len(source.labels), len(source.ticks)
+    check_size(plan.settings, plan.n_points, n_series, n_times)
+    if listeners and executor is not None:
+        raise InputError("listeners= hear events in this process; leave out executor=.")
+
+    def narrated(plan: Plan, chunk: Chunk, starts: list[Ints]) -> list[Part]:
+        parts: list[Part] = []
+        for event in chunk_events(plan, chunk, starts, parts, narrate=True):
+            for listener in listeners:
+                listener(event)
+        return parts
+
+    tasks = chunk_tasks(plan, source, starts, 1 if executor is None else 8)
+    results, done = plan.blank_results(n_series, n_times), 0
+    used = np.zeros(n_times, dtype=bool)
+    with (
+        showing_progress(plan.settings.progress),
+        progress_bar(n_series, "series") as count,
+    ):
+        for parts in run_tasks(narrated if listeners else run_chunk, tasks, executor):
+            for part in parts:
+                results.absorb(part, done)
+                used[part.columns] |= part.complete.any(axis=0)
+            done += len(parts[0].complete)
+            if n_series > 1:
+                count(len(parts[0].complete))
+    issue_warnings(source.labels, results)
+    return results, used
+
+
+def issue_warnings(labels: list[Any], results: Results) -> None:
+    """Give one warning of each kind, however many series it concerns."""
+    status = results["status"]
+    ran = np.isin(status, (*RAN, ""))  # blank while a run is under way
+    if results.failures:
+        failed = np.flatnonzero(~ran.all(axis=0))
+        reasons = Counter(status[(~ran[:, row]).argmax(), row] for row in failed)
+        if (stuck := len(results.failures) - len(failed)) > 0:
+            reasons["could not restart"] = stuck
+        counts = listing(f"{reason}: {n}" for reason, n in reasons.most_common())
+        warn(
+            f"{len(results.failures)} of {len(labels)} series could not be run "
+            f"({counts}); see status. {results.failures[min(results.failures)]}",
+            SkippedSeriesWarning,
+        )
+    warn_irregular(labels, results.irregular)
+    rows = results["m"][ran]
+    if "episode_m" in results.arrays:
+        rows = np.r_[rows, results["episode_m"].ravel()]
+    warn_short(int(rows[rows > 0].min(initial=ENOUGH_ROWS)))
+
+
+def warn_irregular(labels: list[Any], messages: dict[int, str]) -> None:
+    """Warn of gaps or crowded periods, given by series."""
+    if messages:
+        first, others = min(messages), len(messages) - 1
+        warn(
+            in_series(labels[first], messages[first])
+            + f" {others} more series skip periods." * bool(others),
+            SkippedPeriodsWarning,
+        )
+
+
+def warn_short(m: int) -> None:
+    """Warn if a calibration has few rows."""
+    if m < ENOUGH_ROWS:
+        warn(
+            f"A calibration has only m = {m} rows. Below {ENOUGH_ROWS}, false alarms "
+            "can be well above alpha; calibrate on more rows if you can.",
+            ShortCalibrationWarning,
+        )

@@ -1,0 +1,109 @@
+"""A call's ``begin``, ``start`` and ``end`` as ticks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.types import Ints
+from pdmonitor._frames.calendar import EARLIEST, NEVER
+from pdmonitor._frames.dates import match_date
+from pdmonitor._frames.selection import NO_START
+from pdmonitor._frames.sources import Source
+from pdmonitor._run.settings import Settings, given
+
+
+def is_by_series(start: Any, source: Source) -> bool:
+    """Tell a start for each series from a sweep, which is also a dict."""
+    if source.dimension is None or not isinstance(start, Mapping | pd.Series):
+        return False
+    labels = set(source.labels)
+    strangers = [key for key in start.keys() if key not in labels]  # noqa: SIM118
+    if isinstance(start, pd.Series):
+        if start.index.has_duplicates or len(strangers) == len(start):
+            raise InputError("A Series for start= must have each series label once.")
+        return True
+    if 0 < len(strangers) < len(start):
+        raise InputError(
+            f"start= mixes series labels with other keys ({listing(strangers)}). Use "
+            "only series labels for a start by series, and none of them for a sweep."
+        )
+    return bool(start) and not strangers
+
+
+def start_ticks(start: Any, source: Source) -> Ints:
+    """Return the first tick to monitor in each series; without a start, none."""
+    if not is_by_series(start, source):
+        tick = NEVER if start is None else source.calendar.span(start, "start")[0]
+        return np.full(len(source.labels), tick)
+    by_series = dict(start.items())
+    ticks = {
+        date: source.calendar.span(date, "start")[0]
+        for date in set(by_series.values())
+        if not pd.isna(date)
+    }
+    return np.array([ticks.get(by_series.get(s), NO_START) for s in source.labels])
+
+
+def span_ticks(point: Settings, source: Source) -> tuple[int, int]:
+    """Return the first and last tick that a run may use."""
+    calendar, first, last = source.calendar, EARLIEST, NEVER
+    start = None
+    if point.start is not None and pd.api.types.is_scalar(point.start):
+        start = calendar.span(point.start, "start")[0]
+    if point.end is not None:
+        last = calendar.span(point.end, "end")[1]
+        if last < source.ticks[0]:
+            raise InputError(
+                f"end={point.end!r} is before the data, which begin at "
+                f"{calendar.text(source.ticks[0])}."
+            )
+        if start is not None and last < start:
+            raise InputError(
+                f"end={point.end!r} is before start={point.start!r}. Choose a later "
+                "end."
+            )
+    if point.begin is not None:
+        first = calendar.span(point.begin, "begin")[0]
+        if first > min(last, source.ticks[-1]) or (
+            start is not None and first >= start
+        ):
+            raise InputError(
+                f"begin={point.begin!r} leaves no rows to calibrate on. It is the "
+                "first calibration date, so choose one well before the start."
+            )
+    return first, last
+
+
+def check_comparable(point: Settings, source: Source, frame: pd.DataFrame) -> None:
+    """Catch a date given for rows that are merely numbered."""
+    first, last = source.ticks[0], source.ticks[-1]
+    if source.calendar.kind != "integer" or 1000 <= first <= last <= 9999:
+        return
+    unnamed = point.time is None and frame.index.names == [None]
+    for name, date in given(point, ("start", "begin", "end")).items():
+        if isinstance(date, Mapping | pd.Series):
+            continue
+        whole = str(date).removesuffix(".0").lstrip("-").isdigit()
+        if whole and not (unnamed and isinstance(date, str)):
+            continue
+        if (dated := _date_columns(frame)) or not whole:
+            raise InputError(
+                f"{name}={date!r} is {'text' if whole else 'not a whole number'}, but "
+                f"the rows are numbered {first} to {last}. Name the column of dates "
+                "with time="
+                + (f", perhaps one of {listing(map(repr, dated))}." if dated else ".")
+                + f" For that row, write {name}={date}." * whole
+            )
+
+
+def _date_columns(frame: pd.DataFrame) -> list[Any]:
+    return [
+        name
+        for name, column in frame.head(1).items()
+        if column.dtype.kind == "M"
+        or str(name).casefold() == "year"
+        or (column.dtype.kind in "OUT" and match_date(str(column.iloc[0])))
+    ]

@@ -1,0 +1,150 @@
+"""The arguments of a call, as one frozen object."""
+
+import dataclasses
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
+
+from pdmonitor._base.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    suggestion,
+)
+from pdmonitor._base.limits import FEWEST_ROWS
+from pdmonitor._core.contract import (
+    Boundary,
+    Estimator,
+    Randomiser,
+    Statistic,
+    Variance,
+)
+
+_Value = TypeVar("_Value")
+Swept: TypeAlias = _Value | Sequence[_Value] | Mapping[Any, _Value]
+Regressors: TypeAlias = Swept[Hashable | Sequence[Hashable]]
+Pairs: TypeAlias = Iterable[tuple[Hashable, Hashable]] | Literal["all"] | None
+Correction: TypeAlias = Literal["bonferroni", "sidak"] | None
+Revisions: TypeAlias = Literal["raise", "keep", "restate"]
+
+MOST_DRAWS = 1_000_000
+_CHOICES = {
+    "missing": ("raise", "drop"),
+    "errors": ("record", "raise"),
+    "keep": ("paths", "summary"),
+    "correction": ("bonferroni", "sidak"),
+    "revisions": ("raise", "keep", "restate"),
+}
+_OF_BACKTEST = ("by", "pairs", "restart", "renew", "correction", "keep", "executor")
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that all calls share; `monitor` describes them."""
+
+    begin: Any
+    end: Any
+    time: Hashable
+    trend: Swept[str]
+    seasonal: Swept[bool | int] | None
+    method: Swept[str]
+    estimator: Swept[str | Estimator] | None
+    variance: Swept[str | Variance] | None
+    statistic: Swept[str | Statistic] | None
+    randomiser: Swept[str | Randomiser] | None
+    boundary: Swept[str | Boundary] | None
+    alpha: Swept[float] | None
+    gamma: Swept[float | str] | None
+    eta: Swept[float] | None
+    kernel: Swept[str] | None
+    bandwidth: Swept[float | str] | None
+    horizon: Swept[int] | None
+    seed: Swept[int]
+    draws: int
+    missing: Literal["raise", "drop"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments that a monitor was made with; None is an argument left out.
+
+    `monitor`, `backtest` and `calibrate` describe the fields. After `Monitor.load`
+    dates are text, and a component that was given as an object is its description.
+    """
+
+    y: Hashable = None
+    x: Regressors = None
+    start: Any = None
+    begin: Any = None
+    end: Any = None
+    time: Hashable = None
+    by: Hashable = None
+    pairs: Pairs = None
+    trend: Swept[str] = "c"
+    seasonal: Swept[bool | int] | None = None
+    method: Swept[str] = "randomised"
+    estimator: Swept[str | Estimator] | None = None
+    variance: Swept[str | Variance] | None = None
+    statistic: Swept[str | Statistic] | None = None
+    randomiser: Swept[str | Randomiser] | None = None
+    boundary: Swept[str | Boundary] | None = None
+    alpha: Swept[float] | None = None
+    gamma: Swept[float | str] | None = None
+    eta: Swept[float] | None = None
+    kernel: Swept[str] | None = None
+    bandwidth: Swept[float | str] | None = None
+    horizon: Swept[int] | None = None
+    seed: Swept[int] = 0
+    draws: int = 1000
+    missing: Literal["raise", "drop"] = "raise"
+    correction: Correction = None
+    restart: int | None = None
+    renew: int | None = None
+    revisions: Revisions = "raise"
+    tolerance: float = 1e-6
+    errors: Literal["record", "raise"] = "record"
+    keep: Literal["paths", "summary"] = "paths"
+    chunk_size: int | None = None
+    progress: bool = True
+
+
+def settings_of(function: str, options: Mapping[str, Any], **named: Any) -> Settings:
+    """Return a call's settings, checking those that cannot be swept."""
+    check_options(function, options, Options.__annotations__)
+    settings = Settings(
+        **{k: v for k, v in {**options, **named}.items() if v is not None}
+    )
+    check_fixed(settings)
+    return settings
+
+
+def check_fixed(settings: Settings) -> None:
+    """Check the settings that cannot be swept."""
+    check_count("draws", settings.draws, 0, MOST_DRAWS)
+    check_number("tolerance", settings.tolerance, 0, 1)
+    for name, choices in _CHOICES.items():
+        if (value := getattr(settings, name)) is not None:
+            check_choice(name, value, choices)
+    lowest = {"restart": FEWEST_ROWS, "renew": FEWEST_ROWS, "chunk_size": 1}
+    for name, low in lowest.items():
+        if (value := getattr(settings, name)) is not None:
+            check_count(name, value, low)
+    if settings.renew and settings.horizon is None:
+        raise InputError("renew= needs horizon=, the number of steps between renewals.")
+
+
+def check_options(function: str, options: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse an unknown keyword, as Python would, with a hint."""
+    known = list(known)
+    for name in options:
+        if name not in known:
+            hint = suggestion(name, known)
+            if name in _OF_BACKTEST:
+                hint = " That is an argument of backtest()."
+            raise TypeError(f"{function}() has no argument {name!r}.{hint}")
+
+
+def given(settings: Settings, names: Iterable[str] | None = None) -> dict[str, Any]:
+    """Return those of some fields, by default all, that are not None."""
+    names = names or (field.name for field in dataclasses.fields(settings))
+    return {n: value for n in names if (value := getattr(settings, n)) is not None}

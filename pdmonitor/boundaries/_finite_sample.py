@@ -1,0 +1,113 @@
+"""Finite-sample critical values of the weighted boundary.
+
+In stable data psi is near zero, so Theta = D^2 / R, where D is a sum of R fair signs,
+whatever the nodes. The law of the running sum of D^2 is carried forward by
+convolution, and the mass beyond the boundary is removed along the way.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pdmonitor._base.types import Floats
+
+_FINEST_MESH = 0.02
+_SINGLE_STEPS = 64
+# Siegmund's constant: a walk that is watched less often needs a nearer boundary.
+_OVERSHOOT = 0.5826
+
+
+def boundary_shape(k: Any, m: Any, eta: float) -> Floats:
+    """Return sqrt(m) (1 + k/m) (k / (m + k))^eta."""
+    i = m + k
+    return np.asarray(i * (k / i) ** eta * m**-0.5)
+
+
+@functools.lru_cache(maxsize=1024)
+def finite_sample_quantile(
+    m: int, trials: int, horizon: int | None, eta: float, alpha: float
+) -> float:
+    """Return a c that the null detector crosses with probability at most alpha."""
+    # Beyond 16 m the boundary is more than 4 c standard deviations away.
+    steps = min(horizon or 16 * m, 16 * m)
+    walk = _NullWalk(trials)
+    low, high = 0.0, 4.0
+    while walk.crossing_probability(high, m, eta, steps) > alpha:
+        low, high = high, 2 * high
+    while high - low > 5e-4 * high:
+        middle = (low + high) / 2
+        if walk.crossing_probability(middle, m, eta, steps) > alpha:
+            low = middle
+        else:
+            high = middle
+    return high + walk.blur / float(boundary_shape(1.0, m, eta))
+
+
+class _NullWalk:
+    """The law of sums of (D^2 / R - 1) / sqrt 2, as masses on a mesh."""
+
+    def __init__(self, trials: int) -> None:
+        largest = min(trials, 2 * math.ceil(5 * math.sqrt(trials)) + trials % 2)
+        d = np.arange(trials % 2, largest + 1, 2.0)
+        heads = (trials + d) / 2
+        chance = np.where(d > 0, 2.0, 1.0) * np.exp(
+            -special.betaln(heads + 1, trials - heads + 1)
+            - math.log(trials + 1)
+            - trials * math.log(2)
+        )
+        values = (d**2 / trials - 1) / math.sqrt(2)
+        lattice = (8 if trials % 2 else 4) / (trials * math.sqrt(2))
+        self.mesh = max(lattice, _FINEST_MESH)
+        # Off its own lattice each atom is shared by two cells, keeping the mean.
+        self.blur = self.mesh if lattice < _FINEST_MESH else 0.0
+        cell, part = np.divmod((values - values[0]) / self.mesh + 1e-9, 1.0)
+        cells = np.concatenate([cell, cell + 1]).astype(np.int64)
+        mass = np.bincount(cells, np.concatenate([chance * (1 - part), chance * part]))
+        self._sums = {1: (float(values[0]), mass / mass.sum())}
+
+    def _sum_of(self, stride: int) -> tuple[float, Floats]:
+        if stride not in self._sums:
+            half = self._sum_of(stride // 2)
+            origin, mass, _ = self._within(self._add(half, half), _reach(stride))
+            self._sums[stride] = origin, mass
+        return self._sums[stride]
+
+    @staticmethod
+    def _add(a: tuple[float, Floats], b: tuple[float, Floats]) -> tuple[float, Floats]:
+        from scipy.signal import fftconvolve  # slow to import
+
+        return a[0] + b[0], np.asarray(fftconvolve(a[1], b[1]), dtype=float)
+
+    def _within(
+        self, law: tuple[float, Floats], limit: float
+    ) -> tuple[float, Floats, float]:
+        """Keep what lies strictly inside the limits; also return the mass removed."""
+        origin, mass = law
+        first = max(0, math.floor((-limit - origin) / self.mesh) + 1)
+        stop = max(first, math.ceil((limit - origin) / self.mesh))
+        removed = float(mass[:first].sum() + mass[stop:].sum())
+        return origin + first * self.mesh, mass[first:stop], removed
+
+    def crossing_probability(self, c: float, m: int, eta: float, steps: int) -> float:
+        law: tuple[float, Floats] = 0.0, np.ones(1)
+        crossed, k = 0.0, 0
+        while k < steps and law[1].size:
+            stride = 1 << (
+                max(1, min(2 * k // _SINGLE_STEPS, steps - k)).bit_length() - 1
+            )
+            k += stride
+            limit = c * float(boundary_shape(k, m, eta))
+            limit -= _OVERSHOOT * (math.sqrt(stride) - 1)
+            origin, mass, removed = self._within(
+                self._add(law, self._sum_of(stride)), min(limit, _reach(k))
+            )
+            law, crossed = (origin, mass), crossed + removed
+        return crossed
+
+
+def _reach(steps: int) -> float:
+    """Return a distance that the sum exceeds with a probability below 1e-13."""
+    return 8 * math.sqrt(steps) + 45

@@ -1,0 +1,227 @@
+"""Simulating how a calibration sample would go on if nothing broke.
+
+Each regressor goes on as what it is. The OLS residual e follows
+
+    e_i = rho e_(i-1) + lagged changes in e + a'(deterministics, x_i) + b'w_i + v_i,
+
+where w holds the regressors' innovations. The term in ``a`` carries the error of the
+fitted line, and the term in ``b`` the endogeneity. Each future has its own draw of
+every coefficient, so the spread of the futures includes what m rows leave unknown.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.linalg import lapack
+
+from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.types import Floats, Ints, frozen
+from pdmonitor._numeric import streams
+from pdmonitor._numeric.regression import (
+    autocorrelation_bias,
+    combine,
+    n_deterministics,
+)
+from pdmonitor.boundaries._regressor_futures import RegressorFutures
+
+# Chosen by simulation; docs/methods.md gives the reason for each.
+_BIAS_SHARE = 0.75  # of rho's first-order bias
+_ROOT_SHARE = 0.4  # of the way from rho to the slowest root
+_UNIT_ROOT_MARGIN = 2.0  # rho stays below 1 - this / m
+_TAIL_SPREAD = 0.4  # of the log of the factor that blurs each resampled innovation
+_ROWS_PER_LAG, _MOST_LAGS = 12, 7
+
+_FEWEST_DEGREES = 4
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+class Futures(NamedTuple):
+    """The error and its innovations as (future, step), and x as (future, p, step)."""
+
+    e: Floats
+    x: Floats
+    shocks: Floats
+
+
+class _Noise(NamedTuple):
+    """The fixed stream's share in some futures: (future,) or (future, time)."""
+
+    for_rho: Floats
+    for_sigma: Floats
+    past: Floats
+    future: Floats
+    blur: Floats
+
+
+@functools.lru_cache(maxsize=4)
+def _noise(
+    stream: str, first: int, stop: int, total: int, m: int, horizon: int
+) -> _Noise:
+    keys = streams.family(stream, stop)[first:, None]
+    u = streams.uniforms(keys, np.arange(m + 2 * horizon, dtype=np.uint64))
+    blur = np.exp(_TAIL_SPREAD * (special.ndtri(u[:, m + 1 :: 2]) - _TAIL_SPREAD))
+    # Evenly spread points, so that no luck in the stream can bias every threshold.
+    number = np.arange(first, stop) + 0.5
+    noise = _Noise(
+        number / total, number * _GOLDEN_RATIO % 1, u[:, :m], u[:, m::2], blur
+    )
+    return _Noise(*map(frozen, noise))
+
+
+class StableFutures:
+    """A model of one calibration sample, from its (p, m) regressors and residuals."""
+
+    def __init__(self, x: Floats, e: Floats, trend: str, kinds: list[str]) -> None:
+        self.x, self.e, self.d = x, e, n_deterministics(trend)
+        self.centre = x.mean(axis=1, keepdims=True) * (trend != "n")
+        self.regressors = RegressorFutures(x, kinds)
+        m, p = len(e), len(x)
+        if m < (needed := self.d + 2 * p + 2 + _FEWEST_DEGREES):
+            raise SeriesError(
+                f"The bootstrap needs at least {needed} calibration rows here, and has "
+                f"{m}. Start later, or use fewer regressors.",
+                "too-short",
+            )
+        most = min(_MOST_LAGS, m // _ROWS_PER_LAG, (m - needed) // 2)
+        self._fit_error(self._best_lags(most) if most > 1 else most)
+
+    def _deterministics(self, first: int, stop: int) -> Floats:
+        return (np.arange(first, stop) / len(self.e)) ** np.arange(self.d)[:, None]
+
+    def _design(self, lags: int, first: int) -> Floats:
+        """Return every regressor but e_(i-1), as (term, row), from row ``first``."""
+        m, changes = len(self.e), np.diff(self.e)
+        return np.vstack(
+            [
+                self._deterministics(first, m),
+                (self.x - self.centre)[:, first:],
+                self.regressors.innovations[:, first - 1 :],
+                *(changes[first - 1 - lag : m - 1 - lag] for lag in range(1, lags + 1)),
+            ]
+        )
+
+    def _best_lags(self, most: int) -> int:
+        """Choose by Hannan and Quinn's criterion, from one lagged change up.
+
+        Leaving out a lag that the sample is too short to prove would hide its
+        uncertainty from the futures.
+        """
+        design = self._design(most, most + 1)
+        others = np.vstack([design[:-most], self.e[most:-1]])
+        rest = np.vstack([design[-most:], self.e[most + 1 :]])
+        rest = rest - rest @ _solver(others).T @ others
+        gains = np.asarray(np.linalg.qr(rest.T, mode="r"))[:, -1] ** 2
+        left = np.cumsum(gains[::-1])[::-1][1:]  # after one lag, two, and so on
+        n = rest.shape[1]
+        penalty = 2 * math.log(math.log(n)) * np.arange(most)
+        return 1 + int(np.argmin(n * np.log(np.maximum(left, 1e-300)) + penalty))
+
+    def _fit_error(self, lags: int) -> None:
+        self.lags, design = lags, self._design(lags, lags + 1)
+        self.solver = _solver(design)
+        now, before = self.e[lags + 1 :], self.e[lags:-1]
+        self.on_now, self.on_before = self.solver @ now, self.solver @ before
+        now, before = now - self.on_now @ design, before - self.on_before @ design
+        self.information = max(float(before @ before), 1e-24 * float(self.e @ self.e))
+        self.rho = float(now @ before) / self.information
+        shocks = now - self.rho * before
+        degrees = len(shocks) - int(design.any(axis=1).sum()) - 1
+        squares = max(float(shocks @ shocks), 1e-24 * float(self.e @ self.e))
+        self.sigma = math.sqrt(squares / degrees)
+        self.shocks = (shocks - shocks.mean()) / math.sqrt(squares / len(shocks))
+        # Fat tails make the variance less certain than its degrees of freedom say.
+        self.degrees = degrees * 2 / max(2.0, float(np.mean(self.shocks**4)) - 1)
+
+    def draw(
+        self, first: int, stop: int, total: int, horizon: int, stream: str = "bootstrap"
+    ) -> Futures:
+        """Return some of ``total`` futures."""
+        m, p, d, n = len(self.e), len(self.x), self.d, len(self.shocks)
+        noise = _noise(stream, first, stop, total, m, horizon)
+        sigma = self.sigma * np.sqrt(
+            self.degrees / special.chdtri(self.degrees, noise.for_sigma)
+        )
+        rho = self._draw_rho(sigma, noise.for_rho)
+        sigma = sigma[:, None]
+        resampled = self.shocks[_rows(noise.past[:, :n], n)]
+        coefficients = self.on_now - rho[:, None] * self.on_before
+        coefficients += sigma * np.vecdot(resampled[:, None], self.solver)
+
+        rows = _rows(noise.future, n)
+        x, innovations = self.regressors.draw(rows + self.lags)
+        shocks = self.shocks[rows] * noise.blur * sigma
+        shocks += combine(coefficients[:, d + p : d + 2 * p], innovations)
+        drive = shocks + combine(
+            coefficients[:, :d], self._deterministics(m, m + horizon)[None]
+        )
+        drive += combine(coefficients[:, d : d + p], x - self.centre)
+
+        weights = self._weights(rho, coefficients)
+        e = _autoregress(_stationary(weights, self._ceiling()), self.e, drive)
+        return Futures(e, x, shocks)
+
+    def _weights(self, rho: Floats, coefficients: Floats) -> Floats:
+        """Return each future's coefficients on the lagged levels of e."""
+        on_changes = coefficients[:, self.d + 2 * len(self.x) :]
+        weights = np.diff(np.pad(on_changes, ((0, 0), (1, 1))))
+        weights[:, 0] += rho
+        return weights
+
+    def _ceiling(self) -> float:
+        return 1 - _UNIT_ROOT_MARGIN / len(self.e)
+
+    def _draw_rho(self, sigma: Floats, u: Floats) -> Floats:
+        """Draw from a normal law around the corrected estimate, cut at the ceiling."""
+        rho = self.rho
+        # Noise on top of a slow error holds rho below the slowest root, and how much
+        # of the error is noise need not stay as it was.
+        fitted = self.on_now - rho * self.on_before
+        roots = np.roots(np.r_[1, -self._weights(np.array([rho]), fitted[None])[0]])
+        slowest = roots.real[roots.imag == 0].max(initial=rho)
+        rho += _ROOT_SHARE * max(min(slowest, 1) - rho, 0)
+        bias = autocorrelation_bias(rho, self.d + self.regressors.n_slow, len(self.e))
+        centre = min(rho + _BIAS_SHARE * bias, self._ceiling())
+        error = sigma / math.sqrt(self.information)
+        below = special.ndtr((self._ceiling() - centre) / error)
+        return np.asarray(centre + error * special.ndtri(u * below))
+
+
+def _rows(u: Floats, n: int) -> Ints:
+    return (u * n).astype(np.int64)
+
+
+def _solver(design: Floats) -> Floats:
+    """Return the (term, row) matrix that gives least-squares coefficients."""
+    size = np.linalg.norm(design, axis=1, keepdims=True)
+    size[size == 0] = 1.0
+    return np.ascontiguousarray(np.linalg.pinv((design / size).T) / size)
+
+
+def _stationary(weights: Floats, ceiling: float) -> Floats:
+    """Shrink the roots of each autoregression until none is above the ceiling."""
+    count, order = weights.shape
+    radius = np.zeros(count)
+    # Weights this small have no root beyond the ceiling, and eigenvalues are slow.
+    doubtful = np.abs(weights) @ ceiling ** -np.arange(1.0, order + 1) > 1
+    companion = np.tile(np.eye(order, k=-1), (int(doubtful.sum()), 1, 1))
+    companion[:, 0] = weights[doubtful]
+    radius[doubtful] = np.abs(np.linalg.eigvals(companion)).max(axis=1)
+    shrink = ceiling / np.maximum(radius, ceiling)
+    return np.asarray(weights * shrink[:, None] ** np.arange(1, order + 1))
+
+
+def _autoregress(weights: Floats, past: Floats, drive: Floats) -> Floats:
+    """Continue ``past`` with each row's own weights, as one banded linear system."""
+    (count, order), horizon = weights.shape, drive.shape[1]
+    values = np.empty((count, order + horizon))
+    values[:, :order], values[:, order:] = past[-order:], drive
+    bands = np.zeros((count, order + horizon, order + 1))
+    for lag in range(1, order + 1):
+        bands[:, order - lag : -lag, lag] = -weights[:, lag - 1, None]
+    solved, _ = lapack.dtbtrs(
+        bands.reshape(-1, order + 1).T, values.reshape(-1, 1), uplo="L", diag="U"
+    )
+    return np.asarray(solved).reshape(values.shape)[:, order:]

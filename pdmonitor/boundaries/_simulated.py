@@ -1,0 +1,53 @@
+"""A constant threshold, and p-values, from simulated maxima of the detector."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmonitor._base.errors import InputError, check_count, check_number
+from pdmonitor._base.types import Floats, State
+from pdmonitor._core.contract import Boundary
+from pdmonitor._core.inputs import Block
+from pdmonitor.boundaries._shipped import HIGHEST_ALPHA
+
+_LOWEST_ALPHA = 1e-5
+
+
+@dataclass(frozen=True)
+class SimulatedBoundary(Boundary):
+    """What the boundaries that simulate the run's own components have in common."""
+
+    alpha: float = 0.05
+    replications: int | None = None
+
+    def __post_init__(self) -> None:
+        check_number("alpha", self.alpha, _LOWEST_ALPHA, HIGHEST_ALPHA)
+        if self.replications is not None:
+            check_count("replications", self.replications, 1, 10**7)
+            if self._exceeding(self.replications) < 1:
+                raise InputError(
+                    f"replications must be at least {math.ceil(1 / self.alpha) - 1} "
+                    f"for alpha={self.alpha:g}, not {self.replications}."
+                )
+
+    def _total(self, usual: int) -> int:
+        return int(self.replications or max(usual, math.ceil(10 / self.alpha) - 1))
+
+    def _exceeding(self, total: int) -> int:
+        return math.floor(self.alpha * (total + 1) + 1e-9)
+
+    def _state(self, maxima: Floats) -> State:
+        """Return the state for (series, replication) maxima."""
+        maxima = np.sort(maxima)
+        # Just above that maximum, so that a tie with it is no alarm.
+        reached = maxima[:, -self._exceeding(maxima.shape[1]), None]
+        return {"maxima": maxima, "threshold": np.nextafter(reached, np.inf)}
+
+    def step_block(self, state: State, block: Block) -> Floats:
+        return np.repeat(state["threshold"], len(block.k), axis=1)
+
+    def p_value(self, state: State, peak: Floats) -> Floats:
+        total = state["maxima"].shape[1]
+        below = np.array(list(map(np.searchsorted, state["maxima"], peak)))
+        return np.asarray((total + 1 - below) / (total + 1))

@@ -1,0 +1,168 @@
+"""The boundary of Wagner and Wied, and the simulation behind its critical values."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pdmonitor._base.errors import InputError, check_number
+from pdmonitor._base.limits import check_simulated_rows
+from pdmonitor._base.progress import progress_bar
+from pdmonitor._base.types import Floats, State, frozen
+from pdmonitor._core.contract import Boundary, Variance
+from pdmonitor._core.engine import BLOCK_CELLS, highest_detector, without_boundary
+from pdmonitor._core.inputs import Block, SampleBlock
+from pdmonitor.boundaries._shipped import HIGHEST_ALPHA, interpolate, read_table
+from pdmonitor.estimators import DOLS, FMOLS, IMOLS, OLS
+from pdmonitor.randomisers import NoRandomiser
+from pdmonitor.statistics import PartialSums
+
+TABLE = "wagner_wied.csv"
+LOWEST_ALPHA = 1e-6
+_SEED = 2017
+
+
+@dataclass(frozen=True)
+class WagnerWiedBoundary(Boundary):
+    """The constant threshold for `PartialSums`, from its simulated limit law.
+
+    It depends on m / T, the number of regressors, the trend and the estimator;
+    FM-OLS and D-OLS share a law. The shipped table covers up to eight regressors,
+    m / T from 0.05 to 0.95 and alpha down to 0.001. Any other value is simulated on
+    first use, with a fixed seed and max(20,000, 10 / alpha) replications.
+
+    ``p_value`` is the chance that the detector's maximum over the horizon reaches
+    its maximum so far. It stops at the table's ends: 0.25 means 0.25 or more, and
+    0.001, or alpha if that is lower, means that much or less.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The probability of a false alarm within the horizon, from 1e-6 to 0.25.
+    """
+
+    alpha: float = 0.05
+
+    needs_wandering_regressors = True
+
+    def __post_init__(self) -> None:
+        check_number("alpha", self.alpha, LOWEST_ALPHA, HIGHEST_ALPHA)
+
+    def calibrate_block(self, sample: SampleBlock) -> State:
+        estimator = sample.upstream[0]
+        if not isinstance(estimator, IMOLS | FMOLS | DOLS):
+            raise InputError(
+                "The Wagner-Wied critical values hold for estimator='im', 'fm' or "
+                f"'dols', not for {type(estimator).__name__}. With other estimators "
+                "use boundary='bootstrap'."
+            )
+        law = "im" if isinstance(estimator, IMOLS) else "fm"
+        horizon = sample.closed_horizon("The Wagner-Wied monitor")
+        regressors, fraction = sample.x.shape[1], sample.m / (sample.m + horizon)
+        if fraction < 0.05:
+            check_simulated_rows(_simulated_length(regressors, fraction), horizon)
+        design = law, sample.trend, regressors, fraction
+        levels, quantiles = _tail(*design, float(self.alpha))
+        value = critical_value(*design, float(self.alpha))
+        return {"critical_value": value, "levels": levels, "quantiles": quantiles}
+
+    def step_block(self, state: State, block: Block) -> Floats:
+        return np.full(len(block.k), state["critical_value"])
+
+    def p_value(self, state: State, peak: Floats) -> Floats:
+        logs = np.log(np.maximum(peak, 1e-300))
+        p = special.ndtr(np.interp(logs, state["quantiles"], state["levels"]))
+        # Rounding must not part the p-value from the alarm.
+        level, reached = float(self.alpha), peak >= state["critical_value"]
+        return np.where(
+            reached, np.minimum(p, level), np.maximum(p, np.nextafter(level, 1))
+        )
+
+
+@functools.lru_cache(maxsize=4096)
+def _tail(
+    law: str, trend: str, regressors: int, fraction: float, alpha: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return the normal scores of the table's levels, and the log of each quantile."""
+    levels = sorted({*read_table(TABLE, 4)[0].tolist(), alpha}, reverse=True)
+    values = _quantiles(law, trend, regressors, fraction, levels, alpha)
+    return tuple(special.ndtri(levels).tolist()), tuple(np.log(values).tolist())
+
+
+@functools.lru_cache(maxsize=4096)
+def critical_value(
+    law: str, trend: str, regressors: int, fraction: float, alpha: float
+) -> float:
+    """Return the 1 - alpha quantile, from the table if it reaches that far."""
+    return float(_quantiles(law, trend, regressors, fraction, [alpha], alpha)[0])
+
+
+def _quantiles(
+    law: str,
+    trend: str,
+    regressors: int,
+    fraction: float,
+    levels: list[float],
+    alpha: float,
+) -> Floats:
+    """Return the quantiles at some levels, from the source that ``alpha`` needs."""
+    alphas, table = read_table(TABLE, 4)
+    design = (law, trend, str(regressors))
+    rows = {float(key[3]): row for key, row in table.items() if key[:3] == design}
+    if rows and min(rows) <= fraction <= max(rows) and alpha >= alphas.min():
+        grid, logs = special.logit(list(rows)), np.log(list(rows.values()))
+        return np.exp(interpolate(grid, alphas, logs, special.logit(fraction), levels))
+    replications = max(20_000, math.ceil(10 / alpha))
+    (maxima,) = _remembered_maxima(((law, trend),), regressors, fraction, replications)
+    return np.asarray(np.quantile(maxima, 1 - np.array(levels)))
+
+
+@dataclass(frozen=True)
+class _UnitVariance(Variance):
+    def calibrate_block(self, sample: SampleBlock) -> State:
+        ones = np.ones(len(sample.y))
+        return {"long_run_variance": ones, "bandwidth": ones}
+
+
+def _simulated_length(regressors: int, fraction: float) -> int:
+    """Return enough rows on both sides of m for the limit, but not hours' worth."""
+    if fraction < 0.05:
+        return round(max(4000, 10 * (regressors + 5) / fraction))
+    return round(max(500, max(200, 25 * regressors) / fraction, 25 / (1 - fraction)))
+
+
+def simulate_maxima(
+    cases: tuple[tuple[str, str], ...],
+    regressors: int,
+    fraction: float,
+    replications: int,
+) -> Floats:
+    """Draw the detector's maximum with white errors and exogenous random walks.
+
+    There FM-OLS and D-OLS have nothing to correct, and are plain OLS in the limit.
+    Each (law, trend) in ``cases`` gets a row, from the same draws.
+    """
+    length = _simulated_length(regressors, fraction)
+    m = round(fraction * length)
+    estimators = {"im": IMOLS(), "fm": OLS("fixed")}
+    later = _UnitVariance(), PartialSums(), NoRandomiser()
+    rng = np.random.default_rng([_SEED, regressors, m, length])
+    batch = max(4, BLOCK_CELLS // length)
+    maxima = np.empty((len(cases), replications))
+    with progress_bar(replications, "samples") as count:
+        for first in range(0, replications, batch):
+            size = min(batch, replications - first)
+            noise = rng.standard_normal((size, regressors + 1, length))
+            y, x = noise[:, 0], noise[:, 1:].cumsum(axis=2)
+            for found, (law, trend) in zip(maxima, cases, strict=True):
+                sample = SampleBlock(y[:, :m], x[:, :, :m], trend, length - m)
+                engine = without_boundary((estimators[law], *later), sample)
+                highest = highest_detector(engine, y[:, m:], x[:, :, m:])
+                found[first : first + size] = highest
+            count(size)
+    return np.asarray(frozen(maxima))
+
+
+_remembered_maxima = functools.lru_cache(maxsize=16)(simulate_maxima)

@@ -1,0 +1,142 @@
+"""Dynamic OLS, which adds leads and lags of the regressors' increments."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmonitor._base.errors import check_count
+from pdmonitor._base.types import Floats, Ints, State
+from pdmonitor._core.contract import Estimator
+from pdmonitor._core.inputs import Block, SampleBlock
+from pdmonitor._numeric.regression import (
+    SPARE_ROWS,
+    combine,
+    deviation,
+    n_deterministics,
+    regress,
+)
+from pdmonitor.estimators._checks import require_rank, require_rows
+
+
+@dataclass(frozen=True)
+class DOLS(Estimator):
+    """Dynamic OLS (Saikkonen, 1991; Stock and Watson, 1993).
+
+    The regression adds leads and lags of the regressors' increments. With q leads a
+    residual is known q steps late, and it is reported at the step when it becomes
+    known. Residuals are zero until the first is known.
+
+    Parameters
+    ----------
+    leads, lags : int, optional
+        By default each is chosen by BIC on a common sample, from 0 to
+        floor(4 (m/100)^(1/4)), or fewer if the rows do not allow as many.
+    """
+
+    leads: int | None = None
+    lags: int | None = None
+
+    uses_horizon = False
+
+    def __post_init__(self) -> None:
+        for name, order in (("leads", self.leads), ("lags", self.lags)):
+            if order is not None:
+                check_count(name, order, 0)
+
+    def calibrate_block(self, sample: SampleBlock) -> State:
+        n_series, p, m = sample.x.shape
+        candidates = self._candidates(sample)
+        memory = sum(candidates[-1]) + 1
+        # Each series' residual is a filter over its last rows, whatever its orders.
+        state: State = {
+            "m": m,
+            "beta": np.zeros((n_series, p)),
+            "level": np.zeros(n_series),
+            "drift": np.zeros(n_series),
+            "leads": np.zeros(n_series, dtype=np.int64),
+            "loadings": np.zeros((n_series, memory, p)),
+            "recent": np.zeros((n_series, p + 1, memory)),
+        }
+        chosen = _lowest_bic(sample, candidates)
+        known = np.empty((n_series, m), dtype=bool)
+        for choice in np.unique(chosen):
+            rows, (leads, lags) = chosen == choice, candidates[choice]
+            y, regressors = _augmented(
+                sample.y[rows], sample.x[rows], (leads, lags), (leads, lags)
+            )
+            fit = regress(y, regressors, sample.trend)
+            require_rank("D-OLS", fit, regressors)
+            line = fit.line(fit.beta, first=lags + 2)
+            state["beta"][rows] = fit.beta[:, :p]
+            state["level"][rows] = line["level"] - leads * line["drift"]
+            state["drift"][rows] = line["drift"]
+            state["leads"][rows] = leads
+            loadings = fit.beta[:, p:].reshape(len(y), leads + lags + 1, p)
+            state["loadings"][rows, : leads + lags + 1] = loadings
+            known[rows] = np.arange(m) > leads + lags
+        residual = _filtered(state, sample.y, sample.x, np.arange(1.0, m + 1))
+        state["residual"] = np.where(known, residual, 0.0)
+        return state
+
+    def step_block(self, state: State, block: Block) -> Floats:
+        return _filtered(state, block.y, block.x, block.k + state["m"])
+
+    def _candidates(self, sample: SampleBlock) -> list[tuple[int, int]]:
+        """Return the (leads, lags) to compare, the largest last."""
+        p = sample.x.shape[1]
+        if not p:
+            return [(0, 0)]
+        for most in range(math.floor(4 * (sample.m / 100) ** 0.25), -1, -1):
+            leads, lags = (
+                range(most + 1) if order is None else [order]
+                for order in (self.leads, self.lags)
+            )
+            width = leads[-1] + lags[-1] + 1
+            terms = n_deterministics(sample.trend) + p * (1 + width)
+            if sample.m - width >= 2 * terms:
+                break
+        require_rows("D-OLS", sample, width + terms + SPARE_ROWS)
+        return list(itertools.product(leads, lags))
+
+
+def _augmented(
+    y: Floats, x: Floats, orders: tuple[int, int], margins: tuple[int, int]
+) -> tuple[Floats, Floats]:
+    """Return y and (x, increments from the furthest lead to the furthest lag)."""
+    first, stop = margins[1] + 1, y.shape[1] - margins[0]
+    increments = np.diff(x)
+    shifted = [
+        increments[:, :, first - 1 + shift : stop - 1 + shift]
+        for shift in range(orders[0], -orders[1] - 1, -1)
+    ]
+    return y[:, first:stop], np.concatenate([x[:, :, first:stop], *shifted], axis=1)
+
+
+def _lowest_bic(sample: SampleBlock, candidates: list[tuple[int, int]]) -> Ints:
+    scores = []
+    for orders in candidates:
+        y, regressors = _augmented(sample.y, sample.x, orders, candidates[-1])
+        squares = regress(y, regressors, sample.trend).unexplained[:, -1]
+        n = y.shape[1]
+        fit = np.log(np.maximum(squares, np.finfo(float).tiny))
+        scores.append(fit + regressors.shape[1] * math.log(n) / n)
+    return np.asarray(np.argmin(scores, axis=0))
+
+
+def _filtered(state: State, y: Floats, x: Floats, i: Floats) -> Floats:
+    memory, n = state["recent"].shape[2], y.shape[1]
+    new = np.concatenate([x, y[:, None]], axis=1)
+    rows = np.concatenate([state["recent"], new], axis=2)
+    state["recent"] = rows[:, :, -memory:].copy()
+    due = memory - state["leads"][:, None, None] + np.arange(n)
+    dated = np.take_along_axis(rows, due, axis=2)
+    residual = deviation(state, dated[:, -1], dated[:, :-1], i)
+    increments = np.diff(rows[:, :-1])
+    for age in range(memory):
+        first = memory - 1 - age
+        residual -= combine(
+            state["loadings"][:, age], increments[..., first : first + n]
+        )
+    return residual

@@ -1,0 +1,37 @@
+"""Least squares that a bad tick in the calibration sample does not upset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmonitor._base.types import Floats, State
+from pdmonitor._core.contract import Estimator
+from pdmonitor._core.inputs import Block, SampleBlock
+from pdmonitor._numeric.outliers import without_outliers
+from pdmonitor._numeric.regression import deviation, regress
+
+
+@dataclass(frozen=True)
+class RobustOLS(Estimator):
+    """OLS with fixed residuals, after setting aside lone outlying calibration rows.
+
+    A row is set aside if its residual lies beyond both neighbours by more than
+    max(6.5, sqrt(m / 2)) robust standard deviations of a change. The fault may be in
+    y or in x. The fit and all later stages get the row interpolated from its
+    neighbours, while ``residual`` shows it as it was. Without such rows this is
+    ``OLS("fixed")``.
+    """
+
+    uses_horizon = False
+
+    def calibrate_block(self, sample: SampleBlock) -> State:
+        i = np.arange(1.0, sample.m + 1)
+        y, x, aside = without_outliers(sample.y, sample.x, sample.trend, sample.m)
+        fit = regress(y, x, sample.trend)
+        state = fit.line(fit.beta)
+        state["residual"] = deviation(state, sample.y, sample.x, i)
+        mended = y, x, deviation(state, y, x, i)
+        return state | {"m": sample.m, "set_aside": aside, "mended": mended}
+
+    def step_block(self, state: State, block: Block) -> Floats:
+        return deviation(state, block.y, block.x, block.k + state["m"])

@@ -1,0 +1,151 @@
+"""The statistic of reverse monitoring: evidence that cointegration has begun."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdmonitor._base.errors import InputError, SeriesError, check_count
+from pdmonitor._base.types import Floats, State
+from pdmonitor._core.contract import Statistic
+from pdmonitor._core.inputs import Block, SampleBlock
+from pdmonitor._numeric.regression import (
+    SPARE_ROWS,
+    autocorrelation,
+    combine,
+    dot,
+    n_deterministics,
+    regress,
+    running_mean,
+    running_sum,
+    with_recent,
+)
+
+_LAGS = 2  # of the filter that takes serial correlation out of the changes
+_SPOT_WEIGHT, _MOST_DEVIATIONS = 0.05, 3.0
+_ROUNDING = 1e-13  # of a sum of squares
+
+
+@dataclass(frozen=True)
+class RollingVarianceRatio(Statistic):
+    """Evidence of cointegration in the latest rows: sqrt(n SSR_changes / SSR_levels).
+
+    The two sums of squared residuals come from regressing y on x over a window of n
+    rows, in changes and in levels. Without cointegration the second is of order n
+    times the first, and the statistic stays bounded. With it the two are alike, and
+    the statistic grows as sqrt(n). The largest over the windows is returned.
+
+    The data are first filtered by an AR(2) fitted to the calibration's changes. A
+    change over three recent deviations counts as three, so that a jump or a bad tick
+    does not pass for mean reversion. Running sums make a step's arithmetic
+    independent of the windows.
+
+    Parameters
+    ----------
+    windows : tuple of int, optional
+        By default m/2, which is quick, and 3m/2, which sees slow reversion.
+        ``window_beta`` in the result is the slope on the first.
+    """
+
+    windows: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.windows is not None:
+            if not (isinstance(self.windows, tuple | list) and self.windows):
+                raise InputError(
+                    f"windows must be like (50, 150), not {self.windows!r}."
+                )
+            for window in self.windows:
+                check_count("A window", window, 10, 10**6)
+            object.__setattr__(self, "windows", tuple(map(int, self.windows)))
+
+    def calibrate_block(self, sample: SampleBlock) -> State:
+        n_series, p, m = sample.x.shape
+        windows = self.windows or (m // 2, 3 * m // 2)
+        if min(*windows, m - _LAGS - 1) < (needed := p + 2 + SPARE_ROWS):
+            raise SeriesError(
+                f"Reverse monitoring needs windows of at least {needed} rows here, and "
+                f"m = {m} gives {min(windows)}. Start later, or set longer windows.",
+                "too-short",
+            )
+        data = np.concatenate([sample.x, sample.y[:, None]], axis=1)
+        fit = regress(np.diff(sample.y), np.diff(sample.x), "c")
+        r, squares = fit.residual, np.maximum(dot(fit.residual, fit.residual), 1e-300)
+        first = autocorrelation(r + 1e-150)
+        second = (dot(r[:, 2:], r[:, :-2]) / squares - first**2) / (1 - first**2)
+        d = n_deterministics(sample.trend)
+        state: State = {
+            "m": m,
+            "windows": windows,
+            "terms": d,
+            "origin": data[..., -1:].copy(),
+            "filter": np.column_stack([first * (1 - second), second]),
+            "short_run": np.column_stack([-fit.beta, np.ones(n_series)]),
+            "spot": (1 - _SPOT_WEIGHT) * squares[:, None] / m,
+            "last_spot": squares[:, None] / m,
+            "last_rows": (data - data[..., -1:])[..., : _LAGS + 1],
+            "window": np.zeros((n_series, 2, d + p + 1, max(windows))),
+        }
+        state |= {f"moments {n}": 0.0 for n in range(len(windows))}
+        self._moments(state, data[..., _LAGS + 1 :], np.arange(_LAGS + 2.0, m + 1))
+        return state
+
+    def step_block(self, state: State, block: Block) -> Floats:
+        data = np.concatenate([block.x, block.y[:, None]], axis=1)
+        i, highest = block.k + state["m"], np.zeros(block.y.shape)
+        for n, moments in enumerate(self._moments(state, data, i)):
+            squares, slopes = _least_squares(moments)
+            rows = np.minimum(state["windows"][n], i - _LAGS - 1)
+            highest = np.maximum(highest, rows * squares[..., 1] / squares[..., 0])
+            if not n:
+                state["window_beta"] = slopes[:, state["terms"] :]
+        return np.sqrt(highest)
+
+    def _moments(self, state: State, data: Floats, i: Floats) -> list[Floats]:
+        """Return each window's (series, time, levels or changes, term, term) sums."""
+        n, d = len(i), state["terms"]
+        raw = with_recent(state, "last_rows", data - state["origin"])
+        one, two = state["filter"].T[..., None, None]
+        levels = raw[..., 2:] - one * raw[..., 1:-1] - two * raw[..., :-2]
+        changes = np.diff(levels)
+
+        size = combine(state["short_run"], changes) ** 2
+        spot = running_mean(state, "spot", size, _SPOT_WEIGHT)
+        most = _MOST_DEVIATIONS**2 * with_recent(state, "last_spot", spot)[:, :-1]
+        weight = np.sqrt(
+            np.divide(most, size, out=np.ones(size.shape), where=size > most)
+        )
+
+        rows = np.zeros((*state["window"].shape[:3], n))
+        rows[:, 0, :d] = (i / state["m"] - 1) ** np.arange(d)[:, None]
+        rows[:, 1, : min(d, 1)] = 1.0
+        rows[:, 0, d:], rows[:, 1, d:] = levels[..., 1:], changes
+        rows[:, 1] *= weight[:, None]
+        rows = np.moveaxis(with_recent(state, "window", rows), 3, 1)
+        new = _outer(rows[:, -n:])
+        return [
+            running_sum(state, f"moments {number}", new - _outer(rows[:, -n - w : -w]))
+            for number, w in enumerate(state["windows"])
+        ]
+
+
+def _outer(rows: Floats) -> Floats:
+    return rows[..., :, None] * rows[..., None, :]
+
+
+def _least_squares(moments: Floats) -> tuple[Floats, Floats]:
+    """Regress the last term on the others, by elimination.
+
+    Return the sums of squared residuals, and the levels' coefficients at the last
+    step. A term that does not vary in a window drops out there.
+    """
+    q = moments.shape[-1]
+    left = np.ascontiguousarray(np.moveaxis(moments, (-2, -1), (0, 1)))
+    floors = [_ROUNDING * np.abs(left[j, j]) + 1e-300 for j in range(q)]
+    for j in range(q - 1):
+        left[j, j + 1 :] /= np.where(left[j, j] > floors[j], left[j, j], np.inf)
+        left[j + 1 :, j + 1 :] -= left[j + 1 :, j, None] * left[j, None, j + 1 :]
+    last = left[:, :, :, -1, 0]
+    slopes = last[:-1, -1].copy()
+    for j in range(q - 2, 0, -1):
+        slopes[:j] -= last[:j, j] * slopes[j]
+    return np.maximum(left[-1, -1], floors[-1].max(axis=-1, keepdims=True)), slopes.T
