@@ -8,10 +8,24 @@ import numbers
 import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Self
 
 
 class InputError(ValueError):
     """The data, a setting or a file cannot be used. The message says why."""
+
+    def within(self, place: str) -> Self:
+        """Return the error with its place before the message."""
+        self.args = (f"{place} {self}",)
+        return self
+
+
+class UnusedOptionError(InputError):
+    """An option of ``read_table`` has nothing to act on in a file."""
+
+    def __init__(self, message: str, option: str = "") -> None:
+        super().__init__(message)
+        self.option = option
 
 
 class SeriesError(InputError):

@@ -9,12 +9,11 @@ from typing import Any
 import pandas as pd
 
 import pdmonitor as pm
-from pdmonitor._base.errors import InputError, check_choice
+from pdmonitor._base.errors import InputError, UnusedOptionError, check_choice
 from pdmonitor._cli.parser import READING
 
 _SEPARATOR = "::"
 _OWN = (*READING, "header", "dayfirst", "monthfirst", "na_values", "names", "name")
-_WORKBOOKS = (".xlsx", ".xls", ".xlsm")
 
 
 @dataclass
@@ -26,6 +25,8 @@ class Input:
     options: dict[str, Any]
     key: str = ""  # under which `watch` remembers it
     name: str = ""  # by which --y and --x may call it
+    frequency: str | None = None
+    own_dates: bool = False  # whether each series in it had a column of dates
     table: pd.DataFrame = None  # type: ignore[assignment]
 
 
@@ -89,28 +90,36 @@ def read_inputs(
             saved | each.options, saved, each.options
         )
     _name_inputs(inputs)
-    if arguments.sheet and not any(map(_is_workbook, inputs)):
-        raise InputError("sheet= applies only to xlsx and xls files.")
+    unused: dict[str, list[UnusedOptionError]] = {}
     for each in inputs:
         earlier = dict(settled.get(each.key, {}))
         if not memory.get("shaping", {}).get("resample"):
             earlier["frequency"] = frequency
         options = _with_marks(earlier | shared | each.options, shared, each.options)
-        options.pop("name", None)
-        if not _is_workbook(each) and "sheet" not in each.options:
-            options.pop("sheet", None)
-        each.table = pm.read_table(each.path, **options, duplicates="keep")
-        settled[each.key] = settled.get(each.key, {}) | each.table.attrs
+        each.table = _read(each, options, unused)
+        found = dict(each.table.attrs)
+        each.own_dates = found.pop("own_dates", False)
+        each.frequency = found.get("frequency")
+        settled[each.key] = settled.get(each.key, {}) | found
+    for name, errors in unused.items():
+        if len(errors) == len(inputs) and getattr(arguments, name) is not None:
+            raise errors[0]
     return inputs
 
 
-def _is_workbook(each: Input) -> bool:
-    if each.path.lower().endswith(_WORKBOOKS):
-        return True
-    if not (path := Path(each.path).expanduser()).is_file():
-        return False
-    with path.open("rb") as file:  # exports are often misnamed
-        return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+def _read(
+    each: Input, options: dict[str, Any], unused: dict[str, list[UnusedOptionError]]
+) -> pd.DataFrame:
+    """Read a file without those flags for all files that it has no use for."""
+    options.pop("name", None)
+    while True:
+        try:
+            return pm.read_table(each.path, **options, duplicates="keep")
+        except UnusedOptionError as error:
+            if error.option in parse_input(each.label).options:
+                raise
+            del options[error.option]
+            unused.setdefault(error.option, []).append(error)
 
 
 def _name_inputs(inputs: list[Input]) -> None:

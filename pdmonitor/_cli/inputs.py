@@ -11,7 +11,7 @@ from pdmonitor._base.text import label_text, same_name
 from pdmonitor._cli import joining, shaping
 from pdmonitor._cli.files import read_inputs
 from pdmonitor._cli.parser import SHAPING, SWEEPABLE
-from pdmonitor._cli.resampling import resample
+from pdmonitor._cli.resampling import CODES, resample
 
 _SINGLE = ("y", "by", "draws", "missing", "correction", "restart", "renew", "seasonal")
 
@@ -107,7 +107,9 @@ def read_data(
     flags = _shaping(arguments, None if is_new else memory.get("shaping", {}))
     memory["shaping"], by = flags, settings.get("by")
     inputs = read_inputs(arguments, memory, frequency)
-    frequencies = [each.table.attrs.get("frequency") for each in inputs]
+    frequencies = [
+        each.frequency if each.frequency in CODES else None for each in inputs
+    ]
     shaping.keep_rows(inputs, flags.get("where", []))
     if "variable" in flags:
         shaping.spread_variables(inputs, flags["variable"], flags.get("value"), by)

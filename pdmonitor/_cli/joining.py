@@ -100,7 +100,7 @@ def join(
     inputs: Sequence[Input], by: str | None
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Return the dates (and series) that all files share, and the rows each lost."""
-    if len(inputs) == 1:
+    if len(inputs) == 1 and not inputs[0].own_dates:
         return inputs[0].table, {}
     for each in inputs:
         table = each.table
@@ -112,7 +112,7 @@ def join(
                 "or name the column of series with by=."
             )
     # Numbered keys and row numbers cannot clash with the user's column names.
-    frame, *parts = (_with_keys(each.table, n) for n, each in enumerate(inputs))
+    frame, *parts = (_with_keys(each, n) for n, each in enumerate(inputs))
     for part in parts:
         frame = frame.merge(part, on=[0, by] if by in frame and by in part else [0])
     dropped = {
@@ -123,7 +123,8 @@ def join(
     return frame.drop(columns=list(range(1, len(inputs) + 1))), dropped
 
 
-def _with_keys(table: pd.DataFrame, number: int) -> pd.DataFrame:
+def _with_keys(each: Input, number: int) -> pd.DataFrame:
+    table = each.table.dropna() if each.own_dates else each.table
     keyed = table.reset_index(drop=True)
     keyed[0], keyed[number + 1] = table.index, np.arange(len(table))
     return keyed

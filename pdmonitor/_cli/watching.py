@@ -12,7 +12,6 @@ import pdmonitor as pm
 from pdmonitor._base.errors import InputError, listing
 from pdmonitor._base.text import counted, in_series, label_text
 from pdmonitor._cli import output
-from pdmonitor._cli.resampling import CODES
 
 _WELL = ("watching", "alarmed", "finished")
 _MOST_WAITING = 2  # last rows that may lack a value without a warning
@@ -34,12 +33,13 @@ def saved_settings(live: pm.Monitor, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def frequency_of(status: pd.DataFrame) -> str | None:
-    """Return the frequency of a monitor that goes by periods."""
-    dates = status["last_date"]
-    if isinstance(dates.dtype, pd.PeriodDtype):
-        names = {code: name for name, code in CODES.items() if name != "weekly"}
-        return names.get(pd.PeriodIndex(dates).freqstr[0])
-    return "annual" if dates.dtype.kind == "i" and 1000 <= dates.max() <= 2200 else None
+    """Return the frequency at which a monitor's files must be read."""
+    dates = pd.Index(status["last_date"])
+    if isinstance(dates, pd.DatetimeIndex):
+        return "daily" if dates.tz is None else "intraday"
+    if isinstance(dates, pd.PeriodIndex):
+        return {"M": "monthly", "Q": "quarterly", "Y": "annual"}.get(dates.freqstr[0])
+    return "annual" if 1000 <= dates.max() <= 2200 else None
 
 
 def waiting_rows(frame: pd.DataFrame, by: Any) -> Any:

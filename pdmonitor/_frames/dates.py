@@ -48,6 +48,7 @@ _PATTERNS = [
         ("short-year", rf"(?:\d\d?{_GAP})?{_NAME}(?:{_GAP}\d\d?,)?{_GAP}\d\d"),
     )
 ]
+_NUMBER = re.compile(r"-?\d*[.,]\d+|-\d+")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 
 
@@ -62,6 +63,8 @@ class Remedies(NamedTuple):
 def match_date(text: str) -> tuple[str, dict[str, str]] | None:
     """Return the frequency and the fields of a date, or None if it is not one."""
     tidy = " ".join(text.lower().split())
+    if len(tidy) < 4 or _NUMBER.fullmatch(tidy):  # most cells; spare them the search
+        return None
     for kind, pattern in _PATTERNS:
         if found := pattern.fullmatch(tidy):
             return kind, found.groupdict()
@@ -100,8 +103,8 @@ def parse_dates(
         months = np.array([_month(row) for row in rows])
         return pd.PeriodIndex.from_ordinals(12 * years + months - 1, freq="M")
     if dayfirst is None:
-        dayfirst = _day_comes_first(rows, texts, where, remedies)
-    return _timestamps([_as_iso(row, dayfirst) for row in rows], texts, where)
+        dayfirst = day_comes_first(texts, where, remedies)
+    return _timestamps([_as_iso(row, bool(dayfirst)) for row in rows], texts, where)
 
 
 def _month(row: dict[str, str]) -> int:
@@ -139,12 +142,14 @@ def _timestamps(
     return stamps
 
 
-def _day_comes_first(
-    rows: list[dict[str, str]], texts: Sequence[str], where: str, remedies: Remedies
-) -> bool:
+def day_comes_first(
+    texts: Sequence[str], where: str, remedies: Remedies
+) -> bool | None:
+    """Settle the order in dates such as 01/02/2020; None if it does not matter."""
+    rows = [(match_date(text) or ("", {}))[1] for text in texts]
     numeric = [n for n, row in enumerate(rows) if "first" in row]
     if not numeric:
-        return False
+        return None
     year, first, second = (
         np.array([int(rows[n][field]) for n in numeric])
         for field in ("year", "first", "second")
@@ -155,7 +160,9 @@ def _day_comes_first(
             f"{where} has the day first in {one!r} and the month first in {other!r}. "
             "Write all dates one way."
         )
-    if first.max() > 12 or second.max() > 12 or (first == second).all():
+    if (first == second).all():
+        return None
+    if first.max() > 12 or second.max() > 12:
         return bool(first.max() > 12)
     # 1/1, 2/1, ... 12/1 year after year are months; as days they would be a few
     # days each January.

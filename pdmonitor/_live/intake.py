@@ -9,7 +9,7 @@ from pdmonitor._base.errors import (
     suggestion,
     warn,
 )
-from pdmonitor._base.text import in_series
+from pdmonitor._base.text import in_series, tidy
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.events import Event, Revised
 from pdmonitor._driver.narrator import Told
@@ -76,6 +76,12 @@ class _Intake:
     def _numbers(self) -> Ints:
         known, labels = self.state.numbers, self.chunk.labels
         numbers = [known.get(str(label), -1) for label in labels]
+        if -1 in numbers:  # a label may differ in its kind of space alone
+            tidied = {tidy(label): n for label, n in known.items() if n not in numbers}
+            numbers = [
+                tidied.pop(tidy(str(label)), -1) if n < 0 else n
+                for n, label in zip(numbers, labels, strict=True)
+            ]
         if new := [member for member, n in enumerate(numbers) if n < 0]:
             if self.strict:
                 raise InputError(

@@ -1,15 +1,18 @@
 """Reading columns of cells as numbers, under either decimal mark."""
 
+import functools
 import math
 import re
-from collections.abc import Collection, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.types import Ints
+from pdmonitor._tables.grid import Column
+from pdmonitor._tables.options import Options
 
 MISSING = frozenset(
     {"", ".", "..", "...", ":", "-", "--", "\u2013", "\u2014", "\u2026", "nan", "null"}
@@ -33,6 +36,7 @@ _BODIES = {
     )
     for mark, other in (".,", ",.")
 }
+_SPACES = str.maketrans("\xa0\u202f\u2009\u2007", "    ", "\u200b\ufeff")
 _HAS_MARK = re.compile("[.,\uff0c\uff0e]")
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 
@@ -57,115 +61,170 @@ def is_number(cell: Any) -> bool:
     return any(to_number(cell, mark) is not None for mark in ".,")
 
 
-class _Column:
-    """The distinct cells of a column, and what they say about the decimal mark."""
+def one_spelling(cell: Any) -> Any:
+    """Return a label without unbreakable or invisible spaces."""
+    return (
+        cell.translate(_SPACES).strip()
+        if isinstance(cell, str) and not cell.isascii()
+        else cell
+    )
 
-    def __init__(self, cells: Sequence[Any]) -> None:
-        self.codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        self.cells: list[Any] = distinct.tolist()
 
-    @cached_property
-    def evidence(self) -> dict[str, str]:
-        """A cell that needs each mark, and under "?" one whose value depends on it."""
-        found: dict[str, str] = {}
-        marked = [c for c in self.cells if isinstance(c, str) and _HAS_MARK.search(c)]
-        for cell in marked:
-            if "." in found and "," not in cell and cell.count(".") == 1:
-                continue
-            point, comma = to_number(cell, "."), to_number(cell, ",")
-            if point != comma:
-                key = "." if comma is None else "," if point is None else "?"
-                found.setdefault(key, cell)
-        return found
+def numeric_marks(marks: Iterable[str]) -> list[float]:
+    """Return the values of those marks of a missing value that are numbers."""
+    values = (
+        next((v for m in ".," if (v := to_number(mark.strip(), m)) is not None), None)
+        for mark in marks
+    )
+    return [value for value in values if value is not None]
+
+
+def plain_mark(
+    cells: Sequence[Any], delimiter: str, marks: Iterable[str]
+) -> str | None:
+    """Say how pandas may read more cells like these: with a mark, "whole", or not."""
+    missing = MISSING | {mark.casefold() for mark in marks}
+    cells = [cell for cell in cells if cell.casefold() not in missing]
+    # What could be dates or codes must stay text.
+    if all(
+        re.fullmatch(r"\d{4}\.\d\d?|0\d+|\d{4}|\d{6}|\d{8,}", cell) for cell in cells
+    ):
+        return None
+    if all(re.fullmatch(r"-?(0|[1-9]\d{0,14})", cell) for cell in cells):
+        return (
+            "whole" if delimiter == "," and 2 * len(set(cells)) > len(cells) else None
+        )
+    found = _evidence(cells)
+    for mark in ".,":
+        settled = mark in found or (mark, delimiter) == (".", ",")
+        if (
+            settled
+            and all(_PLAIN.fullmatch(c.replace(mark, ".")) for c in cells)
+            and found.keys() <= {mark, "?"}
+        ):
+            return mark
+    return None
+
+
+def _evidence(cells: Iterable[Any]) -> dict[str, str]:
+    """Return a cell that needs each mark, and under "?" one that depends on it."""
+    found: dict[str, str] = {}
+    for cell in cells:
+        if not (isinstance(cell, str) and _HAS_MARK.search(cell)):
+            continue
+        if "." in found and "," not in cell and cell.count(".") == 1:
+            continue
+        point, comma = to_number(cell, "."), to_number(cell, ",")
+        if point != comma:
+            found.setdefault(
+                "." if comma is None else "," if point is None else "?", cell
+            )
+    return found
 
 
 class NumberReader:
     """Converts a table's columns, settling the decimal mark from all of them."""
 
     def __init__(
-        self,
-        columns: dict[str, Sequence[Any]],
-        lines: Sequence[int],
-        decimal: str | None,
-        delimiter: str | None,
-        missing: Collection[str],
+        self, columns: Sequence[tuple[str, Column]], lines: Ints, options: Options
     ) -> None:
-        self.columns = {name: _Column(cells) for name, cells in columns.items()}
-        self.lines, self.decimal, self.delimiter = lines, decimal, delimiter
-        self.missing = MISSING | {mark.strip().casefold() for mark in missing}
+        self.names, self.columns = [n for n, _ in columns], [c for _, c in columns]
+        self.lines, self.decimal, self.delimiter = (
+            lines,
+            options.decimal,
+            options.delimiter,
+        )
+        self.missing = MISSING | {mark.strip().casefold() for mark in options.na_values}
+        self.missing_values = numeric_marks(options.na_values)
+        self.evidence = functools.cache(lambda n: _evidence(self.columns[n].cells))
 
-    def read(self, name: str) -> Any:
+    def read(self, n: int) -> Any:
         """Return numbers, text, or numbers with the odd cell of text left as it is."""
-        column, mark = self.columns[name], self._mark(name)
-        cells = column.cells
+        column, mark = self.columns[n], self._mark(n)
+        cells, codes = column.cells, column.codes
         # Codes such as 007 are labels, and would not survive as numbers.
-        if all(isinstance(cell, str) and cell.isdecimal() for cell in cells) and any(
-            (cell[0] == "0" and len(cell) > 1) or len(cell) > 15 for cell in cells
+        if (
+            column.ready is None
+            and all(isinstance(cell, str) and cell.isdecimal() for cell in cells)
+            and any(
+                (cell[0] == "0" and len(cell) > 1) or len(cell) > 15 for cell in cells
+            )
         ):
-            return np.array(cells, dtype=object)[column.codes]
-        values: list[Any] = [
-            math.nan if self._is_missing(cell) else to_number(cell, mark)
-            for cell in cells
+            return _labels(cells, codes)
+        values = [
+            math.nan if self._is_missing(c) else to_number(c, mark) for c in cells
         ]
-        n_text = values.count(None)
-        if not n_text:
-            numbers = np.array(values, dtype=float)
-            whole = all(re.fullmatch(r"-?\d{1,15}", str(cell)) for cell in cells)
-            return (
-                numbers.astype(np.int64)
-                if whole and np.isfinite(numbers).all()
-                else numbers
-            )[column.codes]
-        if 2 * n_text >= len(cells) - sum(map(self._is_missing, cells)):
-            self._refuse_other_mark(name, mark)
-            values = [None if cell == "" else cell for cell in cells]  # "NA" is Namibia
-        else:
-            values = [c if v is None else v for c, v in zip(cells, values, strict=True)]
-        return np.array(values, dtype=object)[column.codes]
+        words = {
+            cell for cell, value in zip(cells, values, strict=True) if value is None
+        }
+        known = {cell for cell in cells if not self._is_missing(cell)} if words else ()
+        if words and column.ready is None and 2 * len(words) >= len(known):
+            self._refuse_other_mark(n, mark)
+            return _labels(
+                [None if c == "" else c for c in cells], codes
+            )  # "NA" is Namibia
+        numbers = np.array([*values, None], dtype=float)[codes]
+        if column.ready is not None:
+            np.copyto(numbers, column.ready, where=codes < 0)
+        if self.missing_values:
+            numbers[np.isin(numbers, self.missing_values)] = np.nan
+        if words:
+            mixed, is_word = numbers.astype(object), column.test(words.__contains__)
+            mixed[is_word] = np.array(cells, dtype=object)[codes[is_word]]
+            return mixed
+        whole = all(re.fullmatch(r"-?\d{1,15}", str(cell)) for cell in cells)
+        return (
+            numbers.astype(np.int64)
+            if whole
+            and (numbers == np.floor(numbers)).all()
+            and np.abs(numbers).max() < 1e15
+            else numbers
+        )
 
     def _is_missing(self, cell: Any) -> bool:
-        if isinstance(cell, str):
-            return cell.casefold() in self.missing
-        return f"{cell:g}" in self.missing if isinstance(cell, int | float) else False
+        return isinstance(cell, str) and cell.casefold() in self.missing
 
-    def _place(self, name: str, cell: str) -> str:
-        column = self.columns[name]
-        row = int((column.codes == column.cells.index(cell)).argmax())
+    def _place(self, n: int, cell: str) -> str:
+        row = int(self.columns[n].test(lambda each: each == cell).argmax())
         return f"{cell!r} (line {self.lines[row]})"
 
-    def _refuse_other_mark(self, name: str, mark: str) -> None:
-        cell = self.columns[name].evidence.get("," if mark == "." else ".")
-        if self.decimal and cell and all(map(is_number, self.columns[name].cells[:20])):
+    def _refuse_other_mark(self, n: int, mark: str) -> None:
+        cell = self.evidence(n).get("," if mark == "." else ".")
+        if self.decimal and cell and all(map(is_number, self.columns[n].cells[:20])):
             raise InputError(
-                f"Column {name!r} has {self._place(name, cell)}, which is no number "
-                f"with decimal={mark!r}."
+                f"Column {self.names[n]!r} has {self._place(n, cell)}, which is no "
+                f"number with decimal={mark!r}."
             )
 
-    def _mark(self, name: str) -> str:
+    def _mark(self, n: int) -> str:
         if self.decimal:
             return self.decimal
-        own = self.columns[name].evidence
+        own, name = self.evidence(n), self.names[n]
         if "." in own and "," in own:
             raise InputError(
-                f"Column {name!r} has both {self._place(name, own['.'])} and "
-                f"{self._place(name, own[','])}. Use one decimal mark throughout."
+                f"Column {name!r} has both {self._place(n, own['.'])} and "
+                f"{self._place(n, own[','])}. Use one decimal mark throughout."
             )
         if "," in own:
             return ","
-        if "." in own or "?" not in own:
+        if "." in own or "?" not in own or self.columns[n].ready is not None:
             return "."
-        numeric = [
-            each
-            for each in self.columns.values()
-            if each.evidence.keys() - {"?"}
-            and all(self._is_missing(cell) or is_number(cell) for cell in each.cells)
-        ]
-        marks = {mark for each in numeric for mark in each.evidence} - {"?"}
+        marks = {
+            mark
+            for other, column in enumerate(self.columns)
+            if (found := self.evidence(other).keys() - {"?"})
+            and all(self._is_missing(cell) or is_number(cell) for cell in column.cells)
+            for mark in found
+        }
         if len(marks) == 1:
             return marks.pop()
         if self.delimiter == "," and not marks and "," not in own["?"]:
             return "."
         raise InputError(
-            f"In column {name!r}, {self._place(name, own['?'])} could have a decimal "
+            f"In column {name!r}, {self._place(n, own['?'])} could have a decimal "
             "mark or a thousands separator. Give decimal='.' or decimal=','."
         )
+
+
+def _labels(cells: list[Any], codes: Any) -> Any:
+    return pd.Series(list(map(one_spelling, cells))).array.take(codes)

@@ -1,31 +1,25 @@
 """``read_table``: any supported file as a frame indexed by its dates."""
 
-import datetime
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from pdmonitor._base.errors import (
-    InputError,
-    check_choice,
-    check_count,
-)
+from pdmonitor._base.errors import InputError
 from pdmonitor._base.files import PathLike
-from pdmonitor._base.text import match_names
-from pdmonitor._frames.calendar import read_times
-from pdmonitor._frames.dates import Remedies, parse_dates
-from pdmonitor._tables import formats, structure, text
+from pdmonitor._base.text import label_text, match_names, same_name
+from pdmonitor._tables import formats, index
+from pdmonitor._tables.delimited import read_delimited
+from pdmonitor._tables.encodings import as_utf8
+from pdmonitor._tables.layouts import find_tables
 from pdmonitor._tables.numbers import NumberReader
-
-_FREQUENCIES = ("annual", "quarterly", "monthly", "daily")
-_REMEDIES = Remedies(
-    order="Give dayfirst=True or dayfirst=False.",
-    form="Give date_format=, such as '%d/%m/%y'.",
-    mixed="Choose the rows to keep with frequency=, such as 'monthly'.",
-)
+from pdmonitor._tables.options import Options
+from pdmonitor._tables.structure import Table
+from pdmonitor._tables.typed import read_typed
+from pdmonitor._tables.workbooks import read_workbook
 
 
 def read_table(
@@ -35,20 +29,24 @@ def read_table(
     time: str | None = None,
     sheet: str | None = None,
     header: int | None = None,
-    frequency: Literal["annual", "quarterly", "monthly", "daily"] | None = None,
+    frequency: Literal["annual", "quarterly", "monthly", "daily", "intraday"]
+    | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
     decimal: Literal[".", ","] | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
     na_values: Collection[str] = (),
-    duplicates: str = "raise",
+    names: Sequence[str] | None = None,
+    duplicates: Literal["raise", "keep"] = "raise",
 ) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx, xls, Stata or Parquet file of dated rows.
 
     Titles, footnotes, empty rows and the usual marks for missing values are
     recognised. Where a date or a number could be read in two ways, the error names
-    the option that settles it. Files over 500 MB are refused.
+    the option that settles it. Dates across the columns give a long table with a
+    column "value". An option that a format has no use for is refused. So are files over
+    500 MB.
 
     Parameters
     ----------
@@ -63,113 +61,135 @@ def read_table(
         The sheet to read, if several hold tables.
     header : int, optional
         The line, counted from 1, that names the columns.
-    frequency : {"annual", "quarterly", "monthly", "daily"}, optional
-        The rows to keep, in a file that mixes frequencies.
+    frequency : {"annual", "quarterly", "monthly", "daily", "intraday"}, optional
+        The rows to keep, in a file that mixes frequencies, or what its dates stand
+        for. Dates with UTC offsets are taken as written if daily or slower, and as
+        UTC instants if intraday.
     dayfirst : bool, optional
         Whether 01/02/2020 is the first of February, if the column does not tell.
     date_format : str, optional
-        A ``strptime`` format, for two-digit years and unusual dates.
+        A ``strptime`` format, for two-digit years and unusual dates; "excel" for
+        a spreadsheet's day numbers, or "%s" for seconds since 1970.
     decimal : {".", ","}, optional
         The decimal mark, if the file does not tell.
     delimiter, encoding : str, optional
         Those of a text file; by default they are detected.
     na_values : list of str, optional
-        Further cells that mean a missing value, such as "-999".
+        Further cells that mean a missing value, such as "-999", which is matched by
+        its value.
+    names : list of str, optional
+        A name for every column, in a file without a header.
+    duplicates : {"raise", "keep"}, default "raise"
+        What to do if columns that are kept share a name.
 
     Returns
     -------
     DataFrame
         Oldest row first. The index holds periods for quarters and months, integers
-        for years and timestamps otherwise.
+        for years and timestamps otherwise. ``attrs`` has the ``frequency`` and
+        ``dayfirst`` that the file settled, to pass on for a later, shorter file.
+        ``own_dates`` is set if series with a column of dates each were put on the
+        union of those.
 
     Raises
     ------
     InputError
         If the file is ambiguous or is not such a table.
     """
-    for name, value, choices in (
-        ("frequency", frequency, _FREQUENCIES),
-        ("decimal", decimal, (".", ",")),
-    ):
-        if value is not None:
-            check_choice(name, value, choices)
-    if header is not None:
-        check_count("header", header, 1)
-    wanted = [columns] if isinstance(columns, str) else list(columns or [])
-    marks = [na_values] if isinstance(na_values, str) else list(map(str, na_values))
-    file = Path(path).expanduser()
+    options = Options(
+        _texts(columns),
+        time,
+        sheet,
+        header,
+        None if names is None else _texts(names),
+        frequency,
+        dayfirst,
+        date_format,
+        decimal,
+        delimiter,
+        encoding,
+        _texts(na_values),
+        duplicates,
+    )
     try:
-        kind = formats.kind_of(file)
-        if sheet is not None and kind != "workbook":
-            raise InputError("sheet= applies only to xlsx and xls files.")
-        if kind in ("stata", "parquet"):
-            frame = formats.read_typed(file, kind, time, date_format)
-            dates = frame.index
-            if wanted:
-                frame = frame[match_names(frame.columns, wanted)].set_axis(
-                    wanted, axis=1
-                )
-        else:
-            layout = time, header, date_format
-            if kind == "workbook":
-                cells = formats.read_workbook(file, sheet, *layout)
-            else:
-                content = text.decode(file.read_bytes(), encoding)
-                rows, lines, delimiter = text.split(content, delimiter)
-                cells = structure.find_table(rows, lines, *layout)
-            numbers = NumberReader(
-                cells.columns, cells.lines, decimal, delimiter, marks
-            )
-            found = match_names(cells.columns, wanted) or list(cells.columns)
-            frame = pd.DataFrame(
-                dict(zip(wanted or found, map(numbers.read, found), strict=True))
-            )
-            dates = pd.Index(cells.dates, dtype=object, name=cells.time)
-        return _indexed(frame, dates, frequency, dayfirst, date_format)
+        return _read(Path(path).expanduser(), options)
     except InputError as error:
-        raise InputError(f"Cannot read {path}. {error}") from None
+        raise error.within(f"Cannot read {path}.") from None
 
 
-def _indexed(
-    frame: pd.DataFrame,
-    dates: "pd.Index",
-    frequency: str | None,
-    dayfirst: bool | None,
-    date_format: str | None,
-) -> pd.DataFrame:
-    where = f"column {dates.name!r}"
-    if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex) or dates.hasnans:
-        calendar, ticks = read_times(dates, where)
+def _texts(given: Any) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    many = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(map(str, given if many else [given]))
+
+
+def _read(file: Path, options: Options) -> pd.DataFrame:
+    options.check_for(kind := formats.kind_of(file))
+    if kind in ("stata", "parquet"):
+        return read_typed(file, kind, options)
+    if kind == "workbook":
+        tables = read_workbook(file, options)
     else:
-        codes, distinct = dates.factorize()
-        kinds = list(map(structure.date_kinds(date_format), distinct))
-        if frequency is not None:
-            kept = np.array([kind == frequency for kind in kinds])[codes]
-            if not kept.any():
-                raise InputError(f"It has no {frequency} rows. Change frequency=.")
-            return _indexed(frame[kept], dates[kept], None, dayfirst, date_format)
-        texts = list(map(structure.date_text, distinct))
-        if "formatted" in kinds:
-            texts = _by_format(texts, kinds, str(date_format))
-        calendar, ticks = read_times(
-            parse_dates(texts, where, dayfirst, _REMEDIES), where
+        grid, delimiter = read_delimited(
+            as_utf8(file.read_bytes(), options.encoding),
+            options.delimiter,
+            options.decimal,
+            options.na_values,
         )
-        ticks = ticks[codes]
-    frame = frame.set_axis(calendar.labels(ticks).rename(dates.name))
-    if len(ticks) and ticks[0] > ticks[-1]:
-        frame, ticks = frame[::-1], ticks[::-1]
-    return frame.iloc[np.argsort(ticks, kind="stable")]
+        options = replace(options, delimiter=delimiter)
+        tables = find_tables(grid, options)
+        del grid
+    known = [name for table in tables for name, _ in table.columns]
+    _check_names(known, options)
+    wanted = match_names(known, options.columns) or known
+    frames = [_frame(table, set(wanted), options) for table in tables]
+    frame = frames[0] if len(frames) == 1 else _aligned(frames)
+    return (
+        frame[wanted].set_axis(list(options.columns), axis=1)
+        if options.columns
+        else frame
+    )
 
 
-def _by_format(
-    texts: list[str], kinds: list[str | None], date_format: str
-) -> list[str]:
-    """Rewrite the dates that match a format in ISO form, as months if it has no day."""
-    has_day = any(code in date_format for code in ("%d", "%j", "%x", "%c"))
-    length = None if has_day else 7 if any(f"%{c}" in date_format for c in "mbB") else 4
-    return [
-        datetime.datetime.strptime(each, date_format).isoformat()[:length]
-        if kind == "formatted"
-        else each
-        for each, kind in zip(texts, kinds, strict=True)
-    ]
+def _check_names(known: list[str], options: Options) -> None:
+    for name, count in Counter(known).items():
+        is_wanted = any(same_name(name, each) for each in options.columns)
+        if count > 1 and (
+            is_wanted or (not options.columns and options.duplicates == "raise")
+        ):
+            raise InputError(
+                f"{count} columns are named {name!r}. Rename them, give the right line "
+                "with header=, or pick the others with columns=."
+            )
+
+
+def _frame(table: Table, wanted: set[str], options: Options) -> pd.DataFrame:
+    dates, columns, lines = table[1:]
+    if not isinstance(rows := index.rows_of_frequency(dates, options.frequency), slice):
+        dates, lines = dates.take(rows), lines[rows]
+        columns = [(name, column.take(rows)) for name, column in columns]
+    labels, settled = index.parsed(dates, table.time, options)
+    numbers = NumberReader(columns, lines, options)
+    kept = [n for n, (name, _) in enumerate(columns) if name in wanted]
+    frame = pd.DataFrame(
+        {n: numbers.read(n) for n in kept}, pd.RangeIndex(len(lines)), copy=False
+    )
+    frame.columns = pd.Index([columns[n][0] for n in kept])
+    frame = index.indexed(frame, labels, dates.codes, table.time, options.frequency)
+    frame.attrs |= settled
+    return frame
+
+
+def _aligned(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Put series that have their own dates on the union of those."""
+    for frame in frames:
+        if frame.index.has_duplicates:
+            date = label_text(frame.index[frame.index.duplicated()][0])
+            raise InputError(
+                f"It has several columns of dates, and one has {date} twice. Drop the "
+                "extra row, or choose one column with time=."
+            )
+    joined = pd.concat(frames, axis=1, sort=True).rename_axis("date")
+    joined.attrs = frames[0].attrs | {"own_dates": True}
+    return joined

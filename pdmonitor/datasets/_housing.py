@@ -2,6 +2,7 @@
 
 import http.client
 import tempfile
+import time
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -10,13 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdmonitor._base.errors import InputError
+from pdmonitor._base.errors import InputError, listing, warn
 from pdmonitor._base.files import PathLike, replacing
 from pdmonitor._tables.reader import read_table
 
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 _QUARTERLY = ("USSTHPI",)
 _MONTHLY = ("CUUR0000SA0L2", "CUUR0000SEHA", "CPIAUCNS", "GS10", "A229RX0")
+_FIRST_MONTH = pd.Period("1975-01")  # a year before the first quarter, for inflation
+_OLD_DAYS = 92
 _MOST_BYTES = 2**24
 _INCOME_TAX, _PROPERTY_TAX, _DEPRECIATION = 0.25, 0.012, 0.02
 
@@ -62,6 +65,13 @@ def us_housing(
     ConnectionError
         If a series is not in the cache and cannot be downloaded.
 
+    Warns
+    -----
+    UserWarning
+        If a single missing month was bridged, by the mean of the two beside it; no
+        consumer prices were published for October 2025. Also if the cached files are
+        over a quarter old.
+
     Notes
     -----
     Sources: Federal Housing Finance Agency, Bureau of Labor Statistics, Bureau of
@@ -73,14 +83,31 @@ def us_housing(
     place = Path(
         folder or cache or platformdirs.user_cache_path("pdmonitor")
     ).expanduser()
-    series = {}
+    series, bridged, oldest = {}, dict[str, list[str]](), time.time()
     for name in _QUARTERLY + _MONTHLY:
         path = place / f"{name}.csv"
         if folder is None and (refresh or not path.exists()):
             _download(name, f"{url}?id={name}", timeout, path)
         elif not path.exists():
             raise InputError(f"There is no {path}. Save it from {FRED}?id={name}.")
-        series[name] = _by_quarter(path, name)
+        series[name], months = _by_quarter(path, name)
+        for month in months:
+            bridged.setdefault(month, []).append(name)
+        oldest = min(oldest, path.stat().st_mtime)
+    if folder is None and (days := (time.time() - oldest) / 86400) > _OLD_DAYS:
+        warn(
+            f"The files in {place} were downloaded {days:.0f} days ago, so the latest "
+            "quarters are missing. Pass refresh=True.",
+            UserWarning,
+        )
+    if bridged:
+        holes = listing(
+            f"{month} ({', '.join(names)})" for month, names in bridged.items()
+        )
+        warn(
+            f"Bridged a missing month by the mean of the two beside it: {holes}.",
+            UserWarning,
+        )
 
     data = pd.DataFrame(series)
     data = data.reindex(pd.period_range(data.index.min(), data.index.max()))
@@ -104,7 +131,8 @@ def us_housing(
     return frame.loc[complete[0] : complete[-1]].rename_axis("quarter")
 
 
-def _by_quarter(path: Path, name: str) -> Any:
+def _by_quarter(path: Path, name: str) -> tuple[Any, list[str]]:
+    """Return a series' quarterly means, and the months that were bridged."""
     table = read_table(path)
     if (
         name not in table
@@ -117,8 +145,18 @@ def _by_quarter(path: Path, name: str) -> Any:
         dates = dates.to_period("M")
     if not isinstance(dates, pd.PeriodIndex) or dates.has_duplicates:
         raise InputError(f"{path} must have one row a month or a quarter.")
-    quarters = table[name].groupby(dates.asfreq("Q"))
-    return quarters.mean().where(quarters.count() == (1 if name in _QUARTERLY else 3))
+    values, bridged = table[name].set_axis(dates), []
+    if name in _MONTHLY and dates.freqstr == "M":
+        values = values.reindex(pd.period_range(dates.min(), dates.max()))
+        filled = values.fillna((values.shift(1) + values.shift(-1)) / 2)
+        holes = values.index[values.isna() & filled.notna()]
+        values, bridged = (
+            filled,
+            [str(month) for month in holes if month >= _FIRST_MONTH],
+        )
+    quarters = values.groupby(pd.PeriodIndex(values.index).asfreq("Q"))
+    whole = quarters.count() == (1 if name in _QUARTERLY else 3)
+    return quarters.mean().where(whole), bridged
 
 
 def _download(name: str, address: str, timeout: float, path: Path) -> None:

@@ -299,7 +299,7 @@ def nightly():
         )
 
 
-FIRST_RELEASE = 150  # coint calls for an update that passes the whole history again
+FIRST_RELEASE = 290  # coint calls for an update that passes the whole history again
 BENCHMARKS = {
     each.__name__: each
     for each in (

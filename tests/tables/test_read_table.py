@@ -141,7 +141,7 @@ def dated(*dates):
         (("2/13/1996 2:30 PM",), pd.Timestamp("1996-02-13 14:30")),
         (
             ("1996-02-03T00:00+01:00", "1996-07-03T00:00+02:00"),
-            pd.Timestamp("1996-02-02 23:00", tz="UTC"),
+            pd.Timestamp("1996-02-03"),
         ),
         (("4/1/1996", "7/1/1996", "10/1/1996", "1/1/1997"), pd.Timestamp("1996-04-01")),
         (("1/4/1996", "1/7/1996", "1/10/1996", "1/1/1997"), pd.Timestamp("1996-04-01")),
@@ -351,9 +351,7 @@ def test_stata_and_parquet(tmp_path):
     EXPECTED.to_timestamp().to_stata(
         tmp_path / "data.dta", convert_dates={"quarter": "tq"}, version=118
     )
-    pd.testing.assert_frame_equal(
-        pm.read_table(tmp_path / "data.dta").to_period("Q"), EXPECTED
-    )
+    pd.testing.assert_frame_equal(pm.read_table(tmp_path / "data.dta"), EXPECTED)
 
 
 @pytest.mark.parametrize(
@@ -423,5 +421,7 @@ def test_real_downloads(name, options):
     np.testing.assert_allclose(
         found.select_dtypes("number"), expected.select_dtypes("number")
     )
-    if not options:
+    if name.startswith("lutkepohl"):
+        assert found.index.equals(expected.index.to_period("Q"))
+    elif not options:
         assert (found.index == pd.to_datetime(expected.index)).all()

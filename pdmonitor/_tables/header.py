@@ -1,0 +1,93 @@
+"""Naming the columns, from the rows above the data."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from pdmonitor._base.text import tidy
+from pdmonitor._tables.date_cells import date_text, is_time_word
+from pdmonitor._tables.numbers import is_number
+
+# Publishers that list facts about a series above it give its short name under these.
+NAME_KEYS = frozenset({"cdid", "series id", "series code", "mnemonic", "code"})
+_UNIT_KEYS = frozenset({"unit", "units", "einheit", "unité", "currency", "scale"})
+_UNIT = re.compile(
+    r"(?i)[(\[].*[)\]]|[%$€£¥].*|index|percent|per cent|dollars|euros?|usd|eur|gbp"
+)
+_MOST_STACKED = 5
+
+
+def choose_header(
+    rows: Sequence[list[Any]],
+    above: list[int],
+    column: int,
+    used: list[int],
+    time: str | None,
+) -> int:
+    """Return which of some rows names the columns."""
+
+    def cells(r: int) -> list[Any]:
+        return [rows[r][n] for n in used if n != column and rows[r][n] != ""]
+
+    def named(r: int) -> int:
+        return sum(not re.match(r"\d+[-./]\d+[-./]", str(cell)) for cell in cells(r))
+
+    def key(r: int) -> str:
+        return tidy(str(rows[r][column])).casefold()
+
+    def is_time(r: int) -> bool:
+        return key(r) == tidy(time).casefold() if time else is_time_word(key(r))
+
+    def describes(r: int) -> bool:
+        """Tell a row of codes or of units from one of names."""
+        facts = all(is_number(c) or _UNIT.fullmatch(str(c)) for c in cells(r))
+        return key(r) in _UNIT_KEYS or (facts and not is_time(r))
+
+    above = [
+        r for r in above if not describes(r) or r == min(above, key=lambda r: -named(r))
+    ] or above
+    most = max(map(named, above))
+    full = [r for r in above if named(r) == most]
+    for chosen in (
+        [r for r in above if is_time(r) and named(r) >= most / 2],
+        [r for r in full if key(r) in NAME_KEYS],
+        [r for r in full if r == above[-1] and key(r)],
+    ):
+        if chosen:
+            return chosen[-1]
+    return full[0]
+
+
+def texts_of(row: Sequence[Any]) -> list[str]:
+    """Return a row's cells as names."""
+    return [tidy(date_text(cell)) for cell in row]
+
+
+def told_apart(rows: Sequence[list[Any]], head: int, places: list[int]) -> list[str]:
+    """Return a header's names, adding to those that repeat from the rows beside it."""
+    names = texts_of(rows[head])
+    counts = Counter(names[n] for n in places if names[n])
+    repeated = [n for n in places if counts[names[n]] > 1]
+    above = [texts_of(rows[r]) for r in range(max(0, head - _MOST_STACKED), head)]
+    below = [texts_of(row) for row in rows[head + 1 :] if not any(map(is_number, row))]
+    # One name for several columns, as of a merged cell; then names stacked in lines.
+    tries = [[_filled(row), names] for row in above[-1:]] + [
+        [names, row] for row in below[:1]
+    ]
+    tries += [[*above[-depth:], names] for depth in range(1, len(above) + 1)]
+    if len(repeated) < len(places) / 2:
+        tries = tries[len(above[-1:]) :] + tries[: len(above[-1:])]
+    for stack in tries if repeated else []:
+        joined = [tidy(" ".join(parts)) for parts in zip(*stack, strict=True)]
+        found = [joined[n] if n in repeated else name for n, name in enumerate(names)]
+        if len({found[n] for n in places if found[n]}) == counts.total():
+            return found
+    return names
+
+
+def _filled(row: list[str]) -> list[str]:
+    filled = [""]
+    for cell in row:
+        filled.append(cell or filled[-1])
+    return filled[1:]

@@ -1,0 +1,178 @@
+"""The ways in which a grid can hold dated rows: one small rule for each.
+
+A rule returns the grid's tables, or nothing if the layout is not its own.
+"""
+
+import itertools
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.text import tidy
+from pdmonitor._tables import time_column
+from pdmonitor._tables.date_cells import as_dates, kind_of_date, speaks_of_time
+from pdmonitor._tables.grid import Column, Grid
+from pdmonitor._tables.header import texts_of, told_apart
+from pdmonitor._tables.numbers import is_number
+from pdmonitor._tables.options import Options
+from pdmonitor._tables.structure import Finder, Table
+from pdmonitor._tables.time_column import SAMPLE_ROWS, Candidate, NoTableError
+
+Samples = list[list[Any]]
+
+_HEADER_ROWS = 30
+_FLAGGED = re.compile(r"(:|-?[\d.]+) +[a-z]{1,4}")  # as in Eurostat's "10.5 p"
+
+
+def find_tables(grid: Grid, options: Options) -> list[Table]:
+    """Return a grid's table or, if series have their own dates, one for each."""
+    if options.header is not None:
+        grid = grid.take(grid.lines >= options.header)
+    grid = grid.without_empty_rows()
+    if not len(grid):
+        raise NoTableError("It is empty.")
+    if len(grid) == 1 and options.names is None:
+        raise NoTableError("It has only one line; a table needs a header and rows.")
+    if options.header not in (None, grid.lines[0]):
+        raise InputError(
+            f"header={options.header} is an empty line. Lines count from 1."
+        )
+    samples = [column.sample(SAMPLE_ROWS) for column in grid.columns]
+    for cells, name in zip(samples, options.names or (), strict=False):
+        cells.insert(0, name)
+    return (
+        _dates_across(grid, samples, options)
+        or _dates_for_each_series(grid, samples, options)
+        or _dates_down(grid, samples, options)
+    )
+
+
+def _dates_down(grid: Grid, samples: Samples, options: Options) -> list[Table]:
+    found = time_column.find_time(samples, options)
+    table = Finder(grid, found[0], options).table()
+    if len(table.lines) > 1:  # and not a contents page
+        time_column.choose(found, options)
+    dates, parts = time_column.with_periods(table.dates, table.columns, options)
+    columns = [each for n, each in enumerate(table.columns) if n not in parts]
+    return [Table("date" if parts else table.time, dates, columns, table.lines)]
+
+
+def _dates_across(grid: Grid, samples: Samples, options: Options) -> list[Table]:
+    """Read a row for each series and a column for each date, as a long table."""
+    if options.time is not None or options.names is not None:
+        return []
+    for head in range(min(len(grid) - 1, _HEADER_ROWS)):
+        row = grid.row(head)
+        while row[-1] == "":
+            row.pop()
+        dates = as_dates(row, False, options)
+        first = len(list(itertools.dropwhile(kind_of_date, reversed(dates))))
+        spread = time_column.candidates([row[first:]], options)
+        if first and len(set(dates[first:])) == len(row) - first > 1 and spread:
+            if (
+                time_column.candidates([each[1:] for each in samples[:first]], options)
+                and not head
+            ):
+                return []
+            body = grid.take(slice(head + 1, None))
+            if not time_column.candidates(
+                [c.sample(SAMPLE_ROWS) for c in body.columns[:first]], options
+            ):
+                return [_long(body, texts_of(row[:first]), dates[first:])]
+    return []
+
+
+def _long(body: Grid, names: list[str], dates: list[str]) -> Table:
+    first, n = len(names), len(dates)
+    for extra in body.columns[first + n :]:
+        if not (empty := extra.is_empty()).all():
+            raise InputError(
+                f"Line {body.lines[empty.argmin()]} has more fields than the header."
+            )
+    # A footnote has nothing under any date.
+    body = body.take(~np.all([c.is_empty() for c in body.columns[first:]], axis=0))
+    rows, columns = np.tile(np.arange(len(body)), n), []
+    for place, name in enumerate(names):
+        labels = body.columns[place].take(rows)
+        keys = name.split("\\")[0].split(",")  # Eurostat packs several into one cell
+        if len(keys) > 1 and all(
+            str(c).count(",") == len(keys) - 1 for c in labels.cells
+        ):
+            parts = [cell.split(",") for cell in labels.cells]
+            columns += [
+                (key, Column(list(own), labels.codes))
+                for key, own in zip(keys, zip(*parts, strict=True), strict=True)
+            ]
+        else:
+            columns.append((name.split("\\")[0] or f"column {place + 1}", labels))
+    values = Column.stacked(body.columns[first : first + n]).mapped(_without_flag)
+    when = Column(dates, np.repeat(np.arange(n), len(body)))
+    return Table("date", when, [*columns, ("value", values)], body.lines[rows])
+
+
+def _without_flag(cell: Any) -> Any:
+    return (
+        found[1]
+        if isinstance(cell, str) and (found := _FLAGGED.fullmatch(cell))
+        else cell
+    )
+
+
+def _dates_for_each_series(
+    grid: Grid, samples: Samples, options: Options
+) -> list[Table]:
+    """Read blocks side by side that each begin with their own dates."""
+    found = [
+        each for each in time_column.candidates(samples, options) if not each.numeric
+    ]
+    edges = [*(each.place for each in found), len(samples)]
+    blocks = [
+        [n for n in range(first + 1, stop) if any(map(is_number, samples[n]))]
+        for first, stop in itertools.pairwise(edges)
+    ]
+    if len(found) < 2 or not all(blocks) or any(samples[: edges[0]]):
+        return []
+    if any(
+        kind_of_date(each.dates[-1]) != kind_of_date(found[0].dates[-1])
+        for each in found
+    ):
+        return []
+    if not all(
+        _is_own_date(each, [samples[n][0] for n in block])
+        for each, block in zip(found, blocks, strict=True)
+    ) and (options.time or len(set(map(len, blocks))) > 1):
+        return []
+    first = int(
+        grid.columns[edges[0]]
+        .test(lambda c: kind_of_date(as_dates([c], True, options)[0]))
+        .argmax()
+    )
+    above = [grid.row(r) for r in range(first)]
+    places = [n for block in blocks for n in block]
+    head = max(
+        (r for r, row in enumerate(above) if any(row[n] != "" for n in places)),
+        default=None,
+    )
+    if options.names is None and head is None:
+        raise InputError("It has no header. Name its columns with names=.")
+    names = list(
+        options.names or told_apart(above, 0 if options.header else head or 0, places)
+    )
+    tables = []
+    for each, (low, high) in zip(found, itertools.pairwise(edges), strict=True):
+        part = Grid(grid.columns[low:high], grid.lines, None).take(slice(first, None))
+        own = replace(options, names=tuple(names[low:high]), time=None)
+        tables.append(
+            Finder(part.without_empty_rows(), each._replace(place=0), own).table()
+        )
+    return tables
+
+
+def _is_own_date(time: Candidate, names: list[Any]) -> bool:
+    """Tell "Date B" beside B from a column such as "release date"."""
+    rest = set(re.findall(r"[^\W\d_]+", tidy(time.name).casefold()))
+    known = " ".join(map(str, names)).casefold()
+    return all(speaks_of_time(word) or word in known for word in rest)
