@@ -1,7 +1,8 @@
 """Size, power and delay of the three methods, on the same draws.
 
-"paper" runs the paper's grid. "robustness" measures size on other designs, and
-"page" compares the calibrated monitor's statistic with the other two that suit it.
+"paper" runs the paper's grid. "robustness" measures size on other designs. "page"
+compares the calibrated monitor's statistic with the other two that suit it, and "kpss"
+the randomised monitor's two statistics.
 """
 
 import argparse
@@ -126,10 +127,26 @@ def page(**run):
     print(table.round(3).to_string())
 
 
+def kpss(**run):
+    """Print the randomised monitor's two statistics on the paper's grid."""
+    designs = [each for each in paper_grid() if each.m >= 50 and each.rho_e <= 0.5]
+    table = as_table(study(designs, statistic=["squared-residuals", "kpss"], **run))
+    rates = table.groupby(["alternative", "statistic_name"])
+    figures = rates.agg(
+        mean=("rejection_rate", "mean"),
+        most=("rejection_rate", "max"),
+        delay=("delay_after_break", "mean"),
+    )
+    print(figures.round(3).to_string())
+
+
+PARTS = {"robustness": robustness, "page": page, "kpss": kpss}
+
+
 def main():
     """Run the part that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["paper", "robustness", "page"])
+    parser.add_argument("part", choices=["paper", *PARTS])
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", default="methods.png")
@@ -139,9 +156,7 @@ def main():
         if arguments.part == "paper":
             paper(arguments.plot, executor=pool, **run)
         else:
-            {"robustness": robustness, "page": page}[arguments.part](
-                executor=pool, **run
-            )
+            PARTS[arguments.part](executor=pool, **run)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def in_series(label: Any, message: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return "1 row" or "2 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def tidy(text: str) -> str:

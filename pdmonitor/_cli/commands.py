@@ -75,9 +75,8 @@ def watch(arguments: argparse.Namespace) -> int:
 def _watch(arguments: argparse.Namespace, path: Path) -> int:
     is_new = not path.exists()
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", pm.SkippedSeriesWarning
-        )  # said below, each call
+        # The concerns below say the same, and on every call.
+        warnings.simplefilter("ignore", pm.SkippedSeriesWarning)
         live, data, events, changed = (_begin if is_new else _go_on)(arguments)
     ds, status, announced = live.result(), live.status(), live.alarms()
     output.save(ds, arguments)
@@ -95,11 +94,6 @@ def _watch(arguments: argparse.Namespace, path: Path) -> int:
         facts["inputs"] = {
             name: output.plain(date) for name, date in data.last_dates.items()
         }
-    if (
-        any(isinstance(e, pm.Finished) for e in events)
-        and status["steps_left"].eq(0).any()
-    ):
-        lines.append("The horizon is reached; later rows need a new --state.")
     output.report(
         ds,
         arguments,
@@ -153,9 +147,8 @@ def _go_on(
         arguments, settings, live.metadata, is_new=False, frequency=frequency
     )
     policy, rows = _policy(arguments, live.metadata), data.frame
-    if (
-        strict := policy.get("revisions", live.settings.revisions) == "raise"
-    ) and np.any(waiting := watching.waiting_rows(rows, settings["by"])):
+    strict = policy.get("revisions", live.settings.revisions) == "raise"
+    if strict and np.any(waiting := watching.waiting_rows(rows, settings["by"])):
         rows = rows[~waiting]
     events = live.update(rows, end=given.get("end"), **policy)
     same = (

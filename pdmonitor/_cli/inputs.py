@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
-from pdmonitor._base.text import label_text, same_name
+from pdmonitor._base.text import counted, label_text, same_name
 from pdmonitor._cli import joining, shaping
 from pdmonitor._cli.files import read_inputs
 from pdmonitor._cli.parser import SHAPING, SWEEPABLE
@@ -29,8 +29,9 @@ class Data(NamedTuple):
             f"{count:,} from {path}" for path, count in self.dropped.items()
         )
         line = (
-            f"Joined the files on their dates: {len(self.frame):,} rows "
-            f"kept, {sum(self.dropped.values()):,} dropped ({each})."
+            f"Joined the {'files' if len(self.dropped) > 1 else 'columns'} on their "
+            f"dates: {counted(len(self.frame), 'row')} kept, "
+            f"{sum(self.dropped.values()):,} dropped ({each})."
         )
         return [line] * bool(self.dropped)
 

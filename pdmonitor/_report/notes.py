@@ -29,18 +29,23 @@ _FAR_OUT, _VERY_LARGE = 4.0, 8.0
 _ROWS_OUT = 5
 
 
+def notes_by_rule(view: View, shifts: Floats) -> dict[str, dict[int, str]]:
+    """Return each rule's sentences by run, given the runs' detectable shifts."""
+    return {
+        "appearing": _appearing(view),
+        "seed": seed_notes(view),
+        "blind": _blind(view, shifts),
+        "first row": _first_row(view),
+        "outliers": _outliers(view),
+        "frozen": _frozen(view),
+        "persistence": _persistence(view),
+        "far tail": _far_tail(view),
+    }
+
+
 def all_notes(view: View, shifts: Floats) -> list[str]:
-    """Return each run's note, given its detectable shift."""
-    rules = (
-        _appearing(view),
-        seed_notes(view),
-        _blind(view, shifts),
-        _first_row(view),
-        _outliers(view),
-        _frozen(view),
-        _persistence(view),
-        _far_tail(view),
-    )
+    """Return each run's note."""
+    rules = notes_by_rule(view, shifts).values()
     return [
         " ".join(rule[run] for rule in rules if run in rule)
         for run in range(view.n_runs)
@@ -59,6 +64,16 @@ def _appearing(view: View) -> dict[int, str]:
         else "There is no sign of cointegration yet."
         for run in _where(view.is_reverse & view.ran())
     }
+
+
+def latest_slopes(view: View, run: int) -> str:
+    """Give a run's slopes on the latest window, if it has any."""
+    if "window_beta" not in view.ds:
+        return ""
+    names = np.atleast_1d(view.ds["regressor"])
+    slopes = zip(names, np.ravel(view.flat("window_beta")[run]), strict=True)
+    found = [f"{name} {slope:.4g}" for name, slope in slopes if np.isfinite(slope)]
+    return f"Slopes on the latest window: {', '.join(found)}." if found else ""
 
 
 def over_rejects(view: View) -> Bools:
@@ -90,8 +105,7 @@ def _far_tail(view: View) -> dict[int, str]:
     simulated = view.uses("boundary", BootstrapBoundary) | view.is_reverse
     return {
         run: f"The far tail cannot be trusted: at a level of {alpha[run]:.2g}, real "
-        "data "
-        "can give many times more false alarms than the simulation behind the "
+        "data can give many times more false alarms than the simulation behind the "
         "threshold."
         for run in _where(simulated & (alpha < _FAR_TAIL) & view.ran())
     }
@@ -190,10 +204,10 @@ def _outliers(view: View) -> dict[int, str]:
     for run in _where(aside > 0):
         rows = counted(int(aside[run]), "row")
         if view.has_paths:
-            dates = [view.text(tick) for tick in _lone_rows(view, run)]
-            rows = dates and f"the row{'s' * (len(dates) > 1)} at {listing(dates, 3)}"  # type: ignore[assignment]
-        if rows:
-            notes[run] = f"{notes.get(run, '')} The monitor set aside {rows}.".strip()
+            if not (dates := list(map(view.text, _lone_rows(view, run)))):
+                continue
+            rows = f"the {'rows' if dates[1:] else 'row'} at {listing(dates, 3)}"
+        notes[run] = f"{notes.get(run, '')} The monitor set aside {rows}.".strip()
     return notes
 
 
@@ -209,9 +223,7 @@ def _lone_rows(view: View, run: int) -> list[int]:
 
 def outlier_sentence(date: str, count: int) -> str:
     """Name the first outlying row."""
-    more = f", as {'is 1 more' if count == 2 else f'are {count - 1} more'}" * (
-        count > 1
-    )
+    more = {1: "", 2: ", as is 1 more"}.get(count, f", as are {count - 1} more")
     return f"The row at {date} is an outlier{more}."
 
 

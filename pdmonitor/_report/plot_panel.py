@@ -229,9 +229,9 @@ def _draw_share(ds: xr.Dataset, ax: Axes, first: int) -> None:
             point.flat("nominal_alpha")[0],
             {"color": style.INK, "ls": "--", "lw": 1},
         )
-        label = "expected by chance" + " in one horizon" * (
-            "renew" in view.configuration
-        )
+        label = "expected by chance"
+        if "renew" in view.configuration:
+            label += " in one horizon"
         entries[label] = entries.pop(label, ax.axhline(level, **look))  # type: ignore[arg-type]
     ax.set(ylabel="Share alarmed", ylim=(0, None))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda y, _: f"{100 * y:g}%"))

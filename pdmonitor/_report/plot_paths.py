@@ -149,9 +149,9 @@ class _Column:
                 f"{lines[0]}: {self._outcome(0)}",
                 luck.seed_notes(view).get(0, ""),
             ]
-            lines += ["The residuals left their calibration range."] * bool(
-                notes.excursions(view)
-            )
+            if notes.excursions(view):
+                lines.append("The residuals left their calibration range.")
+            lines.append(notes.latest_slopes(view, 0))
         style.title(next(iter(axes.values())), lines)
 
     def _draw_paths(self, ax: Axes, row: str) -> None:
@@ -231,11 +231,10 @@ class _Column:
             else self.view.configuration["y"]
         )
         ax.set_ylabel(style.literal(name))
-        fitted = Line2D([], [], **self.line(0))
-        style.legend(
-            ax,
-            {"observed": lines[0], "fitted" + ", by run" * (not self.single): fitted},
-        )
+        label = "fitted" if self.single else "fitted, by run"
+        if self.view.is_reverse.all():
+            label += " on the calibration rows"
+        style.legend(ax, {"observed": lines[0], label: Line2D([], [], **self.line(0))})
 
     def _finish_residual(self, ax: Axes) -> None:
         ax.axhline(0, color=style.INK, linewidth=0.5, zorder=1)

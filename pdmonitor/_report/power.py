@@ -84,9 +84,7 @@ def advice(ds: xr.Dataset) -> str:
     sentence = (
         f"Of the monitors tried, {verdict}: it finds {found[best]:.0%} of these breaks "
         f"with {rates[best]:.0%} false alarms"
-        + f", while {' and '.join(others)}"
-        * bool(others)
     )
-    return f"{sentence}." + f" {_OWN_MODEL}" * bool(
-        View(ds).uses("boundary", BootstrapBoundary).any()
-    )
+    sentence += f", while {' and '.join(others)}." if others else "."
+    is_own = View(ds).uses("boundary", BootstrapBoundary).any()
+    return f"{sentence} {_OWN_MODEL}" if is_own else sentence

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pdmonitor._base.text import counted, label_text, printable
+from pdmonitor._driver.results import RAN
 from pdmonitor._report import luck, notes, power
 from pdmonitor._report.summary import alarms, summary
 from pdmonitor._report.view import View
@@ -27,6 +28,16 @@ _FORMATS = {
     "p_value": ".3f",
     "autocorrelation": ".2f",
     "detectable_shift": ".3g",
+}
+_FOOTNOTES = {
+    "s": "The seed made this alarm, not the data.",
+    "*": "The verdict or its date depends on the seed.",
+    "!": "Persistent residuals: false alarms may exceed alpha.",
+    "?": "No alarm, but the residuals left their calibration range, or only a very "
+    "large shift would be found.",
+    "o": "An outlying row or a frozen value; --json or summary() names it.",
+    "c": "The calibration rows alone raised this alarm.",
+    "t": "The far tail cannot be trusted at so low a level.",
 }
 _MOST_ALARMS = 12
 
@@ -107,38 +118,23 @@ def _one_run(view: View, run: Any) -> list[str]:
     ]
 
 
-def _marks(view: View, table: pd.DataFrame) -> dict[tuple[str, str], Any]:
-    """Return which runs each footnote concerns."""
-    made, runs = luck.first_by_seed(view), np.arange(view.n_runs)
-    odd = (view.numbers("n_outliers") > 0) | (view.numbers("n_frozen") > 0)
-    notes_have = table["note"].str.contains
+def _marks(view: View, table: pd.DataFrame) -> dict[str, set[int]]:
+    """Return the runs that each footnote concerns."""
+    rules = notes.notes_by_rule(view, table["detectable_shift"].to_numpy())
+    made = set(np.flatnonzero(luck.first_by_seed(view)).tolist())
     return {
-        ("s", "The seed made this alarm, not the data."): made,
-        ("*", "The verdict or its date depends on the seed."): np.isin(
-            runs, list(luck.seed_notes(view))
-        )
-        & ~made,
-        (
-            "!",
-            "Persistent residuals: false alarms may exceed alpha.",
-        ): notes.over_rejects(view),
-        (
-            "?",
-            "No alarm, but the residuals left their calibration range, or only a very "
-            "large shift would be found.",
-        ): notes_have("left their|would find only|would be found"),
-        ("o", "An outlying row or a frozen value; --json or summary() names it."): odd,
-        ("c", "The calibration rows alone raised this alarm."): notes_have(
-            "rows alone"
-        ),
-        ("t", "The far tail cannot be trusted at so low a level."): notes_have(
-            "far tail"
-        ),
+        "s": made,
+        "*": rules["seed"].keys() - made,
+        "!": set(rules["persistence"]),
+        "?": set(rules["blind"]),
+        "o": rules["outliers"].keys() | rules["frozen"].keys(),
+        "c": set(rules["first row"]),
+        "t": set(rules["far tail"]),
     }
 
 
 def _many_runs(view: View, table: pd.DataFrame) -> list[str]:
-    marks = {note: np.asarray(which) for note, which in _marks(view, table).items()}
+    marks = _marks(view, table)
     shown = pd.DataFrame(
         {
             heading: [_cell(name, each) for each in table[name].astype(object)]
@@ -147,50 +143,42 @@ def _many_runs(view: View, table: pd.DataFrame) -> list[str]:
         },
         table.index,
     )
+    for name, column in table.filter(regex="^window_beta_").items():
+        heading = str(name).replace("window_beta_", "latest slope on ", 1)
+        shown[heading] = ["-" if pd.isna(cell) else f"{cell:.4g}" for cell in column]
     shown[""] = [
-        "".join(mark for (mark, _), which in marks.items() if which[run])
+        "".join(mark for mark, runs in marks.items() if run in runs)
         for run in range(view.n_runs)
     ]
     if view.panel:
-        shown = shown.iloc[
-            np.lexsort(
-                (
-                    view.ticks("alarm_time"),
-                    ~view.alarmed(),
-                    luck.first_by_seed(view) | ~view.alarmed(),
-                )
-            )
-        ]
+        quiet = ~view.alarmed()
+        keys = view.ticks("alarm_time"), quiet, luck.first_by_seed(view) | quiet
+        shown = shown.iloc[np.lexsort(keys)]
     lines = _table_lines(shown)
-    lines += [f"{mark} {why}" for (mark, why), which in marks.items() if which.any()]
+    lines += [f"{mark} {_FOOTNOTES[mark]}" for mark, runs in marks.items() if runs]
     if view.is_reverse.any():
         lines.append(
             "Under the reverse method an alarm says that cointegration has appeared."
         )
-    if (
-        "false_alarms_per_year" in table
-        and (rates := table["false_alarms_per_year"]).notna().any()
-    ):
-        lines.append(
-            f"Each run has up to {rates.max():.2g} false alarms a year by chance."
-        )
-    if view.panel:
-        whole = (
-            table.groupby(level=view.sweep_dims) if view.sweep_dims else [((), table)]
-        )
-        for labels, runs in whole:
-            point = ", ".join(
-                map(str, labels if isinstance(labels, tuple) else [labels])
-            )
-            unrun = int((~runs["status"].isin(["stable", "alarm"])).sum())
-            lines.append(
-                f"{point}: "
-                * bool(point)
-                + f"{(runs['status'] == 'alarm').sum()} of {len(runs) - unrun} series "
-                f"alarm; about {runs['expected_false_alarms'].iloc[0]:.2g} would by "
-                "chance." + f" {unrun} could not be run." * bool(unrun)
-            )
+    if "false_alarms_per_year" in table and table["false_alarms_per_year"].count():
+        rate = table["false_alarms_per_year"].max()
+        lines.append(f"Each run has up to {rate:.2g} false alarms a year by chance.")
+    if view.panel and view.sweep_dims:
+        for labels, runs in table.groupby(level=view.sweep_dims):
+            point = map(str, labels if isinstance(labels, tuple) else [labels])
+            lines.append(f"{', '.join(point)}: {_tally(runs)}")
+    elif view.panel:
+        lines.append(_tally(table))
     return lines
+
+
+def _tally(runs: pd.DataFrame) -> str:
+    ran, chance = runs["status"].isin(RAN), runs["expected_false_alarms"].iloc[0]
+    line = (
+        f"{(runs['status'] == 'alarm').sum()} of {ran.sum()} series alarm; about "
+        f"{chance:.2g} would by chance."
+    )
+    return line if ran.all() else f"{line} {(~ran).sum()} could not be run."
 
 
 def _table_lines(table: pd.DataFrame) -> list[str]:

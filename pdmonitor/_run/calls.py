@@ -68,8 +68,9 @@ def monitor(
     seasonal : bool or int, optional
         Fit an effect for each season. True takes the period from the dates: the
         quarters, months or weeks of a year, or the days of a week.
-    method : {"randomised", "wagner-wied", "calibrated"}, default "randomised"
-        A preset of the five components.
+    method : {"randomised", "wagner-wied", "calibrated", "reverse"}
+        A preset of the five components; by default the first. The last waits for
+        cointegration to appear.
     estimator, variance, statistic, randomiser, boundary : str or component, optional
         Replace one component of the preset, by name or by object.
     alpha, gamma, eta : float, optional

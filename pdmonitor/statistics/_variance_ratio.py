@@ -42,7 +42,7 @@ class RollingVarianceRatio(Statistic):
     Parameters
     ----------
     windows : tuple of int, optional
-        By default m/2, which is quick, and 3m/2, which sees slow reversion.
+        By default 3m/5, which is quick, and 3m/2, which sees slow reversion.
         ``window_beta`` in the result is the slope on the first.
     """
 
@@ -52,7 +52,7 @@ class RollingVarianceRatio(Statistic):
         if self.windows is not None:
             if not (isinstance(self.windows, tuple | list) and self.windows):
                 raise InputError(
-                    f"windows must be like (50, 150), not {self.windows!r}."
+                    f"windows must be like (60, 150), not {self.windows!r}."
                 )
             for window in self.windows:
                 check_count("A window", window, 10, 10**6)
@@ -60,7 +60,7 @@ class RollingVarianceRatio(Statistic):
 
     def calibrate_block(self, sample: SampleBlock) -> State:
         n_series, p, m = sample.x.shape
-        windows = self.windows or (m // 2, 3 * m // 2)
+        windows = self.windows or (3 * m // 5, 3 * m // 2)
         if min(*windows, m - _LAGS - 1) < (needed := p + 2 + SPARE_ROWS):
             raise SeriesError(
                 f"Reverse monitoring needs windows of at least {needed} rows here, and "
