@@ -6,6 +6,7 @@ sample's detectable_shift is set beside the shift at which its power reaches 80%
 """
 
 import argparse
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,8 @@ def main():
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=2027)
     arguments = parser.parse_args()
+    # Wagner-Wied takes about one walk in 1,000 for stationary, and refuses it.
+    warnings.simplefilter("ignore", pm.SkippedSeriesWarning)
     for design in DESIGNS:
         print(f"\nm = {design.m}, rho_e = {design.rho_e}: power() less the truth")
         print(gaps(design, arguments.seed, arguments.samples).round(3).to_string())

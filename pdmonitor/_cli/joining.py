@@ -53,6 +53,8 @@ def choose_columns(
         known = owners
         if not any(same_name(name, each) for each in owners):
             known = aliases if any(same_name(name, a) for a in aliases) else owners
+        if not any(same_name(name, each) for each in known):
+            _refuse_variable(inputs, name)
         n, column = known[match_names(known, [name])[0]]
         picked[n][name] = match_names(inputs[n].table.columns, [column])[0]
     for each, columns, series in zip(inputs, picked, grouped, strict=True):
@@ -61,6 +63,17 @@ def choose_columns(
         if by is not None and series is not None:
             columns[by] = series
         each.table = each.table[list(columns.values())].set_axis(list(columns), axis=1)
+
+
+def _refuse_variable(inputs: Sequence[Input], name: str) -> None:
+    """Explain a missing column whose name is among the cells of a long table."""
+    for each in inputs:
+        for column, cells in each.table.select_dtypes(exclude="number").items():
+            if any(same_name(name, cell) for cell in cells.unique()):
+                raise InputError(
+                    f"There is no column {name!r}, but column {column!r} of "
+                    f"{each.label} names it. Pass --variable {column!r}."
+                )
 
 
 def _has_numbers(table: pd.DataFrame, column: Any) -> bool:

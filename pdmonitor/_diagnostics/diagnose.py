@@ -17,6 +17,7 @@ from pdmonitor._numeric.regression import dot, n_deterministics, regress
 from pdmonitor._report.luck import by_seed
 from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
+from pdmonitor.statistics import AdaptiveResiduals
 
 CHANGED, LOST, PASSING = (
     "coefficients changed",
@@ -41,6 +42,7 @@ def diagnose(ds: xr.Dataset, df: pd.DataFrame, level: float) -> pd.DataFrame:
             "to appear. Its summary gives the date and the latest slopes."
         )
     monitored, seeded = Monitored(view, df), by_seed(view)
+    robust = view.uses("statistic", AdaptiveResiduals)
     numbers = np.atleast_1d(ds["episode"]).tolist() if "episode" in ds.coords else [1]
     records: list[dict[str, Any]] = []
     index = []
@@ -61,7 +63,7 @@ def diagnose(ds: xr.Dataset, df: pd.DataFrame, level: float) -> pd.DataFrame:
                     "note": note,
                 }
             else:
-                record = _explain(view, episode, level)
+                record = _explain(view, episode, level, bool(robust[run]))
             records.append(record)
             index.append((run, episode.number))
 
@@ -108,7 +110,10 @@ def with_onsets(view: View, diagnosis: pd.DataFrame) -> xr.Dataset:
     )
 
 
-def _explain(view: View, episode: Episode, level: float) -> dict[str, Any]:
+def _explain(
+    view: View, episode: Episode, level: float, robust: bool
+) -> dict[str, Any]:
+    """Explain one alarm; a ``robust`` monitor paid no heed to outliers."""
     _, ticks, y, x, m, alarm, names, trend = episode
     (y,), (x,), (outlying,) = without_outliers(y[None], x[None], trend, m)
     rows = standard_rows(y, x, m, trend)
@@ -136,7 +141,12 @@ def _explain(view: View, episode: Episode, level: float) -> dict[str, Any]:
     later_break = special.softmax(either)[possible:].sum() > 0.99
     ticked = np.flatnonzero(outlying[m : alarm + 1]) + m
     verdict, remark = UNCLEAR, ""
-    if ticked.size and ticked[-1] < len(y) - 1 and (p_none > 0.5 or later_break):
+    alone = p_none > 0.5 or later_break
+    if ticked.size and not robust and max(chances[:2]) < _CONVINCING:
+        # Bursts of volatility pass for excursions, but did not raise this alarm.
+        e = standard_rows(episode.y, episode.x, m, trend)[m : alarm + 1, -1]
+        alone |= 2 * e[ticked[-1] - m] ** 2 > e @ e
+    if ticked.size and ticked[-1] < len(y) - 1 and alone:
         verdict, low, onset, high = OUTLIER, *[ticked[-1]] * 3
         remark = f" The row at {view.text(ticks[onset])} is an outlier, and no break."
     elif p_none > 0.5:

@@ -110,7 +110,7 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
         extent=(time[0], right, len(order) - 0.5, -0.5),
     )
     made, reverse = luck.by_seed(view).any(axis=1), bool(view.is_reverse.all())
-    states = {"calibration": style.SHADE, "no alarm": _FAR, "close to one": _NEAR}
+    states = {"calibration": style.SHADE, "no alarm": _FAR, "near an alarm": _NEAR}
     states["cointegrated" if reverse else "alarmed"] = style.ALARM
     states |= {"alarm made by the seed": _SEED} if made.any() else {}
     entries: dict[str, Any] = {

@@ -58,8 +58,11 @@ class _Runs(NamedTuple):
     def leverage(self) -> Floats:
         """That of a typical row after the shift, for regressors that wander."""
         ahead = 0.75 * self.horizon / self.m
-        of_trend = (self.deterministics > 1) * 12 * (ahead + 0.5) ** 2
-        return np.asarray((1 + of_trend + self.regressors * (1.5 + 6 * ahead)) / self.m)
+        with_trend = self.deterministics > 1
+        of_trend = with_trend * 12 * (ahead + 0.5) ** 2
+        # A fitted trend absorbs much of a walk's spread, and then parts from it.
+        of_walk = 1.5 + np.where(with_trend, 18 * ahead * (1 + ahead), 6 * ahead)
+        return np.asarray((1 + of_trend + self.regressors * of_walk) / self.m)
 
 
 def detectable_shifts(view: View) -> Floats:
@@ -162,8 +165,9 @@ def _smoothed(
     """Return the shift at which a weighted mean of AR(1) noise reaches a level."""
     kept = 1 - weight
     noise = np.sqrt(weight / (2 - weight) * (1 + rho * kept) / (1 - rho * kept))
-    tries = np.maximum(n * (1 - np.maximum(rho, kept)), 1)
-    luck = special.ndtri(0.5 ** (1 / tries))  # the median of the noise's maximum
+    # Rice's count of upward crossings gives the typical maximum of the noise.
+    tries = np.maximum(n * np.arccos((kept + rho) / (1 + kept * rho)) / (2 * np.pi), 1)
+    luck = np.sqrt(2 * np.log(tries))
     unsure = np.sqrt(of_line + noise**2 / (1 + 2 * np.log(tries)))
     return (needed - luck * noise + _Z * unsure) / (1 - kept**n)
 

@@ -195,8 +195,9 @@ def _cell(name: str, value: Any) -> str:
 def _power_lines(ds: xr.Dataset) -> list[str]:
     ds = ds.expand_dims([dim for dim in ("kind", "size") if dim not in ds.dims])
     view, points = View(ds), power.by_point(ds)
-    scope = f"mean of {ds.sizes[view.panel]} series"
-    if not view.panel:
+    if view.panel:
+        scope = f"mean of {ds.sizes[view.panel]} series"
+    else:
         steps, scale = (
             float(ds[name].mean()) for name in ("n_steps", "residual_scale")
         )

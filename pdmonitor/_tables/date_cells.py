@@ -184,9 +184,10 @@ def _numbered_periods(texts: list[str], named: bool, options: Options) -> list[s
     else:
         several_years = len({each[1] for each in found.values()}) > 1
         quarters = numbers == {1, 2, 3, 4} and several_years and not options.frequency
+    shape = "{}Q{}" if quarters else "{}-{:02}"
     return _rewritten(
         texts,
-        {t: f"{m[1]}{'Q' if quarters else 'M'}{int(m[3])}" for t, m in found.items()},
+        {t: shape.format(m[1], int(m[3])) for t, m in found.items()},
     )
 
 

@@ -199,7 +199,7 @@ def test_watch_says_how_to_stop_at_the_horizon(cli, frame):
     cli(f"{WATCH} {MODEL} --horizon 8")
     frame.to_csv("data.csv")
     assert "Pass --end 1996Q4" in cli(WATCH)[2]
-    assert "The horizon is reached" in cli(f"{WATCH} --end 1996Q4")[1]
+    assert "The horizon is reached" in cli(f"{WATCH} --end 1996Q4")[2]
 
 
 def test_a_warning_prints_one_line(cli):
