@@ -60,6 +60,7 @@ def direct(design, seeds):
 def predicted(design, seeds, **options):
     """Return the result of power() on each calibration sample."""
     options |= {"by": "sample", "horizon": design.T - design.m, "progress": False}
+    options["method"] = METHODS
     return pm.power(samples(design, seeds), "y", "x", design.m + 1, **options)
 
 

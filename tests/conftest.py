@@ -2,6 +2,8 @@ import matplotlib
 import pandas as pd
 import pytest
 
+import pdmonitor as pm
+from pdmonitor._cli.main import main
 from tests.helpers import make_frame, make_panel, shared_path
 
 matplotlib.use("Agg")
@@ -28,3 +30,28 @@ def panel():
 @pytest.fixture
 def housing():
     return pd.read_csv(shared_path("data/us_housing.csv"), index_col="quarter")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command line in a folder that holds data.csv."""
+    monkeypatch.chdir(tmp_path)
+    make_frame().to_csv("data.csv")
+
+    def call(line, *more):
+        code = main([*line.split(), *map(str, more)])
+        return code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read some text or bytes as a file."""
+
+    def call(content, name="data.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return pm.read_table(path, **options)
+
+    return call

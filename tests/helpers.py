@@ -67,3 +67,20 @@ def fred_files():
             values[:: 3 if name == "USSTHPI" else 1].round(2).to_csv(header=[name])
         )
     return files
+
+
+def prices(seed=0, shift=0.0, n=200, at=150):
+    """Return y = x + white noise on numbered rows, shifted from a given row on."""
+    rng = np.random.default_rng(seed)
+    x = 50 + rng.normal(size=n).cumsum()
+    y = x + rng.normal(size=n) + shift * (np.arange(n) >= at)
+    return pd.DataFrame({"y": y, "x": x})
+
+
+def daily(df):
+    return df.set_axis(pd.bdate_range("2023-01-02", periods=len(df), name="date"))
+
+
+def kinds(events, *wanted):
+    """Return the kind and date of some kinds of event."""
+    return [(e.kind, str(e.time)) for e in events if e.kind in wanted]

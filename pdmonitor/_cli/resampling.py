@@ -87,7 +87,7 @@ def _spans_period(
     first, last = (days.groupby(keys, sort=False).agg(how) for how in ("min", "max"))
     periods = last.dt.to_period(CODES[target]).dt
     # The last period is over only once its last weekday, or its last day, is there.
-    rest = pd.offsets.BDay(0) if stamps.dayofweek.max() < 5 else pd.Timedelta(0)
+    rest = pd.offsets.BDay(0) if stamps.day_of_week.max() < 5 else pd.Timedelta(0)
     over = (last < days.max()) | (last + step + rest > periods.end_time)
     slack: Any = _LONGEST_HOLIDAY
     lateness = first - periods.start_time

@@ -94,16 +94,17 @@ def _value_column(table: pd.DataFrame, name: str | None, label: str) -> Any:
 
 
 def stack_series(inputs: Sequence[Input], by: str) -> None:
-    """Take each table's columns as series, and the table as one variable."""
+    """Take each table's columns as series, and the table as one variable.
+
+    A lone column beside wider tables is a variable that all series share.
+    """
+    any_wide = any(each.table.shape[1] > 1 for each in inputs)
     for each in inputs:
-        table = each.table
-        if table.shape[1] > 1 and column_of(table, by) is None:
-            if table.columns.has_duplicates:
-                match_names(
-                    table.columns, [table.columns[table.columns.duplicated()][0]]
-                )
-            each.table = table.melt(var_name=by, value_name="\0", ignore_index=False)
-            each.table = each.table.rename(columns={"\0": each.name})
+        table, names = each.table, each.table.columns
+        if (len(names) > 1 or not any_wide) and column_of(table, by) is None:
+            match_names(names, list(names[names.duplicated()]))  # refuses any
+            long = table.melt(var_name=by, value_name="\0", ignore_index=False)
+            each.table = long.rename(columns={"\0": each.name})
 
 
 def take_logs(

@@ -155,6 +155,8 @@ def _explain(
         verdict = (CHANGED, LOST, PASSING)[int(np.argmax(chances))]
     if verdict == PASSING:
         back = onset + 1 + int(spells[onset - m].argmax())
+        last, now = rows[back - 1 : back + 1, -1]
+        back += abs(now) > abs(now - last)  # white errors need no step back
         remark = f" The old relation holds again from about {view.text(ticks[back])}."
     elif later_break and p_none <= 0.5:
         remark += (

@@ -138,11 +138,12 @@ class Recorder:
     def _latest_of_episodes(self, notice: Advanced) -> None:
         cohort, arrays = notice.cohort, self.arrays
         at, steps = (0, cohort.series), notice.k + notice.n
-        monitored = cohort.start + steps - arrays["m"][at]
-        arrays["n_monitored"][at] = np.maximum(arrays["n_monitored"][at], monitored)
         alarm = notice.alarm_steps[0] * bool(self.policy.restart)
-        end = cohort.start + np.where(alarm > 0, alarm, steps) - 1
-        arrays["episode_end"][*at, cohort.episode] = end
+        own = np.where(alarm > 0, alarm, steps)
+        arrays["episode_end"][*at, cohort.episode] = cohort.start + own - 1
+        # Only a series' first alarm runs on, however long the block that held it.
+        monitored = cohort.start + np.where(cohort.quiet, steps, own) - arrays["m"][at]
+        arrays["n_monitored"][at] = np.maximum(arrays["n_monitored"][at], monitored)
         if not notice.k and "median_alarm_time" in arrays:
             arrays["median_alarm_time"][0, cohort.series[cohort.quiet]] = NEVER
 

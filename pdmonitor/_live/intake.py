@@ -203,7 +203,7 @@ class _Intake:
         """Start the restated series and the newcomers, and run them all."""
         update = self.update
         if self.afresh:
-            self._start(sorted(self.afresh), update.starts[sorted(self.afresh)])
+            self._start(sorted(self.afresh), update.starts_of(sorted(self.afresh)))
         update.run()
         # A series that cannot calibrate before its start may do so on all its rows.
         if again := [

@@ -49,9 +49,13 @@ class Update:
             [each[n] for n in members] for each in (chunk.labels, chunk.names)
         )
         self.rows = self.rows.with_series(labels, names)
-        # A newcomer calibrates on what it has from before the others' start.
-        usual = self.starts[self.starts < NEVER].max(initial=EARLIEST + 1)
-        self.starts = np.r_[self.starts, np.full(len(members), usual)]
+        self.starts = np.r_[self.starts, np.full(len(members), NEVER)]
+
+    def starts_of(self, series: list[int]) -> Ints:
+        """Return some series' starts; one that has none gets the most usual."""
+        known, counts = np.unique(self.starts[self.starts < NEVER], return_counts=True)
+        own = self.starts[series]
+        return np.where(own < NEVER, own, known[counts.argmax()])
 
     def append(self, series: Ints, ticks: Ints, values: np.ndarray) -> None:
         """Give some series further complete rows."""

@@ -12,7 +12,7 @@ SEASONAL, STEP, IMPULSE, TREND = "seasonal", "step", "impulse", "trend"
 
 _MOST_STEPS = 3
 _MOST_IMPULSE_SHARE = 0.1
-# Dickey-Fuller t-ratios that one random walk in 20, and one in 1,000 or so, falls below.
+# Dickey-Fuller t-ratios that one walk in 20, and about one in 1,000, falls below.
 LIKELY, CERTAIN = -2.86, -4.5
 
 

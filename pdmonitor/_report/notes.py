@@ -34,7 +34,7 @@ def notes_by_rule(view: View, shifts: Floats) -> dict[str, dict[int, str]]:
     return {
         "appearing": _appearing(view),
         "seed": seed_notes(view),
-        "blind": _blind(view, shifts),
+        "blind": blind_notes(view, shifts),
         "first row": _first_row(view),
         "outliers": _outliers(view),
         "frozen": _frozen(view),
@@ -136,7 +136,7 @@ def excursions(view: View) -> dict[int, tuple[int, float]]:
     return found
 
 
-def _blind(view: View, shifts: Floats) -> dict[int, str]:
+def blind_notes(view: View, shifts: Floats) -> dict[int, str]:
     """Say when "stable" is worth little."""
     scale, left, notes = residual_scales(view), excursions(view), {}
     calibrated = view.uses("statistic", AdaptiveResiduals)

@@ -15,6 +15,7 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import luck, notes, style
+from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.view import View
 
 _MOST_LABELS = 60
@@ -147,6 +148,8 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
         lines.append(
             f"Persistent residuals in {loose:,}: false alarms may exceed alpha."
         )
+    if blind := len(notes.blind_notes(view, detectable_shifts(view))):
+        lines.append(f"In {blind:,} with no alarm, a large break may have been missed.")
     style.title(ax, lines, pad=8 + 11 * -(-len(entries) // columns))
 
 

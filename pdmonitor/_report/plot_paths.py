@@ -234,7 +234,8 @@ class _Column:
         label = "fitted" if self.single else "fitted, by run"
         if self.view.is_reverse.all():
             label += " on the calibration rows"
-        style.legend(ax, {"observed": lines[0], label: Line2D([], [], **self.line(0))})
+        entries = {"observed": lines[0], label: Line2D([], [], **self.line(0))}
+        style.legend(ax, entries, loc="best" if len(self.time) < 5000 else "upper left")
 
     def _finish_residual(self, ax: Axes) -> None:
         ax.axhline(0, color=style.INK, linewidth=0.5, zorder=1)

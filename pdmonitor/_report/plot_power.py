@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pdmonitor._base.errors import InputError
 from pdmonitor._report import style
-from pdmonitor._report.power import by_point
+from pdmonitor._report.power import by_point, with_breaks
 from pdmonitor._report.view import View
 
 _SIZES = {
@@ -20,7 +20,7 @@ _SIZES = {
 
 def plot_power(ds: xr.Dataset, ax: Any) -> Figure:
     """Draw a column for each kind of break, and a curve for each sweep point."""
-    ds = ds.expand_dims([dim for dim in ("kind", "size") if dim not in ds.dims])
+    ds = with_breaks(ds)
     view, points = View(ds), by_point(ds)
     if len(points) > len(style.COLOURS):
         raise InputError(f"At most {len(style.COLOURS)} curves fit. Select some first.")

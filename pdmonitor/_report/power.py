@@ -20,6 +20,14 @@ def is_power(ds: xr.Dataset) -> bool:
     return "false_alarm_rate" in ds
 
 
+def with_breaks(ds: xr.Dataset) -> xr.Dataset:
+    """Return a selection with any kind or size that it dropped as a dimension."""
+    lost = [dim for dim in ("kind", "size") if dim not in ds.dims]
+    names = "power", "power_se", "delay", "delay_se"
+    found = {name: ds[name].expand_dims(lost) for name in names}
+    return ds.drop_vars([*names, *lost]).assign(found)
+
+
 def table(ds: xr.Dataset) -> pd.DataFrame:
     """Return one row for each run, kind and size."""
     view = View(ds)
@@ -27,7 +35,7 @@ def table(ds: xr.Dataset) -> pd.DataFrame:
     ds = ds.assign(note=ds["status"].copy(data=np.where(own, _OWN_MODEL, "")))
     names = ["power", "power_se", "delay", "delay_se", "false_alarm_rate"]
     names += ["false_alarm_rate_se", "residual_scale", "status", "note"]
-    ds = ds.expand_dims([dim for dim in ("kind", "size") if dim not in ds.dims])
+    ds = with_breaks(ds)
     return Table(ds[names].to_dataframe([*view.dims, "kind", "size"])[names])
 
 

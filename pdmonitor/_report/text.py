@@ -193,7 +193,7 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _power_lines(ds: xr.Dataset) -> list[str]:
-    ds = ds.expand_dims([dim for dim in ("kind", "size") if dim not in ds.dims])
+    ds = power.with_breaks(ds)
     view, points = View(ds), power.by_point(ds)
     if view.panel:
         scope = f"mean of {ds.sizes[view.panel]} series"

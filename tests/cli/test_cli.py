@@ -11,24 +11,11 @@ import xarray as xr
 from filelock import FileLock
 
 import pdmonitor as pm
-from pdmonitor._cli.main import main
 from tests.helpers import CALL, make_frame, make_panel, shared_path
 
 MODEL = "--y y --x a b --start 1995Q1 --draws 20"
 WATCH = "watch data.csv --state s.npz"
 COMMAND = [sys.executable, "-m", "pdmonitor"]
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    make_frame().to_csv("data.csv")
-
-    def call(line, *more):
-        code = main([*line.split(), *map(str, more)])
-        return code, *capsys.readouterr()
-
-    return call
 
 
 def test_run_prints_and_writes_what_the_library_gives(cli, frame):

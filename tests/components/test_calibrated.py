@@ -1,7 +1,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from scipy import signal
@@ -12,7 +11,7 @@ from pdmonitor.boundaries import _bootstrap as bootstrap
 from pdmonitor.boundaries import _futures as futures
 from pdmonitor.simulate import Design, study
 from tests import custom, oracle
-from tests.helpers import CALL, make_frame
+from tests.helpers import CALL, make_frame, prices
 
 CALIBRATED = CALL | {"method": "calibrated"}
 
@@ -182,13 +181,6 @@ def test_the_adaptive_statistic_equals_its_recursion(x, trend):
     np.testing.assert_allclose(ds["detector"][60:], oracle.adaptive(e, z, 60), 1e-8)
 
 
-def prices(seed, shift=0.0):
-    rng = np.random.default_rng(seed)
-    x = 50 + rng.normal(size=200).cumsum()
-    y = x + rng.normal(size=200) + shift * (np.arange(200) >= 150)
-    return pd.DataFrame({"y": y, "x": x})
-
-
 @pytest.mark.parametrize("column", ["y", "x"])
 @pytest.mark.parametrize("factor", [100, 0.01, -1])
 @pytest.mark.parametrize("row", [0, 50, 99, 100, 130])
@@ -244,3 +236,12 @@ def test_regressors_that_do_not_wander_leave_the_threshold_alone():
         found = pm.monitor(df, "y", sets, 100, method="calibrated")["boundary"][:, -1]
         ratios.append(found[1:] / found[0].item())
     np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)
+
+
+def test_the_result_says_what_it_took_regressors_for_and_set_aside():
+    df = prices().assign(step=1.0 * (np.arange(200) >= 40))
+    df.loc[[50, 130], "y"] *= 100
+    ds = pm.monitor(df, "y", ["x", "step"], 100, method="calibrated")
+    assert ds["regressor_kind"].to_numpy().tolist() == ["wandering", "step"]
+    assert np.flatnonzero(ds["set_aside"]).tolist() == [50, 130]
+    assert "set aside the rows at 50, 130" in ds.cointmon.summary()["note"].item()

@@ -1,12 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from arch.covariance.kernel import Bartlett, Parzen
+from arch.covariance.kernel import QuadraticSpectral as Spectral
 from arch.unitroot.cointegration import DynamicOLS
 
 import pdmonitor as pm
 from pdmonitor.boundaries import _wagner_wied as wagner_wied
 from tests import oracle
-from tests.helpers import CALL, ROOT, make_frame, shared_path
+from tests.helpers import CALL, METHODS, ROOT, make_frame, shared_path
 
 WW = CALL | {"method": "wagner-wied"}
 
@@ -160,3 +162,59 @@ def test_monitoring_the_stationarity_of_one_series(estimator):
 def test_what_it_refuses(frame, change, options, message):
     with pytest.raises(pm.InputError, match=message):
         pm.monitor(frame.assign(**change), **WW, **options)
+
+
+@pytest.mark.parametrize("row", range(6))
+def test_kernels_and_rules_equal_cointreg(housing, row):
+    theirs = pd.read_csv(shared_path("reference/cointreg_kernels.csv")).iloc[row]
+    window = {"kernel": theirs.kernel, "bandwidth": theirs.rule, "estimator": "fm"}
+    ds = pm.monitor(
+        housing, "ph", ["r", "uc"], "1996Q1", method="wagner-wied", **window
+    )
+    ours = np.r_[ds["bandwidth"], ds["long_run_variance"], ds["beta"]]
+    np.testing.assert_allclose(ours, theirs.iloc[2:].astype(float), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "theirs"),
+    [("bartlett", Bartlett), ("parzen", Parzen), ("quadratic-spectral", Spectral)],
+)
+def test_the_conditional_variance_equals_arch(kernel, theirs):
+    frame = endogenous()
+    ds = pm.monitor(frame, **WW, kernel=kernel, bandwidth=5)
+    y, x = frame["y"].to_numpy()[:60], frame[["a", "b"]].to_numpy()[:60]
+    u = oracle.residuals(y, x, 60, "c", "fixed")[1]
+    stacked = np.column_stack([u[1:], np.diff(x, axis=0)])
+    omega = theirs(stacked, bandwidth=5, center=False).cov.long_run
+    np.testing.assert_allclose(ds["long_run_variance"], 1 / np.linalg.inv(omega)[0, 0])
+
+
+@pytest.mark.parametrize("method", [*METHODS, "reverse"])
+def test_every_method_takes_a_kernel_and_a_bandwidth(frame, method):
+    ds = pm.monitor(frame, **CALL, method=method, kernel="parzen", bandwidth=[2, 9])
+    assert len(np.unique(ds["long_run_variance"])) == ds.sizes["bandwidth_name"] == 2
+
+
+def test_the_p_value_falls_to_each_level_when_that_level_alarms():
+    levels = [0.25, 0.1, 0.03, 0.002]
+    ds = pm.monitor(make_frame(), **WW, alpha=levels).isel(time=slice(60, None))
+    p = ds["p_value"].sel(alpha=0.1).to_numpy()
+    assert (np.diff(p) <= 0).all()
+    np.testing.assert_allclose(p[[0, -1]], [0.25, 0.001])
+    np.testing.assert_array_equal(ds["p_value"] <= ds["alpha"], ds["alarm"])
+    for level in levels[1:]:
+        np.testing.assert_array_equal(p <= level, ds["alarm"].sel(alpha=level))
+
+
+@pytest.mark.parametrize(
+    ("column", "named"),
+    [
+        (np.arange(120) % 4 == 0, "'b' is a seasonal dummy.*seasonal=True"),
+        (np.arange(120) >= 30, "'b' is a step dummy"),
+        (np.arange(120) == 30, "'b' is an impulse dummy"),
+        (np.random.default_rng(0).normal(size=120), "'b' is stationary"),
+    ],
+)
+def test_regressors_that_do_not_wander_are_refused_by_name(frame, column, named):
+    with pytest.raises(pm.InputError, match=named):
+        pm.monitor(frame.assign(b=1.0 * column), **WW | {"start": "2005Q1"})

@@ -1,8 +1,11 @@
 """The FRED loader, against a server on loopback."""
 
 import http.server
+import os
+import re
 import socket
 import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -124,3 +127,39 @@ def test_it_rebuilds_the_reference_file(housing):
     df = pm.datasets.us_housing(shared_path("data/fred"))
     assert df.index.astype(str).tolist() == housing.index.tolist()
     np.testing.assert_allclose(df, housing[df.columns], atol=1e-8, rtol=0)
+
+
+def without_months(folder, *months):
+    for name, text in fred_files().items():
+        if name.startswith(("CPI", "CUUR")):
+            for month in months:
+                text = re.sub(rf"(?m)^({month}-01,).*", r"\1", text)
+        (folder / f"{name}.csv").write_text(text)
+    return folder
+
+
+def test_one_missing_month_is_bridged_and_two_are_not(tmp_path):
+    whole = pm.datasets.us_housing(without_months(tmp_path))
+    rents, index = (
+        pd.read_csv(tmp_path / f"{name}.csv", index_col=0)[name]
+        for name in ("CUUR0000SEHA", "CUUR0000SA0L2")
+    )
+    with pytest.warns(UserWarning, match="Bridged.*2005-10 .*CPIAUCNS"):
+        df = pm.datasets.us_housing(without_months(tmp_path, "2005-10"))
+    assert df.index[(df != whole).any(axis=1)].astype(str).tolist() == [
+        "2005Q4",
+        "2006Q4",
+    ]
+    months, weights = ["2005-09-01", "2005-11-01", "2005-12-01"], [0.5, 1.5, 1]
+    expected = np.log((rents[months] @ weights) / (index[months] @ weights))
+    assert df.loc["2005Q4", "r"] == pytest.approx(expected)
+    assert df.notna().all(axis=None)
+    holed = pm.datasets.us_housing(without_months(tmp_path, "2005-10", "2005-11"))
+    assert np.isnan(holed.loc["2005Q4", "r"])
+
+
+def test_an_old_cache_is_named(fred, tmp_path):
+    os.utime(without_months(tmp_path) / "GS10.csv", (time.time() - 200 * 86400,) * 2)
+    with pytest.warns(UserWarning, match="200 days ago.*refresh=True"):
+        pm.datasets.us_housing(cache=tmp_path, url=fred.url)
+    assert fred.asked == []

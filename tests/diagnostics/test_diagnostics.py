@@ -1,5 +1,6 @@
 import importlib.util
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pdmonitor as pm
 from pdmonitor._diagnostics import onset
 from pdmonitor.simulate import Design
 from tests import custom
-from tests.helpers import CALL, METHODS, make_frame
+from tests.helpers import CALL, METHODS, make_frame, prices
 
 
 def samples(count, **parameters):
@@ -266,3 +267,43 @@ def test_the_summary_flags_persistence_by_method():
         "wagner-wied": True,
         "calibrated": False,
     }
+
+
+@pytest.mark.parametrize("method", ["randomised", "wagner-wied"])
+def test_a_bad_tick_is_an_outlier(method):
+    df = prices()
+    df.loc[130, "y"] *= 100
+    found = pm.monitor(df, "y", "x", 100, method=method).cointmon.diagnose(df).iloc[0]
+    assert (found["verdict"], found["onset"]) == ("outlier", 130)
+    assert found["p_changed"] < 0.5
+    assert np.isnan(found["beta_x_after"])
+
+
+def test_an_excursion_that_ends_is_no_lasting_break():
+    df = prices(n=250)
+    df.loc[130:149, "y"] += 12
+    ds = pm.monitor(df, "y", "x", 100, method="calibrated")
+    found = ds.cointmon.diagnose(df).iloc[0]
+    assert found["verdict"] == "passing excursion"
+    assert found["onset_low"] <= 130 <= found["onset_high"]
+    assert re.search("holds again from about 15[01]", found["note"])
+
+
+def test_a_coefficient_that_the_rows_cannot_identify_is_nan():
+    df = prices(shift=12).assign(step=1.0 * (np.arange(200) >= 40))
+    ds = pm.monitor(df, "y", ["x", "step"], 100, method="calibrated")
+    found = ds.cointmon.diagnose(df).iloc[0]
+    assert found[["beta_step_after", "intercept_after"]].isna().all()
+    assert found["beta_x_after"] == pytest.approx(1, abs=0.2)
+    assert found["beta_step_before"] == pytest.approx(0, abs=0.7)
+
+
+def test_check_takes_the_arguments_of_monitor_and_names_odd_rows():
+    df = prices()
+    df.loc[20, "y"] *= 100
+    df.loc[60:71, "x"] = df.loc[60, "x"]
+    options = {"end": 180, "begin": 10, "alpha": 0.01, "horizon": 90, "seed": 3}
+    table = pm.check(df, "y", "x", 100, method=list(METHODS), draws=0, **options)
+    assert table["m"].tolist() == [90] * 3
+    assert "row at 20 is an outlier" in table["note"].iloc[0]
+    assert "'x' is frozen at one value for 12 rows from 60" in table["note"].iloc[0]

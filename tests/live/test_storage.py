@@ -149,3 +149,25 @@ def test_version_1_files_open_and_go_on(name, alarm, last_detectors):
         ("CA", alarm)
     ]
     np.testing.assert_allclose(live.result()["detector"][:, -1], last_detectors, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "announced", "alarms", "detector_sums"),
+    [
+        ("renewing", 1, ["2002Q4"], [67.01015263, 53.65593599]),
+        ("calibrated", 1, ["2002Q1"], [27.80729214, 595.4956957]),
+        ("wagner-wied", 1, ["2003Q4"], [8.833017242, 6497.659663]),
+        ("reverse", 2, [], [515.4733313, 307.4752612]),
+        ("kpss", 1, ["2005Q3"], [211.8020512, 5329.935214]),
+        ("custom", 1, ["2002Q1"], [297.6145324, 138558.2152]),
+    ],
+)
+def test_version_2_files_open_and_go_on(name, announced, alarms, detector_sums):
+    # Saved at 1997Q4 from the same rows, after a restatement that withdrew an alarm.
+    # The values are those of backtests by the release that wrote them.
+    path = ROOT / f"tests/data/version2/{name}.npz"
+    live = pm.Monitor.load(path, [custom.RollingSquares, custom.Flat])
+    assert (live.metadata, len(live.alarms())) == ({"mine": [name, 1.5]}, announced)
+    events = live.update(pd.read_csv(ROOT / "tests/data/version1/rows.csv"))
+    assert [str(e.time) for e in events if e.kind == "alarm"] == alarms
+    np.testing.assert_allclose(live.result()["detector"].sum("time"), detector_sums)

@@ -7,13 +7,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import pdmonitor as pm
 from pdmonitor._cli.main import main
+from pdmonitor._driver.results import DIMENSIONS
 from pdmonitor._run.presets import NAMED
-from tests.helpers import CALL, ROOT, fred_files, make_frame, make_panel
+from tests.helpers import CALL, ROOT, daily, fred_files, make_frame, make_panel, prices
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -33,8 +35,14 @@ def folder(tmp_path, monkeypatch):
     make_panel().rename(columns={"y": "ph", "a": "income"}).to_csv(
         "states.csv", index=False
     )
-    for name, prices in pm.datasets.crude().items():
-        prices.rename("Price").to_csv(f"{name.lower()}.csv")
+    for name, column in pm.datasets.crude().items():
+        column.rename("Price").to_csv(f"{name.lower()}.csv")
+    for name, column in daily(prices(n=1100)).items():
+        column.to_csv(f"daily-{name}.csv")
+    wide = np.exp(make_panel().pivot(index="quarter", columns="state") / 100)
+    with pd.ExcelWriter("hp.xlsx", engine="openpyxl") as book:
+        for sheet, name in {"RHPI": "y", "RPDI": "a"}.items():
+            wide[name].rename(index=str).to_excel(book, sheet_name=sheet)
     for name, text in fred_files().items():
         Path(f"{name}.csv").write_text(text)
     return tmp_path
@@ -58,7 +66,7 @@ def test_python_blocks(page, folder, capsys):
 )
 def test_console_blocks(page, folder, capsys):
     for call in "".join(blocks(page, "console")).split("$ pdmonitor ")[1:]:
-        line, _, shown = call.partition("\n")
+        line, _, shown = call.replace("\\\n", "").partition("\n")
         assert main(shlex.split(line)) in ((0, 3) if line.startswith("watch") else (0,))
         assert capsys.readouterr().out.startswith(shown)
 
@@ -89,7 +97,8 @@ def test_the_reference_is_complete(frame):
     assert all(f'"{name}"' in reference for named in NAMED.values() for name in named)
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     ds = pm.backtest(frame, **CALL, method="calibrated", restart=50)
-    assert [name for name in ds.data_vars if f"`{name}`" not in manual] == []
+    names = {*ds.data_vars, *DIMENSIONS}
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 EXAMPLES = [
@@ -102,8 +111,13 @@ EXAMPLES = [
     ("compare_methods.py paper --replications 2", "Miss rate"),
     ("compare_methods.py robustness --replications 2", "drifting regressor"),
     ("compare_methods.py page --replications 2", "smoothed"),
-    ("real_data.py shocks pegs panel --replications 2 --panels 1", "MYR"),
+    ("real_data.py shocks kpss pegs panel --replications 2 --panels 1", "MYR"),
+    ("compare_methods.py kpss --replications 2", "squared-residuals"),
     ("diagnostics.py --replications 8", "coverage"),
+    ("power_check.py --samples 1", "within 25%"),
+    ("regressors.py --replications 2", "an impulse"),
+    ("reverse.py --replications 2", "LVL"),
+    ("walk_forward.py daily-y.csv daily-x.csv", "3 episodes in all"),
 ]
 
 

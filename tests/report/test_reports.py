@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import dates
 
 import pdmonitor as pm
-from tests.helpers import CALL, make_frame
+from tests.helpers import CALL, METHODS, make_frame, prices
 
 PANEL = CALL | {"by": "state", "time": "quarter"}
 
@@ -141,3 +141,40 @@ def test_plots_refuse_what_they_cannot_show(frame, panel):
         pm.backtest(panel, **PANEL, eta=[0, 0.1]).cointmon.plot_map()
     with pytest.raises(pm.InputError, match="not a pdmonitor result"):
         xr.Dataset().cointmon.summary()
+
+
+def test_the_fit_is_drawn_against_y(frame):
+    ds = pm.monitor(frame, **CALL, estimator="fixed")
+    lines = ds.cointmon.plot(fit=True).axes[0].lines
+    drawn = [line.get_ydata() for line in lines if len(line.get_ydata()) == 120]
+    fitted = ds["intercept"].item() + frame[["a", "b"]] @ ds["beta"].to_numpy()
+    np.testing.assert_allclose(drawn, [fitted, frame["y"]])
+
+
+def test_a_long_calibration_is_mostly_left_out():
+    ds = pm.monitor(prices(n=2040), "y", "x", 2000, draws=0)
+    assert ds.cointmon.plot().axes[0].get_xlim() == (1980, 2039)
+    assert ds.cointmon.plot(since=500).axes[0].get_xlim() == (500, 2039)
+    with pytest.raises(pm.InputError, match="leaves nothing to plot"):
+        ds.cointmon.plot(since=3000)
+
+
+def test_overlaid_methods_share_one_scale(frame):
+    ds = pm.monitor(frame, **CALL, method=list(METHODS))
+    ax = ds.cointmon.plot().axes[1]
+    drawn = [line.get_ydata() for line in ax.lines[:3]]
+    np.testing.assert_allclose(drawn, ds["detector"] / ds["boundary"])
+
+
+def test_facets_are_full_whole_and_alike(frame, panel):
+    sweep = CALL | {"method": list(METHODS)}
+    paths = pm.monitor(frame, **sweep).cointmon.plot(facet="method")
+    maps = pm.backtest(panel, **sweep, by="state", time="quarter").cointmon.plot()
+    assert all(np.isfinite(ax.lines[0].get_ydata()).any() for ax in paths.axes)
+    assert len({ax.get_ylim() for ax in paths.axes[3:6]}) == 1
+    assert len({ax.get_ylim() for ax in maps.axes[3:6]}) == 1
+    orders = {tuple(t.get_text() for t in ax.get_yticklabels()) for ax in maps.axes[:3]}
+    assert len(orders) == 1
+    for figure in (paths, maps):
+        figure.draw_without_rendering()
+        assert all(ax.get_tightbbox().x1 <= figure.bbox.x1 for ax in figure.axes)

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,3 +102,29 @@ def test_dask_survives_a_killed_worker(tmp_path):
         client.wait_for_workers(2, timeout=60)
     assert marker.exists()
     xr.testing.assert_identical(found, expected)
+
+
+def test_workers_that_join_later_get_tasks():
+    class Growing(ThreadPoolExecutor):
+        """What the package sees of a Dask client whose cluster grows."""
+
+        def __init__(self):
+            super().__init__(64)
+            self.submitted, self.released = 0, threading.Event()
+
+        def nthreads(self):
+            return {"worker": 10 if self.submitted >= 3 else 1}
+
+        def submit(self, function, *arguments, pure):
+            self.submitted += 1
+            if self.submitted == 12:
+                self.released.set()
+            return super().submit(self.when_released, function, arguments)
+
+        def when_released(self, function, arguments):
+            assert self.released.wait(20), "too few tasks were in flight"
+            return function(*arguments)
+
+    with Growing() as client:
+        found = pm.backtest(FRAME, **PANEL, chunk_size=1, executor=client)
+    xr.testing.assert_identical(found, pm.backtest(FRAME, **PANEL))

@@ -18,16 +18,6 @@ HEAD, *BODY = CLEAN.splitlines()
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(content, name="data.csv", **options):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return pm.read_table(path, **options)
-
-    return call
-
-
 def lines(*rows):
     return "\n".join(rows)
 
