@@ -11,5 +11,5 @@ path = parser.parse_args().plot
 ds = pm.datasets.crude().cointmon.monitor(y="WTI", x="Brent", start="2005-01")
 run = ds.cointmon.summary().iloc[0]
 print(f"Alarm at {run.alarm_time}; {run.alarm_probability:.0%} of seeds alarm.")
-ds.cointmon.plot().savefig(path, dpi=110)
+ds.cointmon.plot(fit=True).savefig(path, dpi=110)
 print(f"Saved {path}")

@@ -160,7 +160,8 @@ def main():
             print(f"Share of stable panels of 200 series with an alarm: {share:.3f}\n")
     if "pegs" in arguments.parts:
         print(f"Trading days from the end of the peg to the alarm\n{pegs(rates)}")
-        peg(rates, "CHF")[0].cointmon.plot().savefig(arguments.plot, dpi=100)
+        figure = peg(rates, "CHF")[0].cointmon.plot(since="2014-04")
+        figure.savefig(arguments.plot, dpi=100)
 
 
 if __name__ == "__main__":

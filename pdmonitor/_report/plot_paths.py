@@ -14,6 +14,7 @@ from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import luck, notes, style
 from pdmonitor._report.view import View
+from pdmonitor.estimators import IMOLS
 
 _HEIGHTS = {"fit": 2.2, "residual": 1.8, "detector": 2.3}
 _EVIDENCE = ("alarm_probability", "p_value")
@@ -108,6 +109,10 @@ class _Column:
     def paths(self, name: str) -> Floats:
         """Return the part of a path that is shown, as (run, time)."""
         values = self.view.flat(name)
+        if name == "residual":  # IM-OLS takes the first x for a jump from zero
+            is_first = np.isfinite(values).cumsum(axis=1) == 1
+            hidden = self.view.uses("estimator", IMOLS)[:, None] & is_first
+            values = np.where(hidden, np.nan, values)
         if self.as_ratio and name in ("detector", "boundary"):
             with np.errstate(divide="ignore", invalid="ignore"):
                 values = values / self.view.flat("boundary")

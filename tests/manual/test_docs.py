@@ -85,7 +85,9 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [each.lower().replace(" ", "-") for each in headings]
+            assert anchor in [
+                each.lower().replace(" ", "-").replace("'", "") for each in headings
+            ]
 
 
 def test_the_reference_is_complete(frame):
