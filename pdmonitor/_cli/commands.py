@@ -138,10 +138,8 @@ def _go_on(
     arguments: argparse.Namespace,
 ) -> tuple[pm.Monitor, Data, list[pm.Event], bool]:
     live, given = pm.Monitor.load(arguments.state), given_settings(arguments)
-    settings, before = (
-        watching.saved_settings(live, given),
-        copy.deepcopy(live.metadata),
-    )
+    settings = watching.saved_settings(live, given)
+    before = copy.deepcopy(live.metadata)
     frequency = watching.frequency_of(status := live.status())
     data = read_data(
         arguments, settings, live.metadata, is_new=False, frequency=frequency

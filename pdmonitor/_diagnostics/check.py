@@ -160,10 +160,8 @@ def _tests(e: Floats, x: Floats, trend: str) -> dict[str, Any]:
 
 
 def _conclude_reverse(found: dict[str, Any], has_regressors: bool) -> tuple[str, str]:
-    claim, p = (
-        "cointegration" if has_regressors else "stationarity",
-        found["engle_granger_p"],
-    )
+    claim = "cointegration" if has_regressors else "stationarity"
+    p = found["engle_granger_p"]
     if math.isnan(p):
         return "untested", f"With so many regressors, {claim} cannot be tested."
     if p <= _LEVEL:

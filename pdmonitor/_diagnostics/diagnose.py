@@ -19,11 +19,9 @@ from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
 from pdmonitor.statistics import AdaptiveResiduals
 
-CHANGED, LOST, PASSING = (
-    "coefficients changed",
-    "cointegration lost",
-    "passing excursion",
-)
+CHANGED = "coefficients changed"
+LOST = "cointegration lost"
+PASSING = "passing excursion"
 OUTLIER, SEED, UNCLEAR = "outlier", "made by the seed", "too early to tell"
 _CONVINCING = 0.75
 _SPARE_ROWS = 10

@@ -55,10 +55,8 @@ class Monitored:
         self.settings = {
             name: view.setting(name) for name in ("x", "trend", "seasonal")
         }
-        self.starts, self.alarms = (
-            view.by_episode("start"),
-            view.by_episode("alarm_time"),
-        )
+        self.starts = view.by_episode("start")
+        self.alarms = view.by_episode("alarm_time")
         self.ends = view.ticks("monitoring_end")
         self._sources: dict[Hashable, tuple[Source, dict[str, int], Any, Any]] = {}
 
@@ -88,10 +86,8 @@ class Monitored:
         self, variables: tuple[Hashable, ...]
     ) -> tuple[Source, dict[str, int], Any, Any]:
         if variables not in self._sources:
-            source, own = (
-                open_source(self.df, self.layout, variables),
-                self.view.calendar,
-            )
+            source = open_source(self.df, self.layout, variables)
+            own = self.view.calendar
             labels = map(str, coordinate_labels(source.labels))
             ticks = spacing = None
             if (source.calendar.kind == "integer") == (own.kind == "integer"):

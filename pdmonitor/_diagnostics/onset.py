@@ -83,10 +83,8 @@ def _stable(moments: Floats, count: Any) -> _Stable:
     q = moments.shape[1] - 1
     gram, moment = moments[:, :q, :q], moments[:, :q, q]
     theta: Any = np.linalg.solve(gram, moment[..., None])[..., 0]
-    squares, degrees = (
-        np.maximum(moments[:, q, q] - dot(theta, moment), 1e-12),
-        count - q,
-    )
+    squares = np.maximum(moments[:, q, q] - dot(theta, moment), 1e-12)
+    degrees = count - q
     evidence = special.gammaln(degrees / 2) - degrees / 2 * np.log(np.pi * squares)
     evidence -= np.linalg.slogdet(gram)[1] / 2
     return _Stable(

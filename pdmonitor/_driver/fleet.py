@@ -165,10 +165,8 @@ class Fleet:
             if not (goes_on := (steps[0] == 0) | cohort.quiet).all():
                 if not goes_on.any():
                     return
-                (cohort, engine), stops = (
-                    part_of((cohort, engine), goes_on),
-                    stops[goes_on],
-                )
+                cohort, engine = part_of((cohort, engine), goes_on)
+                stops = stops[goes_on]
         yield from self._rest(rows, (cohort, engine), stops, began < stop, strict)
 
     def _rest(

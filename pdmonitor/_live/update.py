@@ -29,11 +29,9 @@ class Update:
 
     def __init__(self, state: LiveState, *, strict: bool, narrate: bool = True) -> None:
         self.state, self.strict, self.narrate = state, strict, narrate
-        self.rows, self.fleet, self.starts = (
-            state.rows,
-            state.fleet.fork(),
-            state.starts,
-        )
+        self.rows = state.rows
+        self.fleet = state.fleet.fork()
+        self.starts = state.starts
         self.spare: dict[int, History] = {}
         self.held: dict[int, SeriesError | None] = {}
         self.irregular: dict[int, str] = {}
@@ -71,10 +69,8 @@ class Update:
         found = selection.rows()
         width = found.ticks.shape[1]
         self.rows = rows = self.rows.draft(width, copy=True)
-        rows.values[:, series, :width], rows.ticks[series, :width] = (
-            found.values,
-            found.ticks,
-        )
+        rows.values[:, series, :width] = found.values
+        rows.ticks[series, :width] = found.ticks
         rows.count[series] = found.count
         self.starts = self.starts.copy()
         self.fleet.drop(series)

@@ -60,10 +60,8 @@ def _restore_series(state: LiveState, series: int, stored: dict[str, Any]) -> No
         missing = np.full((len(values), len(gaps)), np.nan)
         state.spare[series] = History(np.array(gaps), missing, {})
 
-    cohort, states = (
-        Cohort.of({series: Opening(0, m)}, model.policy.horizon),
-        stored["states"],
-    )
+    cohort = Cohort.of({series: Opening(0, m)}, model.policy.horizon)
+    states = stored["states"]
     for name, form in model.wiring.forms.items():
         if isinstance(form, Stepwise) and name in states:
             states[name]["series"] = one_each(states[name]["series"])

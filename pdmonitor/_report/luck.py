@@ -71,11 +71,9 @@ def first_by_seed(view: View) -> Bools:
 
 def seed_notes(view: View) -> dict[int, str]:
     """Say, for some runs, that an alarm, its date or its absence is down to luck."""
-    share, early, notes = (
-        view.numbers("final_alarm_probability"),
-        first_by_seed(view),
-        {},
-    )
+    share = view.numbers("final_alarm_probability")
+    early = first_by_seed(view)
+    notes = {}
     unsure = np.where(view.alarmed(), share < _FIRM_ALARM, share > _tolerated(view))
     medians = (
         view.ticks("median_alarm_time") if "median_alarm_time" in view.ds else None

@@ -87,11 +87,9 @@ def over_rejects(view: View) -> Bools:
 
 
 def _persistence(view: View) -> dict[int, str]:
-    found, m, methods = (
-        view.numbers("autocorrelation"),
-        view.numbers("m"),
-        view.setting("method"),
-    )
+    found = view.numbers("autocorrelation")
+    m = view.numbers("m")
+    methods = view.setting("method")
     return {
         run: f"Persistent residuals (autocorrelation {found[run]:.2f}, m = "
         f"{m[run]:.0f}): the {methods[run]} method may give more false alarms than "

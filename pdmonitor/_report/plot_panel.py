@@ -118,10 +118,8 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
         label: Patch(color=colour) for label, colour in states.items()
     }
     if len(order) <= _MOST_LABELS:
-        rows, labels = (
-            np.arange(len(order)),
-            np.array(view.series(), dtype=object)[order],
-        )
+        rows = np.arange(len(order))
+        labels = np.array(view.series(), dtype=object)[order]
         ax.set_yticks(rows, list(map(style.literal, labels)), fontsize="x-small")
         ax.tick_params(axis="y", length=0)
         ax.hlines(rows[1:] - 0.5, time[0], right, color="white", linewidth=0.6)
@@ -161,10 +159,8 @@ def _mark_rows(ax: Axes, view: View, order: Ints) -> dict[str, Line2D]:
     marks: dict[str, Any] = {"residuals left their range": (left, "x", 4)}
     if _is_random(view):
         marks["half of seeds have alarmed"] = view.ticks("median_alarm_time"), "o", 2.5
-        margin, share = (
-            ax.secondary_yaxis("right"),
-            view.numbers("final_alarm_probability"),
-        )
+        margin = ax.secondary_yaxis("right")
+        share = view.numbers("final_alarm_probability")
         texts = ["" if np.isnan(each) else f"{each:.0%}" for each in share[order]]
         margin.set_yticks(np.arange(len(order)), texts, fontsize="x-small")
         margin.set_ylabel("Alarm probability", fontsize="small")
@@ -228,10 +224,8 @@ def _draw_share(ds: xr.Dataset, ax: Axes, first: int) -> None:
         firsts = np.sort(point.ticks("alarm_time")[ran])
         share = np.searchsorted(firsts, view.grid[first:], side="right") / ran.sum()
         (entries[name or "alarmed"],) = ax.step(time, share, color=colour, where="post")
-        level, look = (
-            point.flat("nominal_alpha")[0],
-            {"color": style.INK, "ls": "--", "lw": 1},
-        )
+        level = point.flat("nominal_alpha")[0]
+        look = {"color": style.INK, "ls": "--", "lw": 1}
         label = "expected by chance"
         if "renew" in view.configuration:
             label += " in one horizon"

@@ -77,10 +77,8 @@ def _scale_detectors(axes: list[Axes], columns: list["_Column"]) -> None:
         np.concatenate([c.paths(n).ravel() for c in columns])
         for n in ("detector", "boundary")
     )
-    levels, finite = (
-        boundary[np.isfinite(boundary) & (boundary > 0)],
-        detector[np.isfinite(detector)],
-    )
+    levels = boundary[np.isfinite(boundary) & (boundary > 0)]
+    finite = detector[np.isfinite(detector)]
     for ax in axes:
         ax.set_ylabel("Detector / boundary" if columns[0].as_ratio else "Detector")
         if levels.size and finite.size and finite.max() > 5 * levels.max():

@@ -67,11 +67,9 @@ class _Runs(NamedTuple):
 
 def detectable_shifts(view: View) -> Floats:
     """Return each run's detectable shift in y's units, or NaN if it is unknown."""
-    shifts, scale, table = (
-        np.full(view.n_runs, np.nan),
-        residual_scales(view),
-        _table(view),
-    )
+    shifts = np.full(view.n_runs, np.nan)
+    scale = residual_scales(view)
+    table = _table(view)
     known = np.asarray(np.isfinite(np.hstack(table)).all(axis=1))
     for runs, components in view.pipelines:
         if all(components.values()) and (runs := runs[known[runs]]).size:
@@ -189,10 +187,8 @@ def _cumulative(runs: _Runs, components: dict[str, Any]) -> Floats:
         if isinstance(statistic, KPSS):
             weight = kpss_weight(k, runs.m, statistic.gamma, runs.deterministics > 1)
         else:
-            length, power = (
-                runs.m + runs.horizon,
-                np.where(runs.deterministics > 1, 5, 3),
-            )
+            length = runs.m + runs.horizon
+            power = np.where(runs.deterministics > 1, 5, 3)
             weight = length**-2 * (length / (runs.m + k)) ** power
     boundary = runs.critical * _shape(components["boundary"], k, runs.m)
 

@@ -143,10 +143,8 @@ class View:
         for slot in SLOTS:
             described = arguments[slot]
             if not isinstance(described, dict):
-                described, used = (
-                    describe(getattr(pipeline, slot)),
-                    self.configuration["components"][slot],
-                )
+                described = describe(getattr(pipeline, slot))
+                used = self.configuration["components"][slot]
                 if len(used) == 1:  # a preset may have changed since
                     described = used[0]
             kind = presets.BUILT_IN.get(described["type"])

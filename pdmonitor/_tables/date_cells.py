@@ -186,8 +186,7 @@ def _numbered_periods(texts: list[str], named: bool, options: Options) -> list[s
         quarters = numbers == {1, 2, 3, 4} and several_years and not options.frequency
     shape = "{}Q{}" if quarters else "{}-{:02}"
     return _rewritten(
-        texts,
-        {t: shape.format(m[1], int(m[3])) for t, m in found.items()},
+        texts, {t: shape.format(m[1], int(m[3])) for t, m in found.items()}
     )
 
 

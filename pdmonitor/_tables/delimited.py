@@ -39,10 +39,8 @@ def read_delimited(
     if first < stop and delimiter != " " and delimiter.isascii():
         count = data.count(b"\n", first, stop)
         try:
-            head, tail = (
-                _split(top, delimiter),
-                _split(bottom, delimiter, len(top) + count),
-            )
+            head = _split(top, delimiter)
+            tail = _split(bottom, delimiter, len(top) + count)
             middle = _parse(data, first, count, head, delimiter, decimal, marks)
         except (InputError, ValueError):
             pass  # the slow way finds the line at fault, if there is one

@@ -129,11 +129,9 @@ class NumberReader:
         self, columns: Sequence[tuple[str, Column]], lines: Ints, options: Options
     ) -> None:
         self.names, self.columns = [n for n, _ in columns], [c for _, c in columns]
-        self.lines, self.decimal, self.delimiter = (
-            lines,
-            options.decimal,
-            options.delimiter,
-        )
+        self.lines = lines
+        self.decimal = options.decimal
+        self.delimiter = options.delimiter
         self.missing = MISSING | {mark.strip().casefold() for mark in options.na_values}
         self.missing_values = numeric_marks(options.na_values)
         self.evidence = functools.cache(lambda n: _evidence(self.columns[n].cells))

@@ -83,10 +83,8 @@ def candidates(samples: Sequence[Sequence[Any]], options: Options) -> list[Candi
         dated = [(cell, text) for cell, text in pairs if kind_of_date(text)]
         if not dated:
             continue
-        dates, numeric = (
-            [text for _, text in dated],
-            all(is_number(cell) for cell, _ in dated),
-        )
+        dates = [text for _, text in dated]
+        numeric = all(is_number(cell) for cell, _ in dated)
         if numeric and 2 * len(dated) < sum(map(is_number, cells)):
             continue
         if not numeric or named or options.date_format or _steps_evenly(dates):

@@ -48,10 +48,8 @@ def read_typed(file: Path, kind: str, options: Options) -> pd.DataFrame:
                 if frame[n].nunique() < 40
             ]
             dates, parts = time_column.with_periods(dates, few, options)
-            frame, time = (
-                frame.drop(columns=[few[n][0] for n in parts]),
-                "date" if parts else time,
-            )
+            frame = frame.drop(columns=[few[n][0] for n in parts])
+            time = "date" if parts else time
         rows = index.rows_of_frequency(dates, options.frequency)
         frame, dates = frame[rows], dates.take(rows)
         (labels, settled), codes = index.parsed(dates, time, options), dates.codes

@@ -111,10 +111,8 @@ def us_housing(
 
     data = pd.DataFrame(series)
     data = data.reindex(pd.period_range(data.index.min(), data.index.max()))
-    prices, inflation = (
-        data["CUUR0000SA0L2"],
-        data["CPIAUCNS"] / data["CPIAUCNS"].shift(4) - 1,
-    )
+    prices = data["CUUR0000SA0L2"]
+    inflation = data["CPIAUCNS"] / data["CPIAUCNS"].shift(4) - 1
     after_tax = (1 - _INCOME_TAX) * (data["GS10"] / 100 + _PROPERTY_TAX)
     frame = pd.DataFrame(
         {
@@ -150,10 +148,8 @@ def _by_quarter(path: Path, name: str) -> tuple[Any, list[str]]:
         values = values.reindex(pd.period_range(dates.min(), dates.max()))
         filled = values.fillna((values.shift(1) + values.shift(-1)) / 2)
         holes = values.index[values.isna() & filled.notna()]
-        values, bridged = (
-            filled,
-            [str(month) for month in holes if month >= _FIRST_MONTH],
-        )
+        values = filled
+        bridged = [str(month) for month in holes if month >= _FIRST_MONTH]
     quarters = values.groupby(pd.PeriodIndex(values.index).asfreq("Q"))
     whole = quarters.count() == (1 if name in _QUARTERLY else 3)
     return quarters.mean().where(whole), bridged

@@ -3,10 +3,7 @@
 from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.types import Floats
 from pdmonitor._core.inputs import SampleBlock
-from pdmonitor._numeric.regression import (
-    Regression,
-    dot,
-)
+from pdmonitor._numeric.regression import Regression, dot
 
 
 def require_rows(name: str, sample: SampleBlock, needed: int) -> None:
