@@ -65,6 +65,8 @@ class Cohort:
     def values(self, model: Model, rows: Rows, step: int, n: int) -> Floats:
         """Return those rows as (variable, series, row), without seasonal effects."""
         values = rows.values[:, *self.cells(step, n)]
+        if values.strides[2] != values.itemsize:  # sums would round differently
+            values = np.ascontiguousarray(values)
         if self.effects is None:
             return values
         return without_seasons(values, self.seasons(model, rows, step, n), self.effects)
