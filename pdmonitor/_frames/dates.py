@@ -30,6 +30,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _PATTERNS = [
     (kind, re.compile(pattern))
     for kind, pattern in (
+        ("daily", rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}"),
         ("quarterly", rf"{_YEAR}{_GAP}q0?(?P<quarter>[1-4])"),
         ("quarterly", rf"q(?P<quarter>[1-4]){_GAP}{_YEAR}"),
         ("quarterly", rf"(?P<quarter>[1-4])q{_GAP}{_YEAR}"),
@@ -38,7 +39,6 @@ _PATTERNS = [
         ("monthly", rf"(?P<month>0?[1-9]|1[0-2])[-/]{_YEAR}"),
         ("monthly", rf"{_YEAR}{_GAP}{_NAME}"),
         ("monthly", rf"{_NAME},?{_GAP}{_YEAR}"),
-        ("daily", rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}"),
         ("daily", rf"(?=19|2[01]){_YEAR}(?P<month>0\d|1[0-2])(?P<day>[0-3]\d)"),
         ("daily", rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_YEAR}{_CLOCK}"),
         ("daily", rf"{_WEEKDAY}{_DAY}{_GAP}{_NAME},?{_GAP}{_YEAR}{_CLOCK}"),
@@ -146,6 +146,8 @@ def day_comes_first(
     texts: Sequence[str], where: str, remedies: Remedies
 ) -> bool | None:
     """Settle the order in dates such as 01/02/2020; None if it does not matter."""
+    if all(map(_ISO.fullmatch, texts)):
+        return None
     rows = [(match_date(text) or ("", {}))[1] for text in texts]
     numeric = [n for n, row in enumerate(rows) if "first" in row]
     if not numeric:

@@ -12,8 +12,8 @@ SEASONAL, STEP, IMPULSE, TREND = "seasonal", "step", "impulse", "trend"
 
 _MOST_STEPS = 3
 _MOST_IMPULSE_SHARE = 0.1
-# Dickey-Fuller t-ratios that one walk in 20, and about one in 1,000, falls below.
-LIKELY, CERTAIN = -2.86, -4.5
+# Dickey-Fuller t-ratios that about one walk in 100, and one in 1,000, falls below.
+LIKELY, CERTAIN = -3.5, -4.5
 
 
 def kinds_of(x: Floats, stationary_below: float = LIKELY) -> np.ndarray:

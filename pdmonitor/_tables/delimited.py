@@ -104,7 +104,8 @@ def _parse(
         file = io.BytesIO(data)
         file.seek(first)
         options: dict[str, Any] = {
-            "dtype": {n: float if n in plain else object for n in range(len(found))},
+            "dtype": dict.fromkeys(range(len(found)), "category")
+            | dict.fromkeys(plain, float),
             "na_values": dict.fromkeys(plain, missing),
         }
         frame: pd.DataFrame = pd.read_csv(

@@ -32,12 +32,13 @@ class Column:
 
     @classmethod
     def of_series(cls, values: "pd.Series[Any]") -> "Column":
-        """Return what pandas has read, as text or as floats."""
+        """Return what pandas has read, as categories or as floats."""
         if values.dtype.kind == "f":
             return cls([], np.full(len(values), _READY, np.int32), values.to_numpy())
-        codes, distinct = pd.factorize(values.to_numpy())
-        cells = [*(cell.strip() for cell in distinct.tolist()), ""]
-        return cls(cells, codes.astype(np.int32) % len(cells))
+        cells = [*(cell.strip() for cell in values.cat.categories.tolist()), ""]
+        codes = values.cat.codes.to_numpy(np.int32, copy=True)
+        codes[codes < 0] = len(cells) - 1
+        return cls(cells, codes)
 
     def __getitem__(self, row: int) -> Any:
         if (code := self.codes[row]) != _READY:
@@ -49,9 +50,13 @@ class Column:
         codes = self.codes[rows]
         used = np.zeros(len(self.cells) + 1, dtype=bool)
         used[codes] = True
+        if used[:-1].all():
+            return Column(self.cells, codes, self.ready[rows] if used[-1] else None)
         renumbered = np.append(used[:-1].cumsum() - 1, _READY).astype(np.int32)
         cells = list(itertools.compress(self.cells, used))
-        return Column(cells, renumbered[codes], self.ready[rows] if used[-1] else None)
+        return Column(
+            cells, renumbered.take(codes), self.ready[rows] if used[-1] else None
+        )
 
     def sample(self, n: int) -> list[Any]:
         """Return the first cells that are not empty."""

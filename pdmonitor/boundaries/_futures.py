@@ -29,6 +29,7 @@ from pdmonitor.boundaries._regressor_futures import RegressorFutures
 
 # Chosen by simulation; docs/methods.md gives the reason for each.
 _BIAS_SHARE = 0.75  # of rho's first-order bias
+_SHORT_ROWS = 25  # at which the first-order bias is taken for half of the whole
 _ROOT_SHARE = 0.4  # of the way from rho to the slowest root
 _UNIT_ROOT_MARGIN = 2.0  # rho stays below 1 - this / m
 _TAIL_SPREAD = 0.4  # of the log of the factor that blurs each resampled innovation
@@ -183,6 +184,7 @@ class StableFutures:
         slowest = roots.real[roots.imag == 0].max(initial=rho)
         rho += _ROOT_SHARE * max(min(slowest, 1) - rho, 0)
         bias = autocorrelation_bias(rho, self.d + self.regressors.n_slow, len(self.e))
+        bias *= 1 + (_SHORT_ROWS / len(self.e)) ** 3
         centre = min(rho + _BIAS_SHARE * bias, self._ceiling())
         error = sigma / math.sqrt(self.information)
         below = special.ndtr((self._ceiling() - centre) / error)

@@ -258,15 +258,23 @@ def process(*arguments):
     return call
 
 
+def read_in_one_thread(path):
+    with path.open("rb") as file:
+        return pd.read_csv(file)
+
+
 def files():
     with tempfile.TemporaryDirectory() as folder:
         path, half = Path(folder) / "panel.csv", Path(folder) / "half.csv"
-        df = long_frame(2000).round(12)
+        df = long_frame(2000).round({"y": 12, "x": 12})
         df.to_csv(path, index=False)
         df[: len(df) // 2].to_csv(half, index=False)
         size = f"{path.stat().st_size / 1e6:.0f} MB"
         ours = ratio(lambda: pm.read_table(path), lambda: pd.read_csv(path), 3)
         show(f"read_table / read_csv, {size}, 2 million rows", 3, *ours)
+        # pandas 3.1 reads a path in several threads, and an open file in one.
+        ours = ratio(lambda: pm.read_table(path), lambda: read_in_one_thread(path), 5)
+        show("The same / read_csv in one thread", 3, *ours)
         doubled = ratio(lambda: pm.read_table(path), lambda: pm.read_table(half), 3)
         show("Twice the rows", 2.4, *doubled)
         ours = process("import sys, pdmonitor; pdmonitor.read_table(sys.argv[1])", path)
@@ -278,7 +286,7 @@ def nightly():
     command = "from pdmonitor._cli.main import main; assert main() in (0, 3)"
     with tempfile.TemporaryDirectory() as folder:
         path, state = Path(folder) / "panel.csv", Path(folder) / "state.npz"
-        df = long_frame(1000, by_date=True, n=2503).round(4)
+        df = long_frame(1000, by_date=True, n=2503).round({"y": 4, "x": 4})
         df[: 1000 * 2500].to_csv(path, index=False)
         watch = "watch", path, "--state", state
         process(command, *watch, *f"--y y --x x --by name --start {START}".split())()
