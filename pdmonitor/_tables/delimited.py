@@ -104,8 +104,8 @@ def _parse(
         file = io.BytesIO(data)
         file.seek(first)
         options: dict[str, Any] = {
-            "dtype": dict.fromkeys(range(len(found)), "category")
-            | dict.fromkeys(plain, float),
+            # Not "category", under which pandas 3.1 turns 007 into 7.
+            "dtype": {n: float if n in plain else str for n in range(len(found))},
             "na_values": dict.fromkeys(plain, missing),
         }
         frame: pd.DataFrame = pd.read_csv(

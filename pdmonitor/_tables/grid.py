@@ -32,13 +32,13 @@ class Column:
 
     @classmethod
     def of_series(cls, values: "pd.Series[Any]") -> "Column":
-        """Return what pandas has read, as categories or as floats."""
+        """Return what pandas has read, as text or as floats."""
         if values.dtype.kind == "f":
             return cls([], np.full(len(values), _READY, np.int32), values.to_numpy())
-        cells = [*(cell.strip() for cell in values.cat.categories.tolist()), ""]
-        codes = values.cat.codes.to_numpy(np.int32, copy=True)
-        codes[codes < 0] = len(cells) - 1
-        return cls(cells, codes)
+        codes, distinct = values.factorize()
+        codes[codes < 0] = len(distinct)
+        cells = [*(cell.strip() for cell in distinct.tolist()), ""]
+        return cls(cells, codes.astype(np.int32))
 
     def __getitem__(self, row: int) -> Any:
         if (code := self.codes[row]) != _READY:

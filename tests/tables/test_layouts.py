@@ -195,6 +195,13 @@ def test_a_large_file_equals_pandas(read, large):
     assert found["name"].tolist() == expected["name"].tolist()
 
 
+def test_codes_and_dates_that_look_like_numbers_survive_a_large_file(read):
+    months = pd.period_range("1871-01", periods=1500, freq="M")
+    rows = [f"{m.year}.{m.month:02},007,{n}.5" for n, m in enumerate(months)]
+    found = read("\n".join(["date,code,y", *rows]))
+    assert (found.index.tolist(), set(found["code"])) == (months.tolist(), {"007"})
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [
