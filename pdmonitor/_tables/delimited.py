@@ -100,12 +100,11 @@ def _parse(
         for spelt in (each, each.upper(), each.title(), "NaN")
     ]
 
-    def read(plain: list[int]) -> pd.DataFrame:
+    def read(plain: list[int], text: Any) -> pd.DataFrame:
         file = io.BytesIO(data)
         file.seek(first)
         options: dict[str, Any] = {
-            # Not "category", under which pandas 3.1 turns 007 into 7.
-            "dtype": {n: float if n in plain else str for n in range(len(found))},
+            "dtype": {n: float if n in plain else text for n in range(len(found))},
             "na_values": dict.fromkeys(plain, missing),
         }
         frame: pd.DataFrame = pd.read_csv(
@@ -122,9 +121,16 @@ def _parse(
         return frame
 
     try:
-        frame = read(numeric)
+        frame = read(numeric, "category")
     except ValueError:  # a stray word among the numbers
-        frame = read([])
+        frame = read([], str)
+    # Categories are quick, but where all look like numbers pandas turns 007 into 7.
+    if not all(
+        isinstance(cell, str)
+        for _, column in frame.select_dtypes("category").items()
+        for cell in column.cat.categories[:1]
+    ):
+        frame = read(numeric, str)
     columns = [Column.of_series(frame[n]) for n in frame]
     spans_lines = any("\n" in cell for column in columns for cell in column.cells)
     if len(frame) != count or spans_lines or not isinstance(frame.index, pd.RangeIndex):

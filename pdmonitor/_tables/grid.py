@@ -37,7 +37,7 @@ class Column:
             return cls([], np.full(len(values), _READY, np.int32), values.to_numpy())
         codes, distinct = values.factorize()
         codes[codes < 0] = len(distinct)
-        cells = [*(cell.strip() for cell in distinct.tolist()), ""]
+        cells = [*(str(cell).strip() for cell in distinct.tolist()), ""]
         return cls(cells, codes.astype(np.int32))
 
     def __getitem__(self, row: int) -> Any:
