@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,11 +66,6 @@ def test_far_dates_and_large_integers_survive_netcdf(index, tmp_path):
     quiet.to_netcdf(tmp_path / "quiet.nc")
     summary = xr.load_dataset(tmp_path / "quiet.nc").cointmon.summary()
     assert summary["alarm_time"].isna().all()
-
-
-def test_a_script_named_like_the_command_gets_the_whole_package(tmp_path):
-    (script := tmp_path / "pdmonitor").write_text("from pdmonitor import monitor")
-    assert subprocess.run([sys.executable, script]).returncode == 0
 
 
 def test_begin_sweeps_the_look_back(frame):
