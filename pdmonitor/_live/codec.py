@@ -15,19 +15,13 @@ class Encoder:
     """Turns values into JSON, gathering their arrays into one pool for each dtype."""
 
     def __init__(self) -> None:
-        self._pieces: dict[str, list[np.ndarray]] = {}
+        self.pools: dict[str, list[Any]] = {}  # each one's arrays, in order
         self._sizes: dict[str, int] = {}
-
-    def pools(self) -> dict[str, np.ndarray]:
-        return {name: np.concatenate(each) for name, each in self._pieces.items()}
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufc":
-            return {
-                "array" if isinstance(value, np.ndarray) else "scalar": self._pool(
-                    value
-                )
-            }
+            tag = "array" if isinstance(value, np.ndarray) else "scalar"
+            return {tag: self._pool(value)}
         if isinstance(value, np.ndarray) and value.dtype == object:
             return {"objects": [list(value.shape), self.encode(list(value.flat))]}
         if value is None or isinstance(value, str | int):
@@ -53,7 +47,7 @@ class Encoder:
     def _pool(self, value: Any) -> list[Any]:
         name = value.dtype.name
         offset = self._sizes.get(name, 0)
-        self._pieces.setdefault(name, []).append(np.ravel(value))
+        self.pools.setdefault(name, []).append(value)
         self._sizes[name] = offset + value.size
         return [name, offset, list(value.shape)]
 

@@ -5,7 +5,7 @@ import json
 import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
@@ -33,9 +33,29 @@ def write(path: PathLike, content: dict[str, Any]) -> None:
         "content": encoder.encode(content),
     }
     text = np.frombuffer(json.dumps(manifest).encode("ascii"), dtype=np.uint8)
-    arrays: dict[str, Any] = {"manifest": text, **encoder.pools()}
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, **arrays)
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name, pieces in {"manifest": [text], **encoder.pools}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                _write_joined(member, pieces)
+
+
+def _write_joined(member: IO[bytes], pieces: list[Any]) -> None:
+    """Write arrays as one flat one, without the copy that joining them would make."""
+    dtype, size = np.dtype(pieces[0].dtype.name), sum(each.size for each in pieces)
+    header = {"descr": dtype.str, "fortran_order": False, "shape": (size,)}
+    np.lib.format.write_array_header_1_0(member, header)
+    for piece in pieces:
+        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+        for run in np.nditer(piece, flags, None, dtype, "C", buffersize=2**17):
+            member.write(np.asarray(run).tobytes())
+
+
+def _read_whole(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member)
+        if member.read():  # reaching the end also tests the checksum
+            raise ValueError("an array has lost its size")
+    return array
 
 
 def read(path: PathLike, build: Callable[[int, dict[str, Any]], _Built]) -> _Built:
@@ -43,10 +63,8 @@ def read(path: PathLike, build: Callable[[int, dict[str, Any]], _Built]) -> _Bui
     with Path(path).expanduser().open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                if archive.testzip() is not None:
-                    raise ValueError("a checksum does not match")
                 arrays = {
-                    Path(name).stem: np.lib.format.read_array(archive.open(name))
+                    Path(name).stem: _read_whole(archive, name)
                     for name in archive.namelist()
                 }
             manifest = json.loads(arrays.pop("manifest").tobytes())

@@ -286,11 +286,11 @@ def nightly():
     command = "from pdmonitor._cli.main import main; assert main() in (0, 3)"
     with tempfile.TemporaryDirectory() as folder:
         path, state = Path(folder) / "panel.csv", Path(folder) / "state.npz"
-        df = long_frame(1000, by_date=True, n=2503).round({"y": 4, "x": 4})
+        df = long_frame(1000, by_date=True, n=2507).round({"y": 4, "x": 4})
         df[: 1000 * 2500].to_csv(path, index=False)
         watch = "watch", path, "--state", state
         process(command, *watch, *f"--y y --x x --by name --start {START}".split())()
-        days = iter(range(2500, 2503))
+        days = iter(range(2500, 2507))
 
         def night():
             first = 1000 * next(days)
@@ -303,7 +303,7 @@ def nightly():
         show(
             "A nightly watch, 1,000 x 2,500 / importing and read_csv",
             4,
-            *ratio(night, plain, 3),
+            *ratio(night, plain, 7),
         )
 
 

@@ -1,4 +1,3 @@
-import json
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from pdmonitor._live.codec import Encoder, decode
+from pdmonitor._live import storage
 from tests import custom
 from tests.helpers import CALL, ROOT
 
@@ -29,7 +28,7 @@ def rewrite(path, edit):
     np.savez(path, **arrays | {"manifest": np.frombuffer(text.encode(), np.uint8)})
 
 
-def test_values_survive_encoding():
+def test_values_survive_encoding(tmp_path):
     value = {
         "numbers": [
             1,
@@ -49,19 +48,18 @@ def test_values_survive_encoding():
         ],
         "tuple": {"array": "a dict whose keys look like tags"},
     }
-    encoder = Encoder()
-    text = json.dumps(encoder.encode(value), allow_nan=False)
-    assert repr(decode(json.loads(text), encoder.pools())) == repr(value)
+    storage.write(tmp_path / "a.npz", value)
+    assert repr(storage.read(tmp_path / "a.npz", lambda _, found: found)) == repr(value)
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 def test_a_kill_during_save_leaves_the_earlier_file(saved):
     code = """
 import os, signal, sys, numpy, pdmonitor
-def dying(file, **arrays):
-    file.write(b"PK half a file"); file.flush()
+def dying(file, header):
+    file.write(bytes(100_000))
     os.kill(os.getpid(), signal.SIGKILL)
-numpy.savez = dying
+numpy.lib.format.write_array_header_1_0 = dying
 pdmonitor.Monitor.load(sys.argv[1]).save(sys.argv[1])
 """
     before = saved.read_bytes()
