@@ -67,6 +67,5 @@ def cells(series: Ints, first: Ints, n: int) -> tuple[Any, Any]:
     if len(series) > 1 and (first != first[0]).any():
         return series[:, None], first[:, None] + np.arange(n)
     low, high, row = int(series[0]), int(series[-1]) + 1, int(first[0])
-    return slice(low, high) if high - low == len(series) else series, slice(
-        row, row + n
-    )
+    together = high - low == len(series)
+    return slice(low, high) if together else series, slice(row, row + n)
