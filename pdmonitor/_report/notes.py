@@ -28,8 +28,10 @@ _FAR_TAIL = 0.005
 _FAR_OUT, _VERY_LARGE = 4.0, 8.0
 _ROWS_OUT = 5
 
+Notes = dict[str, dict[int, str]]  # by rule, then by run
 
-def notes_by_rule(view: View, shifts: Floats) -> dict[str, dict[int, str]]:
+
+def notes_by_rule(view: View, shifts: Floats) -> Notes:
     """Return each rule's sentences by run, given the runs' detectable shifts."""
     return {
         "appearing": _appearing(view),
@@ -41,15 +43,6 @@ def notes_by_rule(view: View, shifts: Floats) -> dict[str, dict[int, str]]:
         "persistence": _persistence(view),
         "far tail": _far_tail(view),
     }
-
-
-def all_notes(view: View, shifts: Floats) -> list[str]:
-    """Return each run's note."""
-    rules = notes_by_rule(view, shifts).values()
-    return [
-        " ".join(rule[run] for rule in rules if run in rule)
-        for run in range(view.n_runs)
-    ]
 
 
 def _where(mask: Bools) -> Iterator[int]:

@@ -10,7 +10,7 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import luck
-from pdmonitor._report.notes import all_notes
+from pdmonitor._report.notes import Notes, notes_by_rule
 from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
@@ -18,7 +18,12 @@ from pdmonitor._report.view import View
 
 def summary(ds: xr.Dataset) -> pd.DataFrame:
     """Return one row a run."""
-    view = View(ds)
+    return summary_and_notes(View(ds))[0]
+
+
+def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
+    """Return the summary, and the sentences that its notes are made of."""
+    ds = view.ds
     table: dict[str, Any] = {
         "status": view.flat("status"),
         "alarm_time": view.dates("alarm_time"),
@@ -51,8 +56,12 @@ def summary(ds: xr.Dataset) -> pd.DataFrame:
     table["intercept"] = view.numbers("intercept")
     table["equation"] = _equations(view)
     table["detectable_shift"] = shifts = detectable_shifts(view)
-    table["note"] = all_notes(view, shifts)
-    return Table(table).set_axis(view.index())
+    notes = notes_by_rule(view, shifts)
+    table["note"] = [
+        " ".join(rule[run] for rule in notes.values() if run in rule)
+        for run in range(view.n_runs)
+    ]
+    return Table(table).set_axis(view.index()), notes
 
 
 def _horizons(view: View) -> Any:

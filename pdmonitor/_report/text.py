@@ -8,8 +8,9 @@ import xarray as xr
 
 from pdmonitor._base.text import counted, label_text, printable
 from pdmonitor._driver.results import RAN
-from pdmonitor._report import luck, notes, power
-from pdmonitor._report.summary import alarms, summary
+from pdmonitor._report import luck, power
+from pdmonitor._report.notes import Notes
+from pdmonitor._report.summary import alarms, summary_and_notes
 from pdmonitor._report.view import View
 
 _SHOWN = {
@@ -49,7 +50,8 @@ def report(ds: xr.Dataset) -> str:
 
 
 def _lines(ds: xr.Dataset) -> list[str]:
-    view, table = View(ds), summary(ds)
+    view = View(ds)
+    table, notes = summary_and_notes(view)
     first, last = table["monitoring_start"].min(), table["monitoring_end"].max()
     span = "nothing monitored yet"
     if not pd.isna(first):
@@ -59,9 +61,10 @@ def _lines(ds: xr.Dataset) -> list[str]:
         table = table.drop(
             columns=["alarm_probability", "median_alarm_time"], errors="ignore"
         )
-    body = (
-        _many_runs(view, table) if view.dims else _one_run(view, table.iloc[0].dropna())
-    )
+    if view.dims:
+        body = _many_runs(view, table, notes)
+    else:
+        body = _one_run(view, table.iloc[0].dropna())
     return [f"{view.relation()}; {span}", *body]
 
 
@@ -118,9 +121,8 @@ def _one_run(view: View, run: Any) -> list[str]:
     ]
 
 
-def _marks(view: View, table: pd.DataFrame) -> dict[str, set[int]]:
+def _marks(view: View, rules: Notes) -> dict[str, set[int]]:
     """Return the runs that each footnote concerns."""
-    rules = notes.notes_by_rule(view, table["detectable_shift"].to_numpy())
     made = set(np.flatnonzero(luck.first_by_seed(view)).tolist())
     return {
         "s": made,
@@ -133,8 +135,8 @@ def _marks(view: View, table: pd.DataFrame) -> dict[str, set[int]]:
     }
 
 
-def _many_runs(view: View, table: pd.DataFrame) -> list[str]:
-    marks = _marks(view, table)
+def _many_runs(view: View, table: pd.DataFrame, notes: Notes) -> list[str]:
+    marks = _marks(view, notes)
     shown = pd.DataFrame(
         {
             heading: [_cell(name, each) for each in table[name].astype(object)]
