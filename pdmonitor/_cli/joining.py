@@ -50,11 +50,13 @@ def choose_columns(
 
     picked: list[dict[str, Any]] = [{} for _ in inputs]
     for name in names:
-        known = owners
-        if not any(same_name(name, each) for each in owners):
-            known = aliases if any(same_name(name, a) for a in aliases) else owners
-        if not any(same_name(name, each) for each in known):
+        if any(same_name(name, each) for each in owners):
+            known = owners
+        elif any(same_name(name, each) for each in aliases):
+            known = aliases
+        else:
             _refuse_variable(inputs, name)
+            known = owners  # which the error below lists
         n, column = known[match_names(known, [name])[0]]
         picked[n][name] = match_names(inputs[n].table.columns, [column])[0]
     for each, columns, series in zip(inputs, picked, grouped, strict=True):

@@ -50,13 +50,11 @@ class Column:
         codes = self.codes[rows]
         used = np.zeros(len(self.cells) + 1, dtype=bool)
         used[codes] = True
-        if used[:-1].all():
-            return Column(self.cells, codes, self.ready[rows] if used[-1] else None)
-        renumbered = np.append(used[:-1].cumsum() - 1, _READY).astype(np.int32)
         cells = list(itertools.compress(self.cells, used))
-        return Column(
-            cells, renumbered.take(codes), self.ready[rows] if used[-1] else None
-        )
+        if len(cells) < len(self.cells):
+            renumbered = np.append(used[:-1].cumsum() - 1, _READY).astype(np.int32)
+            codes = renumbered.take(codes)
+        return Column(cells, codes, self.ready[rows] if used[-1] else None)
 
     def sample(self, n: int) -> list[Any]:
         """Return the first cells that are not empty."""
