@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import xarray as xr
 
 import pdmonitor as pm
 from pdmonitor._live import storage
+from pdmonitor._live.codec import Encoder
 from tests import custom
 from tests.helpers import CALL, ROOT
 
@@ -48,6 +50,7 @@ def test_values_survive_encoding(tmp_path):
         ],
         "tuple": {"array": "a dict whose keys look like tags"},
     }
+    assert json.dumps(Encoder().encode(value), allow_nan=False)  # strict JSON
     storage.write(tmp_path / "a.npz", value)
     assert repr(storage.read(tmp_path / "a.npz", lambda _, found: found)) == repr(value)
 

@@ -23,10 +23,10 @@ def test_streams_are_splitmix64():
     ]
 
 
-def test_the_streams_are_splitmix64():
-    # The generator's first outputs from a seed of zero.
-    found = streams.derive(0, np.arange(1, 4, dtype=np.uint64)).tolist()
-    assert found == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
+def test_one_draw_equals_the_same_draw_in_an_array():
+    keys, positions = streams.family("test", 500), np.arange(500, dtype=np.uint64)
+    alone = [streams.uniforms(keys[[n]], positions[[n]]).item() for n in range(500)]
+    assert streams.uniforms(keys, positions).tolist() == alone
 
 
 def test_streams_are_uniform_and_unrelated():
