@@ -56,6 +56,12 @@ class Flat(pm.Boundary):
 
 
 @dataclass(frozen=True)
+class Root(pm.Boundary):
+    def step_block(self, state, block):
+        return 40 + np.sqrt(block.k)
+
+
+@dataclass(frozen=True)
 class Doubled(pm.WeightedBoundary):
     def step(self, state, observation):
         return 2 * super().step(state, observation)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests/data/cases"
 START = "1995Q1"  # leaves m = 60 in the frames below
 CALL = {"y": "y", "x": ["a", "b"], "start": START, "draws": 20}
 METHODS = ("randomised", "wagner-wied", "calibrated")  # those that look for breaks

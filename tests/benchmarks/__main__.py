@@ -17,6 +17,7 @@ import pandas as pd
 from statsmodels.tsa.stattools import coint
 
 import pdmonitor as pm
+from tests.custom import Root
 
 
 def ratio(function, baseline, repeats, calls=1):
@@ -193,12 +194,6 @@ def shapes():
 
 
 @dataclass(frozen=True)
-class RootBoundary(pm.Boundary):
-    def step_block(self, state, block):
-        return 40 + np.sqrt(block.k)
-
-
-@dataclass(frozen=True)
 class MeanSquare(pm.Statistic):
     def calibrate_block(self, sample):
         return {"scale": sample.long_run_variance[:, None], "total": 0.0}
@@ -211,9 +206,7 @@ class MeanSquare(pm.Statistic):
 
 def components():
     df, one = long_frame(1000), series(400)
-    own = ratio(
-        backtest(df, draws=0, boundary=RootBoundary()), backtest(df, draws=0), 7
-    )
+    own = ratio(backtest(df, draws=0, boundary=Root()), backtest(df, draws=0), 7)
     show("A panel with a user's boundary / the built-in one", 1.3, *own)
 
     def call(statistic):

@@ -9,9 +9,8 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from tests.helpers import ROOT, daily, prices, shared_path
+from tests.helpers import CASES, daily, prices, shared_path
 
-CASES = ROOT / "tests/data/cases"
 YX = "--y y --x x --start"
 
 

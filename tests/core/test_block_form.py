@@ -16,12 +16,6 @@ PANEL = CALL | {"by": "state", "time": "quarter"}
 
 
 @dataclass(frozen=True)
-class Root(pm.Boundary):
-    def step_block(self, state, block):
-        return 40 + np.sqrt(block.k)
-
-
-@dataclass(frozen=True)
 class RollingSquares(pm.Statistic):
     """The block form of custom.RollingSquares."""
 
@@ -53,7 +47,9 @@ class Chebyshev(pm.Boundary):
         return 1 / np.maximum(peak, 1) ** 2
 
 
-@pytest.mark.parametrize("component", [Root(), RollingSquares(), Noisy(), Chebyshev()])
+@pytest.mark.parametrize(
+    "component", [custom.Root(), RollingSquares(), Noisy(), Chebyshev()]
+)
 def test_they_conform(component):
     pm.testing.check_component(component)
 
@@ -68,7 +64,7 @@ def test_both_forms_give_the_same_in_panels_and_bootstraps(panel):
 
 
 def test_a_one_line_boundary_and_a_users_p_values(frame):
-    ds = pm.monitor(frame, **CALL, boundary=Root())
+    ds = pm.monitor(frame, **CALL, boundary=custom.Root())
     np.testing.assert_array_equal(ds["boundary"][60:], 40 + np.sqrt(np.arange(1, 61)))
     ds = pm.monitor(frame, **CALL, boundary=Chebyshev(), randomiser="none")
     peak = np.maximum.accumulate(np.maximum(ds["detector"][60:].to_numpy(), 1))

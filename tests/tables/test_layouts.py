@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from tests.helpers import ROOT, shared_path
-
-CASES = ROOT / "tests/data/cases"
+from tests.helpers import CASES, shared_path
 
 
 def outline(df):
