@@ -37,6 +37,9 @@ class ResultAccessor:
         if they pass 2^53.
     ``gap_at_alarm``, ``last_gap``
         The gap at the first alarm, and in the last row.
+    ``first_line_gap``
+        With ``renew``: the last row's gap from the first line, or after an alarm from
+        that of the latest restart.
     ``crossing_time``
         With ``margin`` or ``direction``: the first crossing, counted or not.
     ``final_alarm_probability``, ``probability_at_alarm``, ``median_alarm_time``
@@ -63,12 +66,17 @@ class ResultAccessor:
     ``p_value``
         For all methods but the randomised one.
     ``set_aside``
-        The outliers that the calibrated method ignored; ``n_set_aside`` counts them.
+        The rows that ``exclude`` or ``calibration="auto"`` left out of a calibration,
+        and the outliers that the calibrated method ignored. ``n_set_aside`` counts
+        them; the former once for each calibration.
 
     .. rubric:: The fit
 
     ``beta``, ``intercept``, ``trend_slope``, ``residual_scale``
         The line, and the standard deviation of the calibration residuals.
+    ``choices``, ``repair``
+        In words: the trend chosen and the rows set aside, with ``calibration`` or
+        ``exclude``; and what still blunts the calibration, with the remedy.
     ``beta_given``, ``window_beta``, ``regressor_kind``
         Which slopes were given; for "reverse", those on the latest window; what the
         bootstrap took each regressor for.
@@ -86,6 +94,8 @@ class ResultAccessor:
         Incomplete rows left out at the ends, and inside.
     ``outlier_time``, ``n_outliers``, ``frozen_time``, ``n_frozen``, ``frozen_column``
         The first outlier, and the longest stretch of one repeated value.
+    ``hole_time``
+        The row after the latest hole that left a trend behind.
     ``rare_season_time``, ``mismatch``
         Only where they apply: the first row whose season has no effect, and why the
         components do not fit together.
@@ -102,6 +112,8 @@ class ResultAccessor:
         Its line.
     ``episode_residual_scale``
         The standard deviation of its calibration residuals.
+    ``episode_choices``, ``episode_repair``
+        As above, for its calibration.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:

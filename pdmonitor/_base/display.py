@@ -11,6 +11,7 @@ _COLUMNS = {
     "alarm_time": ("alarm", ""),
     "gap_at_alarm": ("gap then", "+.3g"),
     "last_gap": ("last gap", "+.3g"),
+    "first_line_gap": ("from first line", "+.3g"),
     "gap": ("gap", "+.3g"),
     "n_alarms": ("alarms", ""),
     "alarm_probability": ("probability", ".0%"),
@@ -32,7 +33,7 @@ _COLUMNS = {
     "p_passing": ("P(passing excursion)", ".0%"),
 }
 _PREFIXES = {"beta_": "slope on ", "window_beta_": "latest slope on "}
-SENTENCES = ("note", "conclusion", "advice")  # the columns that hold prose
+SENTENCES = ("note", "conclusion", "advice", "choices")  # the columns that hold prose
 
 
 def heading(name: Any) -> str:

@@ -13,7 +13,10 @@ from pdmonitor._cli.files import read_inputs
 from pdmonitor._cli.parser import SHAPING, SWEEPABLE
 from pdmonitor._cli.resampling import CODES, resample, without_cut_period
 
-_SINGLE = ("y", "by", "draws", "missing", "correction", "restart", "renew", "seasonal")
+_SINGLE = (
+    *("y", "by", "draws", "missing", "correction", "restart", "renew", "seasonal"),
+    "exclude",
+)
 
 
 class Seen(NamedTuple):

@@ -35,7 +35,7 @@ _PATTERNS = {
 }
 # A saved monitor refuses another value for these.
 _FIXED = {*SWEEPABLE, *SHAPING, "x", "y", "by", "beta", "seasonal", "correction"}
-_FIXED = _FIXED - {"end"} | {"renew", "restart", "draws"}
+_FIXED = _FIXED - {"end"} | {"renew", "restart", "draws", "exclude"}
 
 
 def as_flags(message: object, *, is_saved: bool = False) -> str:

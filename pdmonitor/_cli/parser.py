@@ -28,6 +28,7 @@ SWEEPABLE: dict[str, tuple[Any, str]] = {
     "end": (str, "last date to monitor"),
     "method": (str, "randomised (default), wagner-wied, calibrated or reverse"),
     "trend": (str, "n, c (default) or ct"),
+    "calibration": (str, "given (default), or auto to choose a trend and the rows"),
     "alpha": (float, "false-alarm rate (default 0.05)"),
     "horizon": (int, "number of steps that alpha covers"),
     "margin": (float, "count a crossing only while y is this far from its line"),
@@ -59,7 +60,7 @@ SHAPING = ("where", "variable", "value", "stack", "resample", "aggregate", "log"
 OTHER_FLAGS = (
     *("x", "y", "by", "pairs", "missing", "correction", "seasonal", "restart", "renew"),
     *("revisions", "tolerance", "draws", "header", "names", "na_values", "since"),
-    *("beta", "max_age"),
+    *("beta", "max_age", "exclude"),
 )
 
 
@@ -252,6 +253,13 @@ def _add_shared(
         metavar="[COLUMN=]SLOPE",
         help="slopes that you know, such as --beta 1 or --beta r=1 uc=-2; "
         "or --beta pooled for slopes common to a panel",
+    )
+    model.add_argument(
+        "--exclude",
+        nargs="+",
+        action="extend",
+        metavar="DATE[..DATE]",
+        help="calibration rows to set aside, such as 2020-03..2020-04",
     )
     model.add_argument(
         "--seasonal",

@@ -32,6 +32,10 @@ class Corridor:
             side = np.where((side > 0) == (self.direction == "above"), side, 0.0)
         return np.asarray(recent * side)
 
+    def counts(self, gap: float) -> bool:
+        """Return whether one gap is beyond the margin, on a side that counts."""
+        return bool(self.is_outside(np.full((1, RECENT_ROWS), gap)))
+
     def is_outside(self, *gaps: Floats) -> Bools:
         """Return where y is outside the corridor about each of some lines."""
         return np.asarray(np.min(list(map(self.distance, gaps)), axis=0) > self.margin)

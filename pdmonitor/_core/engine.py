@@ -24,7 +24,7 @@ from pdmonitor._core.draws import shares_alarmed
 from pdmonitor._core.inputs import Block, SampleBlock, ordinary_fit
 from pdmonitor._core.wiring import Pipeline, Stages, Wiring
 from pdmonitor._numeric import streams
-from pdmonitor._numeric.regression import autocorrelation, dot
+from pdmonitor._numeric.regression import autocorrelation, combine, dot
 
 # Temporary arrays of this many numbers stay in the processor's cache.
 BLOCK_CELLS = 2**15
@@ -81,9 +81,13 @@ def fit_of(
 ) -> Fit:
     """Describe a calibration; ``seen`` is the sample from `after_estimator`."""
     line, ordinary = fitted_line(seen, estimate), ordinary_fit(seen)
+    residual = estimate["residual"]
+    if given := sample._unfilled:  # show the rows as they were, and not as filled in
+        residual = residual + given.y - sample.y
+        residual -= combine(line["beta"], given.x - sample.x)
     return Fit(
         line["beta"],
-        estimate["residual"],
+        residual,
         spread["long_run_variance"],
         spread["bandwidth"],
         autocorrelation(ordinary_fit(sample).residual),
@@ -138,7 +142,7 @@ class Engine:
                 states[name] = wiring.forms[name].calibrate_block(seen)
             return states[name]
 
-        fits, n_series = [], len(sample.y)
+        fits, n_series, given = [], len(sample.y), sample._unfilled or sample
         for pipeline, names in zip(wiring.pipelines, wiring.stages, strict=True):
             estimate = stage(names.estimator, sample)
             if names.estimator not in samples:
@@ -146,14 +150,14 @@ class Engine:
                 if wiring.has_gaps:
                     line = fitted_line(samples[names.estimator], estimate)
                     gaps[names.gap], states[names.gap] = calibration_gaps(
-                        line, sample.y, sample.x
+                        line, given.y, given.x
                     )
             spread = stage(names.variance, seen := samples[names.estimator])
             if pipeline.corridor:
                 # Other estimators' lines are noisier, and can drift out of a corridor
                 # while y stays put. So y must be outside that of the OLS line too.
                 line = ordinary_fit(seen).line(ordinary_fit(seen).beta)
-                _, states[names.ols_gap] = calibration_gaps(line, sample.y, sample.x)
+                _, states[names.ols_gap] = calibration_gaps(line, given.y, given.x)
             variance = spread["long_run_variance"]
             if not (variance > 0).all():
                 raise SeriesError(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pdmonitor._base.errors import InputError
-from pdmonitor._base.types import Floats, Keys, State
+from pdmonitor._base.types import Bools, Floats, Keys, State
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import (
     Regression,
@@ -109,6 +109,14 @@ class Pooled(NamedTuple):
         return cls(x, own.beta, basis)
 
 
+class Unfilled(NamedTuple):
+    """A sample as it was given, and the rows that were set aside and filled in."""
+
+    y: Floats
+    x: Floats
+    aside: Bools
+
+
 def line_errors(basis: State, x: Floats, i: Floats, m: int, trend: str) -> list[Floats]:
     """Return how far each independent error in pooled slopes moves the line at x."""
     return orthonormal_regressors(basis, x, i, m, trend)[n_deterministics(trend) :]
@@ -146,6 +154,7 @@ class SampleBlock:
     upstream: tuple[Any, ...] = field(default=(), repr=False)
     _cache: dict[object, Any] = field(default_factory=dict, repr=False)
     _pooled: Pooled | None = field(default=None, repr=False)
+    _unfilled: Unfilled | None = field(default=None, repr=False)
 
     @property
     def m(self) -> int:

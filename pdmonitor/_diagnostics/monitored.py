@@ -13,9 +13,10 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._core.wiring import Wiring
+from pdmonitor._driver.choices import samples
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
-from pdmonitor._driver.screening import screened
+from pdmonitor._driver.screening import filled
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
@@ -24,7 +25,7 @@ from pdmonitor._frames.sources import Layout, Source, open_source
 from pdmonitor._frames.spacing import Spacing, infer_spacing
 from pdmonitor._numeric.regression import autocorrelation, checksum
 from pdmonitor._report.view import View
-from pdmonitor._run.plan import model_of, seasons_of
+from pdmonitor._run.plan import model_of, seasons_of, usual_cycle
 from pdmonitor._run.settings import Settings
 from pdmonitor._run.sweeps import coordinate_labels
 
@@ -60,9 +61,8 @@ class Monitored:
         stored = view.configuration["layout"]
         fields: dict[str, Any] = {name: _label(each) for name, each in stored.items()}
         self.layout, self.series = Layout(**fields), view.series()
-        self.settings = {
-            name: view.setting(name) for name in ("x", "trend", "seasonal")
-        }
+        names = "x", "seasonal", "trend", "calibration", "exclude"
+        self.settings = {name: view.setting(name) for name in names}
         self.starts = view.by_episode("start")
         self.alarms = view.by_episode("alarm_time")
         self.ends = view.ticks("monitoring_end")
@@ -82,20 +82,22 @@ class Monitored:
         for n in np.flatnonzero(self.alarms[run] != NEVER).tolist():
             m, stop = int(sizes[n]), [*starts[1:], len(ticks)][n]
             first = starts[n] - m
-            cohort = screened(
-                model, rows, Cohort.of({0: PlannedEpisode(first, m)}, None)
-            )[0]
-            values = cohort.values(model, rows, -m, stop - first)[:, 0]
+            cohort = _calibration(model, rows, first, m)[0]
+            values = cohort.values(model, rows, -m, stop - first)[:, 0].copy()
+            if cohort.aside is not None:
+                values[:, :m] = filled(model, cohort, values[:, None, :m])[:, 0]
             alarm = int(np.searchsorted(ticks, self.alarms[run, n])) - first
             span = ticks[first:stop], values[0], values[1:]
             names, slopes = list(rows.names[0][1:]), self._given_slopes(run)
-            yield Episode(int(numbers[n]), *span, m, alarm, names, model.trend, slopes)
+            yield Episode(int(numbers[n]), *span, m, alarm, names, cohort.trend, slopes)
 
-    def calibration(self, run: int) -> tuple[Rows, SampleBlock]:
-        """Return a run's rows, and the sample that it was first calibrated on."""
+    def calibration(self, run: int) -> tuple[Model, Rows, Cohort, SampleBlock]:
+        """Return a run's model and rows, and its first calibration."""
         rows, model = self._rows(run)
-        cohort = Cohort.of({0: PlannedEpisode(0, int(self.view.flat("m")[run]))}, None)
-        return rows, screened(model, rows, cohort)[1]
+        model = replace(
+            model, cycle=usual_cycle(rows.calendar, *rows.ticks, *rows.starts)
+        )
+        return model, rows, *_calibration(model, rows, 0, int(self.view.flat("m")[run]))
 
     def _by_own_regressor(self, name: str, run: int) -> Floats:
         """Return a per-regressor variable for a run's own x, in their order."""
@@ -166,18 +168,19 @@ class Monitored:
         rows.
         """
         seasonal, calendar = self.settings["seasonal"][run], self.view.calendar
-        point = Settings(trend=self.settings["trend"][run])
+        chosen = "trend", "calibration", "exclude"
+        point = Settings(**{name: self.settings[name][run] for name in chosen})
         slopes = GivenSlopes.of(self._given_slopes(run))
         for ticks in (dates[dates < start], complete[complete < start], dates):
             with contextlib.suppress(InputError):
                 seasons = seasons_of(seasonal, calendar, ticks)
-                yield model_of(point, seasons, None, Wiring([]), slopes)
+                yield model_of(point, calendar, seasons, None, Wiring([]), slopes)
         if seasonal:  # results in format version 2 number the seasons consecutively
             spacing = infer_spacing(calendar, dates)
             spacing = spacing and replace(spacing, weekmask=Spacing.weekmask)
             for period in (5, 7, 52) if seasonal is True else [seasonal]:
                 old = Seasons.in_turn(period, spacing)
-                yield model_of(point, old, None, Wiring([]), slopes)
+                yield model_of(point, calendar, old, None, Wiring([]), slopes)
 
     def _has_values(self, run: int, rows: Rows) -> bool:
         """Return whether the rows, monitored ones too, match the run's checksum."""
@@ -192,10 +195,16 @@ class Monitored:
         return not (np.abs(observed - values[0]) > allowed).any()
 
 
+def _calibration(
+    model: Model, rows: Rows, first: int, m: int
+) -> tuple[Cohort, SampleBlock]:
+    return samples(model, rows, Cohort.of({0: PlannedEpisode(first, m)}, None))[0]
+
+
 def _has_autocorrelation(model: Model, rows: Rows, m: int, rho: float) -> bool:
     """Return whether the calibration residuals have the run's autocorrelation."""
     try:
-        sample = screened(model, rows, Cohort.of({0: PlannedEpisode(0, m)}, None))[1]
+        sample = _calibration(model, rows, 0, m)[1]
     except SeriesError:
         return False
     return bool(abs(autocorrelation(ordinary_fit(sample).residual)[0] - rho) < 1e-6)

@@ -8,10 +8,10 @@ from pdmonitor._base.errors import InputError, SeriesError
 from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.types import Ints
 from pdmonitor._core.inputs import SampleBlock
+from pdmonitor._driver.choices import samples
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import Results
-from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.selection import before
 from pdmonitor._frames.sources import Chunk, Source
@@ -26,7 +26,7 @@ class Case(NamedTuple):
 
     job: Job
     rows: Rows
-    series: int  # among those rows
+    cohort: Cohort  # of that series alone
     sample: SampleBlock
 
 
@@ -111,8 +111,7 @@ def _measure_series(
     cohort = Cohort.of({series: PlannedEpisode(0, m)}, job.model.policy.horizon or m)
     try:
         with showing_progress(False):
-            sample = screened(job.model, rows, cohort)[1]
-            found = measure(Case(job, rows, series, sample))
+            found = measure(Case(job, rows, *samples(job.model, rows, cohort)[0]))
     except SeriesError as error:
         if len(job.points) == 1:
             yield Outcome(m, {}, error)

@@ -1,7 +1,7 @@
 """Series whose episodes are alike enough to advance in one block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from pdmonitor._core import states
 from pdmonitor._core.engine import Engine
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._frames.rows import Rows, cells
+from pdmonitor._frames.seasons import Seasons
 from pdmonitor._numeric.seasons import effects_by_row
 from pdmonitor._numeric.streams import key_of
 
@@ -22,12 +23,14 @@ _BY_SERIES = (
     "effects",
     "slopes",
     "slope_errors",
+    "aside",
+    "longest_step",
 )
 
 
 @dataclass(slots=True, eq=False)
 class Cohort:
-    """Episodes with the same m and horizon; `Running` pairs it with their engine."""
+    """Episodes with one m, horizon and trend; `Running` pairs it with their engine."""
 
     m: int
     horizon: int | None
@@ -38,6 +41,9 @@ class Cohort:
     effects: Floats | None = None  # (series, variable, season); NaN if too rare
     slopes: Floats | None = None  # those that are given, as (series, regressor)
     slope_errors: State | None = None  # if those are pooled, the basis of `Pooled`
+    aside: Bools | None = None  # (series, row): the calibration rows that are not used
+    longest_step: Floats | None = None  # between two rows, before a trend falls behind
+    trend: str = "c"
 
     @classmethod
     def of(cls, openings: dict[int, PlannedEpisode], horizon: int | None) -> "Cohort":
@@ -53,26 +59,36 @@ class Cohort:
 
     def take(self, members: Ints) -> "Cohort":
         """Return some of the members."""
-        return Cohort(self.m, self.horizon, *states.take(self._arrays(), members))
+        return replace(self, **states.take(self._arrays(), members))
 
-    def _arrays(self) -> list[Any]:
-        return [getattr(self, name) for name in _BY_SERIES]
+    def _arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _BY_SERIES}
 
     def cells(self, step: int, n: int) -> tuple[Any, Any]:
         """Index each member's n rows after ``step``; -m gives the calibration rows."""
         return cells(self.series, self.start + step, n)
 
-    def seasons(self, model: Model, rows: Rows, step: int, n: int) -> Ints:
+    def excluded(self, model: Model, rows: Rows) -> Bools | None:
+        """Return which calibration rows ``exclude=`` names; None without it."""
+        if not model.exclude:
+            return None
+        ticks = rows.ticks[self.cells(-self.m, self.m)]
+        aside = np.zeros(ticks.shape, dtype=bool)
+        for first, last in model.exclude:
+            aside |= (first <= ticks) & (ticks <= last)
+        return aside
+
+    def seasons(self, rule: Seasons, rows: Rows, step: int, n: int) -> Ints:
         """Return the season of each of the n rows after ``step``."""
-        assert model.seasons is not None
         numbers = self.start[:, None] + step + np.arange(n)
         ticks = rows.ticks[self.cells(step, n)]
-        return model.seasons.of(rows.calendar, ticks, numbers)
+        return rule.of(rows.calendar, ticks, numbers)
 
     def seasonal_part(self, model: Model, rows: Rows, step: int, n: int) -> Floats:
         """Return the seasonal effects of the n rows after ``step``; NaN if unknown."""
         assert self.effects is not None
-        return effects_by_row(self.seasons(model, rows, step, n), self.effects)
+        assert model.seasons is not None
+        return effects_by_row(self.seasons(model.seasons, rows, step, n), self.effects)
 
     def values(self, model: Model, rows: Rows, step: int, n: int) -> Floats:
         """Return n deseasonalised rows after ``step``, as (variable, series, row)."""
@@ -114,7 +130,7 @@ def merged(cohorts: list[Running]) -> list[Running]:
         return cohorts
     alike: dict[tuple[Any, ...], list[Running]] = {}
     for cohort, engine in cohorts:
-        key = cohort.m, cohort.horizon, engine.k
+        key = cohort.m, cohort.horizon, cohort.trend, engine.k
         alike.setdefault(key, []).append((cohort, engine))
     return [each for group in alike.values() for each in _joined(group)]
 
@@ -129,7 +145,7 @@ def _joined(group: list[Running]) -> list[Running]:
     except states.UnlikeError:  # a user's state may hold a number for all its series
         return group
     arrays = states.join([cohort._arrays() for cohort, _ in group])
-    cohort = Cohort(first.m, first.horizon, *arrays)
+    cohort = replace(first, **arrays)
     order = np.argsort(cohort.series, kind="stable")
     if (np.diff(cohort.series[order]) == 0).any():  # two finished episodes of a series
         return group

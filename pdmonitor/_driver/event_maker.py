@@ -62,7 +62,8 @@ class EventMaker:
                 beta = dict(
                     zip(self.regressors, fit.beta[member].tolist(), strict=True)
                 )
-                found = cohort.m, beta, float(fit.long_run_variance[member])
+                variance = float(fit.long_run_variance[member])
+                found = cohort.m, beta, variance, notice.choices.get(member, "")
                 yield self._at(
                     Calibrated, series, cohort.start[member] - 1, point, *found
                 )

@@ -40,11 +40,14 @@ class Calibrated(Event):
         The slope of each regressor.
     long_run_variance : float
         The variance component's estimate.
+    choices : str
+        The trend that was chosen and the rows that were set aside, in words.
     """
 
     m: int
     beta: Mapping[Hashable, float]
     long_run_variance: float
+    choices: str = ""
     kind: ClassVar[str] = "calibrated"
 
 

@@ -1,7 +1,7 @@
 """The state of many series under one model, and the loop that feeds it rows."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._core.engine import Engine, Fit, Paths
 from pdmonitor._core.inputs import SampleBlock, line_variance
+from pdmonitor._driver.choices import advised, chosen, samples
 from pdmonitor._driver.cohort import Cohort, Running, merged, part_of
+from pdmonitor._driver.holes import Hole, holes, longest_steps
 from pdmonitor._driver.model import Model, PlannedEpisode
-from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
 
 _COHORT_CELLS = 2**18  # of calibration rows, so that a fit stays in the cache
@@ -23,6 +24,9 @@ class Opened(NamedTuple):
 
     cohort: Cohort
     fits: list[Fit]
+    # By member: what was chosen, and a note on what blunts the calibration.
+    choices: Mapping[int, str] = {}
+    repairs: Mapping[int, str] = {}
 
 
 class Advanced(NamedTuple):
@@ -61,7 +65,7 @@ class Failed(NamedTuple):
     opening: PlannedEpisode | None = None
 
 
-Notice = Opened | Advanced | Ended | Failed
+Notice = Opened | Advanced | Ended | Failed | Hole
 
 
 @dataclass(slots=True)
@@ -152,21 +156,29 @@ class Fleet:
         strict: bool,
     ) -> Iterator[Notice]:
         """Calibrate a cohort; on an error, queue its halves to isolate the series."""
+        model = self.model
         try:
-            ready, sample = screened(self.model, rows, cohort)
-            if strict and not self.model.policy.restart:
+            parts = samples(model, rows, cohort)
+            if strict and not model.policy.restart:
                 _require_within_horizon(rows, cohort)
-            keys = cohort.keys(rows.labels)
-            engine, fits = Engine.calibrate(self.model.wiring, sample, keys)
+            calibrated = [
+                Engine.calibrate(model.wiring, sample, part.keys(rows.labels))
+                for part, sample in parts
+            ]
         except SeriesError as error:
             if len(cohort.series) > 1:
                 due += [cohort.take(np.flatnonzero(each)) for each in _halves(cohort)]
             else:
                 yield self._fail(rows, cohort, error)
-        else:
-            fits = [self._with_given_slopes(rows, ready, sample, fit) for fit in fits]
-            yield Opened(ready, fits)
-            todo.append((ready, engine))
+            return
+        for (part, sample), (engine, fits) in zip(parts, calibrated, strict=True):
+            fits = [self._with_given_slopes(rows, part, sample, fit) for fit in fits]
+            words = (say(model, rows, part, sample) for say in (chosen, advised))
+            yield Opened(part, fits, *words)
+            longest = longest_steps(model, rows, part, sample)
+            part = replace(part, aside=None, longest_step=longest)
+            yield from holes(model, rows, part, 1 - part.m, part.m - 1, None)
+            todo.append((part, engine))
 
     def _with_given_slopes(
         self, rows: Rows, cohort: Cohort, sample: SampleBlock, fit: Fit
@@ -197,7 +209,7 @@ class Fleet:
         values = cohort.values(model, rows, engine.k, n)
         if cohort.slope_errors is not None:
             x, i = values[1:].swapaxes(0, 1), m + engine.k + np.arange(1.0, n + 1)
-            variance = line_variance(cohort.slope_errors, x, i, m, model.trend)
+            variance = line_variance(cohort.slope_errors, x, i, m, cohort.trend)
         values = cohort.less_given(model, values)
         paths = engine.advance(values[0], values[1:].swapaxes(0, 1), variance)
         for point, each in enumerate(paths):
@@ -244,11 +256,14 @@ class Fleet:
             engine = ahead
             steps = [engine.alarm_step(each) for each in range(len(paths))]
             real = np.clip(stops - k, 0, n) if len(distinct) > 1 else None
-            if not (self.model.policy.restart and steps[0].any()):
-                yield Advanced(cohort, k, n, paths, steps, real)
+            own = None
+            if self.model.policy.restart and steps[0].any():
+                own = np.where(steps[0] > 0, np.maximum(steps[0] - k, 0), n)
+            notice = Advanced(cohort, k, n, paths, steps, real, own)
+            yield from holes(self.model, rows, cohort, k, n, notice.counts)
+            yield notice
+            if own is None:
                 continue
-            own = np.where(steps[0] > 0, np.maximum(steps[0] - k, 0), n)
-            yield Advanced(cohort, k, n, paths, steps, real, own)
             yield from self._end(cohort, steps[0] > k, steps[0], steps)
             # The episode of a series' first alarm has ended, but its engine state is
             # kept and advanced, so that alarm_probability can go on counting the draws

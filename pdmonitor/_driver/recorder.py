@@ -1,5 +1,6 @@
 """Writing the driver's notices into results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.engine import Fit, Paths
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.fleet import Advanced, Failed, Notice, Opened
+from pdmonitor._driver.holes import Hole
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.results import (
     DIMENSIONS,
@@ -23,7 +25,7 @@ from pdmonitor._driver.results import (
 from pdmonitor._driver.suspect_rows import suspect_rows
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
-from pdmonitor._numeric.regression import checksum
+from pdmonitor._numeric.regression import checksum, dot
 
 
 class Recorder:
@@ -52,8 +54,22 @@ class Recorder:
             self._rare_seasons(notice.cohort, rows, -notice.cohort.m, notice.cohort.m)
             for point, fit in enumerate(notice.fits):
                 self._fit(point, notice.cohort, fit)
+            self.words(notice.cohort, "choices", notice.choices)
+            self.words(notice.cohort, "repair", notice.repairs)
+        elif isinstance(notice, Hole):
+            latest = self.results["hole_time"][:, notice.series]
+            latest[(latest == NEVER) | (latest < notice.row)] = notice.row
         elif isinstance(notice, Failed):
             self._failure(notice, rows)
+
+    def words(self, cohort: Cohort, name: str, by_member: Mapping[int, str]) -> None:
+        """Record a sentence on some members' calibrations."""
+        for member, text in by_member.items():
+            series, episode = cohort.series[member], cohort.episode[member]
+            if not episode:
+                self.results[name][:, series] = text
+            if self.policy.has_episodes:
+                self.results[f"episode_{name}"][0, series, episode] = text
 
     def _fit(self, point: int, cohort: Cohort, fit: Fit) -> None:
         results, m = self.results, cohort.m
@@ -79,7 +95,12 @@ class Recorder:
         if fit.gap is not None:
             self._write("gap", cells, fit.gap, fresh)
             results["last_gap"][point, cohort.series] = fit.gap[:, -1]
-        self._set_aside(cells, cohort, fit.set_aside, fresh)
+        aside = fit.set_aside
+        if aside is not None and fresh is not None:
+            aside = aside & fresh
+        if cohort.aside is not None:
+            aside = cohort.aside if aside is None else aside | cohort.aside
+        self._set_aside(cells, cohort, aside, None)
 
     def _rare_seasons(
         self, cohort: Cohort, rows: Rows, step: int, n: int, counts: Ints | None = None
@@ -246,6 +267,29 @@ def _checksums(results: Results, rows: Rows) -> Floats:
     return found
 
 
+def _first_line_gaps(results: Results, rows: Rows) -> Floats:
+    """Return the last gaps from the line that was first fitted since any alarm."""
+    found = np.full(results["status"].shape, np.nan)
+    for point, series in np.argwhere(np.isin(results["status"], RAN)).tolist():
+        own = {
+            name: results[f"episode_{name}"][point, series]
+            for name in ("status", "start", "end", "m", *EPISODE_ESTIMATES)
+        }
+        ran = np.flatnonzero(np.isin(own["status"], RAN))
+        restarts = ran[1:][own["status"][ran[:-1]] == "alarm"]
+        both = [restarts.max(initial=0), ran[-1]]
+        row = own["end"][ran[-1]]
+        row = own["start"][ran[-1]] - 1 if row == NEVER else row
+        i = row + 1 - (own["start"] - own["m"])[both]
+        first, now = (
+            own["intercept"][both]
+            + own["trend_slope"][both] * i
+            + dot(own["beta"][both], rows.values[None, 1:, series, row])
+        )
+        found[point, series] = results["last_gap"][point, series] + (now - first)
+    return found
+
+
 def completed(results: Results, rows: Rows) -> Results:
     """Add observed y, suspect rows and checksums, and turn row numbers into ticks."""
     ran = np.isin(results["status"], RAN)
@@ -261,6 +305,8 @@ def completed(results: Results, rows: Rows) -> Results:
     arrays["monitoring_start"] = np.where(monitored > 0, m, NEVER)
     arrays["monitoring_end"] = np.where(monitored > 0, m + monitored - 1, NEVER)
     arrays["checksum"] = _checksums(results, rows)
+    if "first_line_gap" in arrays:
+        arrays["first_line_gap"] = _first_line_gaps(results, rows)
     series = np.arange(len(rows.count))
     for name in (*RUN_DATES, *EPISODE_DATES):
         if name in arrays:

@@ -42,6 +42,7 @@ RUN_DATES = (
     "outlier_time",
     "frozen_time",
     "rare_season_time",
+    "hole_time",
 )
 EPISODE_DATES = ("episode_start", "episode_end", "episode_alarm_time")
 EPISODE_ESTIMATES = ("beta", "intercept", "trend_slope", "residual_scale")
@@ -53,19 +54,19 @@ _KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
     (["status"], (), ""),
     (PATHS, ("time",), np.nan),
     (["observed"], ("time",), np.nan),
-    (["frozen_column", "pooled_from"], (), ""),
+    (["frozen_column", "pooled_from", "choices", "repair"], (), ""),
     (["n_outliers", "n_frozen"], (), 0),
     (["set_aside"], ("time",), False),
     (RUN_DATES, (), NEVER),
     ([*ESTIMATES, *_FINALS, *_AT_ALARM], (), np.nan),
     (["m", "n_monitored", "n_trimmed", "n_dropped", "n_set_aside"], (), 0),
-    (["pooled_line_se"], (), np.nan),
+    (["pooled_line_se", "first_line_gap"], (), np.nan),
     (["beta", "window_beta", "own_beta", "pooled_se"], ("regressor",), np.nan),
     (["regressor_kind"], ("regressor",), ""),
     (["beta_given"], ("regressor",), False),
     (EPISODE_DATES, ("episode",), NEVER),
     (["episode_m"], ("episode",), 0),
-    (["episode_status"], ("episode",), ""),
+    (["episode_status", "episode_choices", "episode_repair"], ("episode",), ""),
     (
         [f"episode_{name}" for name in (*_AT_ALARM, *EPISODE_ESTIMATES[1:])],
         ("episode",),
@@ -89,7 +90,14 @@ _IF_REPORTED = (
 
 
 def array_names(
-    *, paths: bool, draws: bool, p_values: bool, episodes: bool, corridor: bool
+    *,
+    paths: bool,
+    draws: bool,
+    p_values: bool,
+    episodes: bool,
+    corridor: bool,
+    choices: bool,
+    renewals: bool,
 ) -> list[str]:
     """Return the arrays that a call has, besides any that a component reports."""
     return [
@@ -99,6 +107,8 @@ def array_names(
         and (paths or "time" not in dims)
         and (episodes or "episode" not in dims)
         and (corridor or name != "crossing_time")
+        and (choices or "choices" not in name)
+        and (renewals or name != "first_line_gap")
         and (p_values or "p_value" not in name)
         and (draws or not ("probability" in name or name == "median_alarm_time"))
     ]
@@ -156,7 +166,7 @@ class Results:
     def only(self, point: int) -> Iterator["Results"]:
         """Yield the results of one point, to write into."""
         views = {name: each[point : point + 1] for name, each in self.arrays.items()}
-        own = Results(self.sizes | {"point": 1}, views, self.failures)
+        own = Results(self.sizes | {"point": 1}, views, self.failures, self.irregular)
         yield own
         for name in own.arrays.keys() - self.arrays.keys():
             self[name][point] = own[name][0]

@@ -4,6 +4,7 @@ Messages name the dates and columns of a cohort's first series. The fleet splits
 cohort that fails, and reports only the message of a cohort of one.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,12 +13,13 @@ import numpy as np
 from pdmonitor._base.errors import SeriesError, listing
 from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._base.types import Floats
-from pdmonitor._core.inputs import Pooled, SampleBlock, ordinary_fit
+from pdmonitor._core.inputs import Pooled, SampleBlock, Unfilled, ordinary_fit
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric import regressors
+from pdmonitor._numeric.filling import without_rows
 from pdmonitor._numeric.regression import SPARE_ROWS, dot, n_deterministics, regress
 from pdmonitor._numeric.seasons import season_counts, seasonal_effects
 
@@ -35,27 +37,44 @@ _DESCRIPTION_AND_REMEDY = {
 
 
 def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBlock]:
-    """Return a cohort, with its seasonal effects and given slopes, and its sample."""
+    """Return a cohort, with its seasonal effects and given slopes, and its sample.
+
+    The cohort's ``trend`` is fitted, and the rows that it has ``aside`` are filled in.
+    """
     m, series, start = cohort.m, int(cohort.series[0]), int(cohort.start[0])
-    names, n_seasons = rows.names[series], _count_seasons(model, rows, cohort)
-    if model.given:
-        names = [names[0], *model.given.estimated(names[1:])]
-    terms = len(names) - 1 + n_deterministics(model.trend) + max(n_seasons - 1, 0)
-    _check_enough(rows, cohort, max(FEWEST_ROWS, terms + SPARE_ROWS, 2 * n_seasons))
+    names, given, pooled = rows.names[series], model.given, None
+    if given:
+        names = [names[0], *given.estimated(names[1:])]
     values = unadjusted = cohort.values(model, rows, -m, m)
+    terms = len(names) - 1 + n_deterministics(cohort.trend)
+    cohort = with_seasons(model, rows, cohort, terms)
     if model.seasons:
-        cohort = with_seasons(model, rows, cohort)
         values = cohort.values(model, rows, -m, m)
     try:
-        pooled = None
-        if given := model.given:
+        if given:
             if given.covariances is not None:
                 _check_varying(unadjusted, rows.names[series])
-            cohort, pooled = _with_slopes(given, model.trend, rows, cohort, values)
+            cohort = _with_slopes(given, rows, cohort)
             _check_error_left(unadjusted, cohort.less_given(model, unadjusted), names)
+        unfilled = None
+        if cohort.aside is not None:
+            raw = cohort.less_given(model, values)
+            unfilled = Unfilled(raw[0], raw[1:].swapaxes(0, 1), cohort.aside)
+            unadjusted = filled(model, cohort, unadjusted)
+            values = filled(model, cohort, values) if model.seasons else unadjusted
+        if given and given.covariances is not None:
+            x, at = (
+                values[1:].swapaxes(0, 1),
+                given.rows_for(rows.starts[cohort.series]),
+            )
+            own = regress(values[0], x, cohort.trend)
+            pooled = Pooled.of(x, own, given.covariances[at])
+            cohort = replace(cohort, slope_errors=pooled.basis)
         values, unadjusted = (cohort.less_given(model, v) for v in (values, unadjusted))
         y, x = values[0], values[1:].swapaxes(0, 1)
-        sample = SampleBlock(y, x, model.trend, cohort.horizon, _pooled=pooled)
+        sample = SampleBlock(
+            y, x, cohort.trend, cohort.horizon, _pooled=pooled, _unfilled=unfilled
+        )
         _check_rank(sample, unadjusted, names, bool(model.seasons))
         pipelines = model.wiring.pipelines
         if any(each.boundary.needs_wandering_regressors for each in pipelines):
@@ -63,6 +82,8 @@ def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBl
     except _Unfit as unfit:
         before, after, status = unfit.args
         span = f"{rows.text(series, start - m)} to {rows.text(series, start - 1)}"
+        if cohort.aside is not None and cohort.aside[0].any():
+            span += ", less those set aside"
         message = f"{before} over the calibration rows, {span}{after}"
         raise SeriesError(message, status) from None
     return cohort, sample
@@ -75,55 +96,63 @@ class _Unfit(Exception):
     """
 
 
-def _with_slopes(
-    given: GivenSlopes, trend: str, rows: Rows, cohort: Cohort, values: Floats
-) -> tuple[Cohort, Pooled | None]:
-    """Add the given slopes to a cohort and, if pooled, their estimation error."""
-    at = given.rows_for(rows.starts[cohort.series])
-    cohort = replace(cohort, slopes=given.values[at])
-    if given.covariances is None:
-        return cohort, None
-    if np.isnan(given.values[at]).any():
+def _with_slopes(given: GivenSlopes, rows: Rows, cohort: Cohort) -> Cohort:
+    """Add the given slopes to a cohort."""
+    slopes = given.values[given.rows_for(rows.starts[cohort.series])]
+    if np.isnan(slopes).any():
         raise SeriesError(
             "The rows before this series' start do not identify the pooled slopes. "
             "Choose a later start.",
             "too-short",
         )
-    x = values[1:].swapaxes(0, 1)
-    own = regress(values[0], x, trend)
-    pooled = Pooled.of(x, own, given.covariances[at])
-    return replace(cohort, slope_errors=pooled.basis), pooled
+    return replace(cohort, slopes=slopes)
 
 
-def with_seasons(model: Model, rows: Rows, cohort: Cohort) -> Cohort:
-    """Give a cohort the seasonal effects of its calibration rows, if it has seasons."""
-    if not model.seasons:
+def filled(model: Model, cohort: Cohort, values: Floats) -> Floats:
+    """Fill in the (variable, series, row) values that a cohort has set aside."""
+    assert cohort.aside is not None
+    values, slopes = values.copy(), np.full(len(values) - 1, np.nan)
+    for n in np.flatnonzero(cohort.aside.any(axis=1)).tolist():
+        if model.given and cohort.slopes is not None:
+            slopes[np.array(model.given.mask)] = cohort.slopes[n]
+        values[:, n] = without_rows(values[:, n], slopes, cohort.trend, cohort.aside[n])
+    return values
+
+
+def with_seasons(model: Model, rows: Rows, cohort: Cohort, terms: int = 0) -> Cohort:
+    """Require enough rows for some terms and any seasons, and fit the seasons."""
+    m, rule = cohort.m, model.seasons
+    if rule is None:
+        _check_enough(rows, cohort, terms + SPARE_ROWS)
         return cohort
-    _check_enough(rows, cohort, 2 * _count_seasons(model, rows, cohort))
-    values = cohort.values(model, rows, -cohort.m, cohort.m)
-    seasons = cohort.seasons(model, rows, -cohort.m, cohort.m)
-    effects = seasonal_effects(values, seasons, model.seasons.slots, model.trend)
+    seasons = cohort.seasons(rule, rows, -m, m)
+    count = int(np.count_nonzero(season_counts(seasons, rule.slots), axis=1).max())
+    if count == m:  # the rows are less than a cycle
+        count = max(count, rule.period)
+    _check_enough(rows, cohort, max(terms + count - 1 + SPARE_ROWS, 2 * count))
+    values = cohort.values(model, rows, -m, m)
+    effects = seasonal_effects(values, seasons, rule.slots, cohort.trend, cohort.aside)
     return replace(cohort, effects=effects)
 
 
-def _count_seasons(model: Model, rows: Rows, cohort: Cohort) -> int:
-    """Return the most seasons that the calibration rows of any member are in."""
-    if not model.seasons:
-        return 0
-    seasons = cohort.seasons(model, rows, -cohort.m, cohort.m)
-    seen = int(np.count_nonzero(season_counts(seasons, model.seasons.slots), 1).max())
-    is_less_than_a_cycle = seen == cohort.m
-    return max(seen, model.seasons.period) if is_less_than_a_cycle else seen
-
-
 def _check_enough(rows: Rows, cohort: Cohort, needed: int) -> None:
-    if cohort.m < needed:
-        last = rows.text(int(cohort.series[0]), int(cohort.start[0]) - 1)
+    m, needed = cohort.m, max(needed, FEWEST_ROWS)
+    kept = m if cohort.aside is None else m - int(cohort.aside.sum(axis=1).max())
+    if kept >= max(needed, m / 2):
+        return
+    last = rows.text(int(cohort.series[0]), int(cohort.start[0]) - 1)
+    if m < needed:
         raise SeriesError(
-            f"Too few calibration rows: {cohort.m}, up to {last}, where this model "
+            f"Too few calibration rows: {m}, up to {last}, where this model "
             f"needs at least {needed}. Choose a later start.",
             "too-short",
         )
+    raise SeriesError(
+        f"exclude= leaves {kept} of the {m} calibration rows up to {last}, and at "
+        f"least {max(needed, math.ceil(m / 2))} must stay. Exclude fewer, or leave out "
+        "early rows with begin=.",
+        "too-short",
+    )
 
 
 def _check_error_left(whole: Floats, left: Floats, names: Sequence[object]) -> None:
@@ -148,12 +177,15 @@ def _check_varying(values: Floats, names: Sequence[object]) -> Floats:
     shifted = values - values[:, :, :1]
     spread = dot(shifted, shifted)[order].T
     if (constant := spread <= _ROUNDING * raw).any():
-        name = names[order[int(constant.any(axis=0).argmax())]]
-        raise _Unfit(
-            f"Column {name!r} is constant",
-            ". Drop it (trend='c' supplies the intercept) or choose a later start.",
-            "constant",
-        )
+        variable = order[int(constant.any(axis=0).argmax())]
+        remedy = ". Drop it (trend='c' supplies the intercept) or choose a later start."
+        if not variable:
+            remedy = (
+                ", so there is no usual variation to compare a break with. Use quotes "
+                "with more digits, or calibrate on dates when it moved. An exact peg "
+                "needs no test: any other value is a break."
+            )
+        raise _Unfit(f"Column {names[variable]!r} is constant", remedy, "constant")
     return np.asarray(np.maximum(_ROUNDING * raw, _COLLINEAR * spread))
 
 

@@ -8,6 +8,7 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.text import same_name
 from pdmonitor._run import presets
 from pdmonitor._run.configuration import describe
+from pdmonitor._run.dates import excluded_ticks, exclusions
 from pdmonitor._run.plan import Plan
 from pdmonitor._run.settings import Settings, check_options, given
 from pdmonitor._run.slopes import given_slopes, is_pooled
@@ -33,6 +34,11 @@ def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
         new = replace(plan.settings, **{name: value})
         corridor = presets.corridor_of(new.margin, new.direction)
         return corridor == plan.pipelines[0].corridor
+    if name == "calibration":
+        return bool((value or "given") == (old or "given"))
+    if name == "exclude":
+        spans = excluded_ticks(exclusions(value), plan.calendar)
+        return set(spans) == set(plan.jobs[0].model.exclude)
     if name == "beta":
         if is_pooled(value) or is_pooled(old):
             return False

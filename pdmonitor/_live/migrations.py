@@ -1,5 +1,6 @@
 """Converting the states that earlier releases saved."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -22,8 +23,10 @@ from pdmonitor._core.engine import (
 )
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._core.states import one_each
+from pdmonitor._driver.choices import advised, samples
 from pdmonitor._driver.cohort import Cohort, merged
 from pdmonitor._driver.fleet import Advanced, Opened
+from pdmonitor._driver.holes import holes, longest_steps
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder
 from pdmonitor._driver.results import EPISODE_ESTIMATES, PATHS, RAN
@@ -32,7 +35,7 @@ from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.history import History
 from pdmonitor._live.series import Announced, Phase, Record
 from pdmonitor._live.state import LiveState
-from pdmonitor._run.plan import Plan
+from pdmonitor._run.plan import Plan, usual_cycle
 from pdmonitor.boundaries import WagnerWiedBoundary
 
 
@@ -81,6 +84,7 @@ def _restore_series(state: LiveState, series: int, stored: dict[str, Any]) -> No
     )
 
     cohort = Cohort.of({series: PlannedEpisode(0, m)}, model.policy.horizon)
+    cohort.trend = model.trend
     states = stored["states"]
     for name, form in model.wiring.forms.items():
         if isinstance(form, Stepwise) and name in states:
@@ -174,6 +178,34 @@ def add_gaps(state: LiveState) -> None:
         engine.states[model.wiring.stages[0].gap] = gap_state
 
 
+def add_repairs(state: LiveState) -> None:
+    """Survey each calibration, and look for holes, as versions up to 3 did not."""
+    rows, results, (job,) = state.rows, state.results, state.plan.jobs
+    for name in state.plan.blank_results(0, 0).arrays:
+        results[name]  # reading an array creates it if it is absent
+    running = list(filter(state.is_run, range(len(rows.labels))))
+    ticks = np.unique(np.concatenate([rows.of(n)[0] for n in range(len(rows.labels))]))
+    cycle = usual_cycle(rows.calendar, ticks, rows.starts[running].max(initial=0))
+    state.fleet.model = model = replace(job.model, cycle=cycle)
+    state.plan = replace(state.plan, jobs=[replace(job, model=model)])
+    recorder, longest = Recorder(results, model), np.full(len(rows.labels), np.inf)
+    for series in running:
+        for planned, stop in _episodes(state, series):
+            with contextlib.suppress(SeriesError):  # today's checks may be stricter
+                ((cohort, sample),) = samples(
+                    model, rows, Cohort.of({series: planned}, None)
+                )
+                recorder.words(cohort, "repair", advised(model, rows, cohort, sample))
+                cohort.longest_step = longest_steps(model, rows, cohort, sample)
+                if cohort.longest_step is not None:
+                    longest[series], n = cohort.longest_step[0], stop - planned.first
+                    for hole in holes(model, rows, cohort, 1 - cohort.m, n - 1, None):
+                        recorder.record(hole, rows)
+    for cohort, _ in state.fleet.running:
+        if model.trend == "ct":
+            cohort.longest_step = longest[cohort.series]
+
+
 def _episodes(state: LiveState, series: int) -> Iterator[tuple[PlannedEpisode, int]]:
     """Yield how each episode began, and the row after its last."""
     found = {name: values[0, series] for name, values in state.results.arrays.items()}
@@ -191,7 +223,7 @@ def _add_episode(
     """Record one episode's gaps, and return its line."""
     model, results, (first, m, episode, _) = state.fleet.model, state.results, planned
     cohort = Cohort.of({series: planned}, model.policy.horizon)
-    cohort = with_seasons(model, state.rows, cohort)
+    cohort = with_seasons(model, state.rows, replace(cohort, trend=model.trend))
     values = cohort.values(model, state.rows, -m, stop - first)
     y, x = values[0], values[1:].swapaxes(0, 1)
     sample = SampleBlock(y[:, :m], x[..., :m], model.trend, cohort.horizon)

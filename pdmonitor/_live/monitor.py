@@ -239,7 +239,8 @@ class Monitor:
             if something is not being monitored, and ``note`` explains. ``first_date``
             and ``last_date`` are those of the rows taken, ``steps_left`` counts to the
             horizon, and ``closeness`` is the latest detector over its boundary. The
-            latest ``gap`` and ``p_value``, and ``last_alarm``, complete it.
+            latest ``gap`` and ``p_value``, and ``last_alarm``, complete it. With
+            ``calibration`` or ``exclude``, ``choices`` has those now in force.
         """
         return status_table(self._state, max_age)
 

@@ -12,7 +12,7 @@ from pdmonitor._core.engine import Engine
 from pdmonitor._core.wiring import Pipeline, Wiring
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.fleet import Fleet
-from pdmonitor._driver.model import Model, PlannedEpisode, Policy
+from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import DIMENSIONS, Results
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
@@ -25,7 +25,7 @@ from pdmonitor._live.history import History
 from pdmonitor._live.series import Announced, Phase, Record
 from pdmonitor._live.state import LiveState
 from pdmonitor._run.configuration import describe
-from pdmonitor._run.plan import Job, Plan
+from pdmonitor._run.plan import Job, Plan, model_of
 from pdmonitor._run.presets import corridor_of
 from pdmonitor._run.settings import Settings, given
 
@@ -50,6 +50,8 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
             state = _restore(content, plan, _records(content))
         if version < 3:
             migrations.add_gaps(state)
+        if version < 4:
+            migrations.add_repairs(state)
         return state
 
     return storage.read(path, build)
@@ -80,6 +82,7 @@ def _setup(state: LiveState) -> dict[str, Any]:
         "seasons": job.model.seasons and dataclasses.asdict(job.model.seasons),
         "slopes": job.model.given and dataclasses.asdict(job.model.given),
         "begin": job.span[0],
+        "cycle": job.model.cycle and dataclasses.asdict(job.model.cycle),
         "components": {s: storage.store_component(getattr(pipeline, s)) for s in SLOTS},
     }
 
@@ -87,7 +90,7 @@ def _setup(state: LiveState) -> dict[str, Any]:
 def _plan(content: dict[str, Any], offered: Sequence[Any]) -> Plan:
     layout, variables = Layout(**content["layout"]), content["variables"]
     placed = {"time": layout.time, "by": layout.by, "pairs": layout.pairs or None}
-    settings = Settings(**content["settings"] | placed)
+    settings = Settings(**{"trend": None} | content["settings"] | placed)
     chosen = {
         s: storage.restore_component(content["components"][s], offered) for s in SLOTS
     }
@@ -97,21 +100,23 @@ def _plan(content: dict[str, Any], offered: Sequence[Any]) -> Plan:
     spacing = content["spacing"] and Spacing(**content["spacing"])
     if spacing and spacing.scale == "days" and spacing.widest % 7 == 0:  # version 1
         spacing = Spacing("weeks", spacing.widest // 7)
-    policy = Policy(
-        content["settings"].get("horizon"), settings.restart, settings.renew
-    )
     slopes = GivenSlopes(**content["slopes"]) if content.get("slopes") else None
-    seasons = content.get("seasons") or None
-    if isinstance(seasons, int):  # version 2 stored only the number of seasons
-        seasons = Seasons.in_turn(seasons, spacing)
-    elif seasons:
-        own = seasons["spacing"] and Spacing(**seasons["spacing"])
-        seasons = Seasons(**seasons | {"spacing": own})
-    model = Model(str(settings.trend), seasons, spacing, wiring, policy, slopes)
+    seasons, cycle = (_seasons(content.get(k), spacing) for k in ("seasons", "cycle"))
+    calendar = Calendar(**content["calendar"])
+    model = model_of(settings, calendar, seasons, spacing, wiring, slopes)
+    model = dataclasses.replace(model, cycle=cycle)
     span = content.get("begin", EARLIEST), NEVER
     job = Job((0,), tuple(range(len(variables))), 0, span, model)
-    calendar = Calendar(**content["calendar"])
     return Plan(settings, layout, content["dimension"], calendar, variables, [], [job])
+
+
+def _seasons(stored: Any, spacing: Spacing | None) -> Seasons | None:
+    if not stored:
+        return None
+    if isinstance(stored, int):  # version 2 stored only the number of seasons
+        return Seasons.in_turn(stored, spacing)
+    own = stored["spacing"] and Spacing(**stored["spacing"])
+    return Seasons(**stored | {"spacing": own})
 
 
 def _progress(state: LiveState) -> dict[str, Any]:
@@ -185,7 +190,8 @@ def _restore(content: dict[str, Any], plan: Plan, records: list[Record]) -> Live
         raise ValueError("the history is incomplete")
     fleet = Fleet(plan.jobs[0].model)
     for each in content["running"]:
-        cohort, wiring = Cohort(**each["cohort"]), fleet.model.wiring
+        cohort = Cohort(**{"trend": fleet.model.trend} | each["cohort"])
+        wiring = fleet.model.wiring
         keys = Engine.keys_for(wiring, cohort.keys(rows.labels))
         fleet.running.append((cohort, Engine(wiring, each["states"], keys, each["k"])))
     fleet.waiting = {n: PlannedEpisode(*each) for n, each in content["waiting"].items()}

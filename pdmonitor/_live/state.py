@@ -50,6 +50,16 @@ class LiveState:
         statuses = self.results["status"][0]
         return series < len(statuses) and statuses[series] in RAN
 
+    def in_force(self, name: str, series: int) -> Any:
+        """Return what a series' latest calibration found, such as its ``choices``."""
+        results = self.results
+        if "episode_status" not in results.arrays:
+            return results[name][0, series]
+        ran = [
+            n for n, s in enumerate(results["episode_status"][0, series]) if s in RAN
+        ]
+        return results[f"episode_{name}"][0, series, max(ran, default=0)]
+
     def dataset(self) -> xr.Dataset:
         """Return what a backtest gives on the same rows."""
         rows, plan = self.rows, self.plan

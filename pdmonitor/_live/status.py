@@ -77,6 +77,8 @@ def status_table(state: LiveState, max_age: Any) -> pd.DataFrame:
     table["last_alarm"] = calendar.labels_or_missing(np.array(alarms))
     table["first_date"] = calendar.labels_or_missing(first)
     found = pd.DataFrame(table | {"needs_attention": attention, "note": notes})
+    if "choices" in results.arrays:
+        found["choices"] = [state.in_force("choices", n) for n in series]
     if state.plan.dimension is None:
         return found
     found.index = pd.Index(rows.labels, name=state.plan.dimension, tupleize_cols=False)
@@ -159,7 +161,7 @@ def _describe(
         )
     elif left == 0:
         problems.append("The horizon is over.")
-    remarks = [state.plan.mismatches[0]]
+    remarks = [state.plan.mismatches[0], state.in_force("repair", series)]
     last = 0, series, results["m"][0, series] + results["n_monitored"][0, series] - 1
     is_over = results["detector"][last] >= results["boundary"][last]
     if word == "stable" and is_over and "crossing_time" in results.arrays:

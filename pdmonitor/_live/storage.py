@@ -18,7 +18,7 @@ from pdmonitor._run.presets import BUILT_IN
 from pdmonitor._version import __version__
 
 FORMAT = "pdmonitor.Monitor"
-VERSION = 3
+VERSION = 4
 
 _Built = TypeVar("_Built")
 

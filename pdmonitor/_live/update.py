@@ -19,6 +19,7 @@ from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import DatedEvent, EventMaker
 from pdmonitor._driver.events import Alarm, Event
 from pdmonitor._driver.fleet import Failed, Notice, Opened
+from pdmonitor._driver.holes import Hole, hole_sentence
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder
 from pdmonitor._frames.calendar import EARLIEST, NEVER
@@ -211,6 +212,8 @@ class Update:
                     self.records[notice.series] = before[notice.series]
                 self._fail(notice)
                 continue
+            if isinstance(notice, Hole) and self._is_new(notice):
+                self.irregular[notice.series] = hole_sentence(self.rows.text(*notice))
             self._notices.append(notice)
             self.events += event_maker.tell(notice, alarms_only=not self.with_events)
             if isinstance(notice, Opened):
@@ -223,6 +226,15 @@ class Update:
                 for each in self.events
                 if each.series not in stopped or each.event.kind == "revised"
             ]
+
+    def _is_new(self, hole: Hole) -> bool:
+        """Return whether a hole was made by this update, and not merely replayed."""
+        old, series = self.state.rows, hole.series
+        if not self.state.is_run(series):
+            return True
+        ends = self.rows.ticks[series, hole.row - 1 : hole.row + 1]
+        before, after = np.searchsorted(old.of(series)[0], ends)
+        return bool(after - before != 1 or after == old.count[series])
 
     def _fail(self, failed: Failed) -> None:
         """Record that a series failed, or raise if the settings require it."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pdmonitor._base.types import Floats, State
+from pdmonitor._base.types import Bools, Floats, State
 
 TRENDS = ("n", "c", "ct")
 # How many more rows than terms a calibration regression needs.
@@ -148,6 +148,23 @@ def regress(y: Floats, x: Floats, trend: str) -> Regression:
     return Regression(
         -recipe[:, p], columns[:, p], mean, drift, recipe[:, :p], unexplained
     )
+
+
+def with_deterministics(x: Floats, trend: str) -> Floats:
+    """Return (series, term, m) regressors: the constant and trend, if any, then x."""
+    n_series, _, m = x.shape
+    terms = np.arange(1.0, m + 1) ** np.arange(n_deterministics(trend))[:, None]
+    return np.concatenate([np.broadcast_to(terms, (n_series, *terms.shape)), x], 1)
+
+
+def kept_fit(y: Floats, x: Floats, trend: str, kept: Bools) -> Regression:
+    """Fit the (series, row) kept rows; ``beta`` begins with the deterministic terms."""
+    return regress(y * kept, with_deterministics(x, trend) * kept[:, None], "n")
+
+
+def kept_residuals(y: Floats, x: Floats, trend: str, kept: Bools) -> Floats:
+    """Return the residuals of all rows, from a fit to the kept ones."""
+    return y - combine(kept_fit(y, x, trend, kept).beta, with_deterministics(x, trend))
 
 
 def _time_spread(m: int) -> float:

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from pdmonitor._base.types import Floats, Ints
+from pdmonitor._base.types import Bools, Floats, Ints
 
 FEWEST_IN_SEASON = 2
 
 
 def season_counts(seasons: Ints, slots: int) -> Ints:
     """Return the (series, season) numbers of rows, given (series, row) seasons."""
-    return np.asarray(_sums(seasons, slots, None), dtype=np.int64)
+    return np.asarray(season_sums(seasons, slots, None), dtype=np.int64)
 
 
-def _sums(seasons: Ints, slots: int, table: Floats | None) -> Floats:
+def season_sums(seasons: Ints, slots: int, table: Floats | None) -> Floats:
+    """Return the (series, season) sums of a (series, row) table; of ones for None."""
     groups = (seasons + slots * np.arange(len(seasons))[:, None]).ravel()
     weights = None if table is None else table.ravel()
     return np.asarray(
@@ -20,26 +21,34 @@ def _sums(seasons: Ints, slots: int, table: Floats | None) -> Floats:
     )
 
 
-def seasonal_effects(values: Floats, seasons: Ints, slots: int, trend: str) -> Floats:
+def seasonal_effects(
+    values: Floats, seasons: Ints, slots: int, trend: str, aside: Bools | None = None
+) -> Floats:
     """Return (series, variable, season) effects that sum to zero over the seasons.
 
     ``values`` is (variable, series, row) and ``seasons`` is (series, row). A season
-    with too few rows has NaN.
+    with too few rows has NaN. The rows that are ``aside`` do not count.
     """
+    if aside is not None:  # they get a season of their own, which is dropped below
+        seasons = np.where(aside, slots, seasons)
+    slots += 1
     counts = season_counts(seasons, slots)
 
     def means(table: Floats) -> Floats:
-        return np.asarray(_sums(seasons, slots, table) / np.maximum(counts, 1))
+        return np.asarray(season_sums(seasons, slots, table) / np.maximum(counts, 1))
 
     # The first row is taken out, so that large levels cost no digits.
-    tables = values - values[..., :1]
+    is_kept = seasons < slots - 1
+    first = np.take_along_axis(values, is_kept.argmax(axis=1)[None, :, None], axis=2)
+    tables = values - first
     effects = np.stack([means(table) for table in tables])
     if trend == "ct":
         time = np.broadcast_to(np.arange(float(seasons.shape[1])), seasons.shape)
-        within = time - np.take_along_axis(means(time), seasons, axis=1)
+        within = (time - np.take_along_axis(means(time), seasons, axis=1)) * is_kept
         slopes = (tables * within).sum(axis=2) / (within**2).sum(axis=1)
         effects -= slopes[..., None] * means(time)
     effects[:, counts < FEWEST_IN_SEASON] = np.nan
+    effects = effects[..., :-1].copy()
     effects -= np.nanmean(effects, axis=2, keepdims=True)
     return np.asarray(effects.swapaxes(0, 1))
 

@@ -60,7 +60,11 @@ def reproducing_call(view: View) -> str:
     command = str(view.ds.attrs.get("command", ""))
     if command and command.split()[1] != "watch":  # that one needs its state file
         return command
-    arguments = {k: v for k, v in _arguments(view).items() if v != _DEFAULTS[k]}
+    # Under calibration="auto", leaving out the default trend would let it be chosen.
+    defaults = _DEFAULTS | (
+        {"trend": None} if "calibration" in view.configuration else {}
+    )
+    arguments = {k: v for k, v in _arguments(view).items() if v != defaults[k]}
     lines = [f"    {name}={_code(value)}," for name, value in arguments.items()]
     call = (
         ("pm.backtest(", ")")

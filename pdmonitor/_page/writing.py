@@ -134,12 +134,8 @@ def _section(whole: View, run: int, df: pd.DataFrame | None) -> dict[str, Any]:
     place = np.unravel_index(run, whole.ds["status"].shape) if whole.dims else ()
     view = View(whole.ds.isel(dict(zip(whole.dims, place, strict=True))))
     row = text.without_idle_columns(view, summary.summary(view.ds)).iloc[0]
-    names = [
-        str(view.series()[0]) if dim == whole.panel else f"{dim}={view.ds[dim].item()}"
-        for dim in whole.dims
-    ]
     section = {
-        "heading": ", ".join(names),
+        "heading": text.run_names(whole)[run] if whole.dims else "",
         "outcome": text.outcome(row.dropna()),
         "equation": row["equation"],
         "facts": text.facts_of_run(view, row.dropna()),
@@ -153,7 +149,7 @@ def _section(whole: View, run: int, df: pd.DataFrame | None) -> dict[str, Any]:
     ds = view.ds
     if df is not None:
         try:
-            section["check"] = _records(check_result(view, df).drop(columns="m"))
+            section["check"] = _records(check_result(view, df))
         except ImportError as error:
             section["check"] = [{"facts": {}, "sentences": [str(error)]}]
         if view.alarmed()[0] and not view.is_reverse[0]:

@@ -12,6 +12,7 @@ from pdmonitor._base.text import counted, rounded
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import choices
 from pdmonitor._report.seeds import seed_notes
 from pdmonitor._report.sensitivity import corrected_rho
 from pdmonitor._report.view import View
@@ -43,6 +44,9 @@ def notes_by_rule(view: View, shifts: Floats) -> Notes:
         "appearing": appearing(view),
         "corridor": uncounted_crossings(view),
         "seed": seed_notes(view),
+        "repair": choices.repair_notes(view),
+        "hole": choices.hole_notes(view),
+        "drift": choices.drift_notes(view),
         "blind": low_power_notes(view, shifts),
         "first row": _first_row(view),
         "outliers": _outliers(view),
@@ -205,7 +209,7 @@ def excursions(view: View) -> dict[int, tuple[int, float]]:
     residual = view.flat("residual")[quiet]
     scale = view.numbers("residual_scale")[quiet, None]
     early = view.grid < view.ticks("monitoring_start")[quiet, None]
-    before = np.where(early, residual, np.nan)
+    before = np.where(early & ~choices.in_spells(view)[quiet], residual, np.nan)
     high = np.fmax(np.fmax.reduce(before, axis=1, keepdims=True), _FAR_OUT * scale)
     low = np.fmin(np.fmin.reduce(before, axis=1, keepdims=True), -_FAR_OUT * scale)
     outside, found = ~early & ((residual > high) | (residual < low)), {}
@@ -293,10 +297,13 @@ def _outliers(view: View) -> dict[int, str]:
                 " One such row can hide a break or raise an alarm: correct it, or use "
                 "method='calibrated'."
             )
+    named, chose = choices.in_spells(view), choices.choices(view)
     for run in _where(aside > 0):
         rows = counted(int(aside[run]), "row")
+        if not view.has_paths and "set aside" in chose[run]:
+            continue
         if view.has_paths:
-            dates = list(map(view.text, _lone_rows(view, run)))
+            dates = list(map(view.text, _lone_rows(view, run, named[run])))
             if not dates:
                 continue
             rows = f"the {'rows' if len(dates) > 1 else 'row'} at {listing(dates, 3)}"
@@ -304,11 +311,11 @@ def _outliers(view: View) -> dict[int, str]:
     return notes
 
 
-def _lone_rows(view: View, run: int) -> list[int]:
-    """Return the ticks of the rows set aside, unless they began a lasting shift."""
+def _lone_rows(view: View, run: int, named: Bools) -> list[int]:
+    """Return the ticks of the rows set aside, unless ``named`` or a shift's first."""
     rows = np.flatnonzero(np.isfinite(view.flat("residual")[run]))
     e, lone = view.flat("residual")[run, rows], []
-    for n in _where(view.flat("set_aside")[run, rows] > 0):
+    for n in _where((view.flat("set_aside")[run, rows] > 0) & ~named[rows]):
         if n in (0, len(e) - 1) or abs(e[n + 1] - e[n - 1]) < abs(e[n + 1] - e[n]):
             lone.append(view.grid[rows[n]])
     return lone

@@ -8,6 +8,7 @@ from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._numeric.cointegration import is_cointegrated
 from pdmonitor._report import verdict
+from pdmonitor._report.choices import in_spells
 from pdmonitor._report.view import View
 from pdmonitor.boundaries import BootstrapBoundary
 
@@ -126,8 +127,9 @@ def _not_cointegrated(view: View) -> Bools:
         return found
     gaps, m = view.flat("gap"), view.numbers("m")
     early = np.isfinite(gaps) & (view.grid < view.ticks("monitoring_start")[:, None])
+    gaps = np.where(in_spells(view), 0, gaps)
     whole = view.ran() & ~view.is_reverse & (early.sum(axis=1) == m)
-    p, trends, alike = view.n_estimated(), view.setting("trend"), defaultdict(list)
+    p, trends, alike = view.n_estimated(), view.trends, defaultdict(list)
     for run in np.flatnonzero(whole).tolist():
         alike[int(m[run]), int(p[run]), trends[run]].append(run)
     for (rows, n_regressors, trend), every in alike.items():

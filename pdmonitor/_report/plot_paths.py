@@ -8,16 +8,19 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from pdmonitor._base.errors import InputError, check_choice
 from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import notes, seeds, style
+from pdmonitor._numeric.filling import stretches
+from pdmonitor._report import choices, notes, seeds, style
 from pdmonitor._report.view import View
 from pdmonitor.estimators import IMOLS
 
 _HEIGHTS = {"fit": 2.2, "residual": 1.8, "gap": 1.8, "detector": 2.3}
 _EVIDENCE = ("alarm_probability", "p_value")
+_SPELL: dict[str, Any] = {"color": style.SPELL, "linewidth": 0.8, "zorder": 0.9}
 # Sweeps whose detectors are in different units.
 _UNLIKE_UNITS = {"method", "statistic_name", "randomiser"}
 
@@ -120,6 +123,7 @@ class _Column:
         self.view, self.first, self.as_ratio = view, first, as_ratio
         self.time = style.axis_values(view, view.grid[first:])
         self.alarms, self.by_seed = view.by_episode("alarm_time"), seeds.by_seed(view)
+        self.spells = stretches(choices.in_spells(view)[:, first:].sum(axis=0) > 0)
         self.single = view.n_runs == 1
         self.crowded = view.n_runs > len(style.COLOURS)
 
@@ -159,6 +163,7 @@ class _Column:
         for row, ax in axes.items():
             self._draw_paths(ax, row)
             self._shade_calibration(ax)
+            self._shade_spells(ax)
             self._mark_alarms(ax)
             self._mark_onsets(ax)
             getattr(self, f"_finish_{row}")(ax)
@@ -175,7 +180,7 @@ class _Column:
                 lines.append("The residuals left their calibration range.")
             if notes.uncounted_crossings(view):
                 lines.append("The detector crossed only inside the green corridor.")
-            lines.append(notes.latest_slopes(view, 0))
+            lines += [notes.latest_slopes(view, 0), choices.in_force(view)]
         if notes.mismatches(view):
             lines.append(notes.MISMATCH_TITLE)
         style.title(next(iter(axes.values())), lines)
@@ -208,7 +213,14 @@ class _Column:
             )
         for low, high in spans:
             if low < high:
-                ax.axvspan(low, high, color=style.SHADE, lw=0)
+                ax.axvspan(low, high, color=style.SHADE, lw=0, zorder=0.8)
+
+    def _shade_spells(self, ax: Axes) -> None:
+        """Shade the rows that a calibration set aside, in any of these runs."""
+        middles = (self.time[1:] + self.time[:-1]) / 2
+        edges = np.r_[self.time[0], middles, self.time[-1]]
+        for first, stop in self.spells:
+            ax.axvspan(edges[first], edges[stop], **_SPELL)
 
     def _outcome(self, run: int) -> str:
         view = self.view
@@ -305,8 +317,9 @@ class _Column:
             _remark(ax, "end of calibration" if self.first else "calibration", 0.04)
         style.legend_above(ax, self._legend_entries())
 
-    def _legend_entries(self) -> dict[str, Line2D]:
+    def _legend_entries(self) -> dict[str, Any]:
         view = self.view
+        entries: dict[str, Any]
         if self.single or self.crowded:
             name = "detector" if self.single else f"detectors of {view.n_runs} runs"
             entries = {name: Line2D([], [], **self.line(0))}
@@ -332,6 +345,8 @@ class _Column:
                 entries[name] = Line2D(
                     [], [], color=style.ALARM, linewidth=0.9, ls=dashes
                 )
+        if self.spells:
+            entries["set aside in calibration"] = Patch(**_SPELL)
         onsets = []
         if "onset" in view.ds:
             onsets = [t for t in view.flat("onset").flat if t != NEVER]

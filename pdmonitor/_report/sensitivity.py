@@ -18,7 +18,7 @@ from pdmonitor._numeric.regression import autocorrelation_bias, n_deterministics
 from pdmonitor._report.view import View
 from pdmonitor.boundaries import WeightedBoundary
 from pdmonitor.boundaries._finite_sample import boundary_shape
-from pdmonitor.estimators import OLS
+from pdmonitor.estimators import OLS, RobustOLS
 from pdmonitor.randomisers import GaussHermiteRandomiser
 from pdmonitor.randomisers._gauss_hermite import mean_step
 from pdmonitor.statistics import (
@@ -111,7 +111,7 @@ def corrected_rho(view: View) -> Floats:
 
 def _terms(view: View) -> tuple[Ints, Ints]:
     """Return each run's numbers of deterministic terms and of estimated slopes."""
-    deterministics = np.array(list(map(n_deterministics, view.setting("trend"))))
+    deterministics = np.array(list(map(n_deterministics, view.trends)))
     return deterministics, view.n_estimated()
 
 
@@ -121,10 +121,12 @@ def _run_parameters(view: View) -> _Runs:
     critical = view.numbers("critical_value")
     estimated = view.numbers("long_run_variance") / view.numbers("residual_scale") ** 2
     rho = np.minimum(corrected_rho(view), 1 - 2 / np.maximum(m, 2))
-    if "n_set_aside" in view.ds:  # the autocorrelation includes the rows set aside
-        rho = np.where(
-            view.numbers("n_set_aside") > 0, (estimated - 1) / (estimated + 1), rho
+    if "n_set_aside" in view.ds:  # the autocorrelation includes lone outliers
+        robust = view.uses("estimator", RobustOLS) | view.uses(
+            "statistic", AdaptiveResiduals
         )
+        robust &= view.numbers("n_set_aside") > 0
+        rho = np.where(robust, (estimated - 1) / (estimated + 1), rho)
     pooled = (
         np.nan_to_num(view.numbers("pooled_line_se") / view.numbers("residual_scale"))
         ** 2

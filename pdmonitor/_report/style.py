@@ -22,6 +22,7 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#0
 ALARM = "#D55E00"
 ONSET = CORRIDOR = "#009E73"
 SHADE = "#E9E9E9"
+SPELL = "#F5D98B"
 INK = "#444444"
 MOST_FACETS = 6
 _LONGEST_CALIBRATION = 3  # that is drawn whole, as a multiple of the monitored rows

@@ -9,7 +9,7 @@ import xarray as xr
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import seeds, verdict
+from pdmonitor._report import choices, seeds, verdict
 from pdmonitor._report.notes import Notes, notes_by_rule
 from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.table import Table
@@ -68,6 +68,10 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
         " ".join(rule[run] for rule in notes.values() if run in rule)
         for run in range(view.n_runs)
     ]
+    if "first_line_gap" in ds:
+        table["first_line_gap"] = view.numbers("first_line_gap")
+    if "choices" in ds:
+        table["choices"] = choices.choices(view)
     return Table(table).set_axis(view.index()), notes
 
 

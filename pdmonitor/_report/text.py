@@ -11,7 +11,7 @@ from pdmonitor._base.display import in_words, table_lines
 from pdmonitor._base.text import counted, label_text, printable, rounded
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER
-from pdmonitor._report import panel_lines, power, seeds
+from pdmonitor._report import choices, panel_lines, power, seeds
 from pdmonitor._report.notes import Notes, corridor_words, gap_words
 from pdmonitor._report.summary import alarms, summary_and_notes
 from pdmonitor._report.view import View
@@ -25,7 +25,8 @@ class _Footnote(NamedTuple):
 
 _SHOWN = (
     "status alarm_time gap_at_alarm last_gap n_alarms alarm_probability "
-    "median_alarm_time p_value q_value m autocorrelation detectable_shift"
+    "median_alarm_time p_value q_value m autocorrelation detectable_shift "
+    "first_line_gap"
 )
 _FOOTNOTES = {
     "made by seed": _Footnote(
@@ -34,6 +35,18 @@ _FOOTNOTES = {
     "seed": _Footnote("*", "seed", "The verdict or its date depends on the seed."),
     "persistence": _Footnote(
         "!", "persistent", "Persistent residuals: false alarms may exceed alpha."
+    ),
+    "repair": _Footnote(
+        "b",
+        "blunt",
+        "A trend, a spell, a step or seasons in a calibration can hide a break; the "
+        "summary's note names it, and the argument that mends it.",
+    ),
+    "hole": _Footnote(
+        "h", "hole", "Rows are missing under a trend, which can raise a false alarm."
+    ),
+    "drift": _Footnote(
+        "d", "drift", "Renewals have followed a drift past the first line's margin."
     ),
     "blind": _Footnote(
         "?",
@@ -162,6 +175,9 @@ def gap_facts(view: View, run: Any, verb: str = "is") -> dict[str, str]:
     elif "last_gap" in run and not view.is_reverse[0]:
         scale = np.r_[np.nan, scales[np.isfinite(scales)]][-1]
         facts["in the last row"] = gap_words(y, run["last_gap"], scale)
+        if run.get("first_line_gap", run["last_gap"]) != run["last_gap"]:
+            words = gap_words(y, run["first_line_gap"], np.nan)
+            facts["over the renewals"] = words.replace("its line", "its first line")
     if corridor := view.corridors[0]:
         facts["alarms only while"] = f"{y} is {corridor_words(corridor)}"
     return facts
@@ -225,6 +241,8 @@ def facts_of_run(view: View, run: Any) -> dict[str, str]:
     facts["first calibration" if "episode" in view.ds.dims else "calibration"] = (
         f"{run['m']} rows, residual autocorrelation {run['autocorrelation']:.2f}"
     )
+    if run.get("choices"):
+        facts["choices"] = run["choices"]
     facts["horizon"] = _horizon_words(view)
     if "alarm_time" not in run and np.isfinite(run.get("detectable_shift", np.nan)):
         facts["detectable shift"] = f"about {rounded(run['detectable_shift'])}"
@@ -291,7 +309,20 @@ def table_of_runs(
         )
     ]
     order = by_alarm_date(view) if view.panel else slice(None)
-    return shown.iloc[order], footnotes + _legend(view, table)
+    chosen = choices.choice_lines(view, run_names(view))
+    return shown.iloc[order], footnotes + chosen + _legend(view, table)
+
+
+def run_names(view: View) -> list[str]:
+    """Return each run's series and sweep labels, such as "CA, eta=0.5"."""
+    columns = [
+        [
+            str(label) if dim == view.panel else f"{dim}={label}"
+            for label in view.flat(dim).tolist()
+        ]
+        for dim in view.dims
+    ]
+    return [", ".join(each) for each in zip(*columns, strict=True)]
 
 
 def _legend(view: View, table: pd.DataFrame) -> list[str]:

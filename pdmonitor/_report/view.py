@@ -195,6 +195,12 @@ class View:
         return np.array([each.margin if each else 0.0 for each in self.corridors])
 
     @cached_property
+    def trends(self) -> list[str]:
+        """The deterministic terms of each run's first line, given or chosen."""
+        chosen = np.where(np.abs(self.numbers("trend_slope")) > 0, "ct", "c").tolist()
+        return [a or b for a, b in zip(self.setting("trend"), chosen, strict=True)]
+
+    @cached_property
     def horizons(self) -> Floats:
         """Each run's horizon: the one given, or else the number of rows monitored."""
         stated = np.array(self.setting("horizon"), dtype=float)

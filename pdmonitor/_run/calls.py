@@ -50,9 +50,9 @@ def monitor(
     """Monitor one cointegrating regression for a break.
 
     A list, range or dict in place of a date, ``horizon``, ``trend``, ``seasonal``,
-    ``method``, a component, a short form, ``margin``, ``direction`` or ``seed`` adds a
-    dimension to the result, as does a dict for ``x`` or a list for ``beta``.
-    Dimensions cross.
+    ``calibration``, ``method``, a component, a short form, ``margin``, ``direction`` or
+    ``seed`` adds a dimension to the result, as does a dict for ``x`` or a list for
+    ``beta``. Dimensions cross.
 
     Parameters
     ----------
@@ -78,6 +78,14 @@ def monitor(
         Fit an effect for each season. True takes the seasons from the dates: the
         quarters, months or weeks of a year, the days of a week, or the times of day.
         A number is the rows in a cycle. By default there are no seasonal effects.
+    calibration : {"given", "auto"}, default "given"
+        "auto" chooses from the rows of each calibration whether to fit a trend, unless
+        ``trend`` is given, and which unusual spells to set aside: at most 16% of the
+        rows. The result's ``choices`` says what it chose.
+    exclude : date, (first, last), or a list of these, optional
+        Calibration rows to set aside, in every episode. They keep their places in
+        time. A period means all its rows, and "2020-03..2020-04" is a range too. At
+        least half of the rows must stay. It is not swept.
     beta : float, dict or "pooled", optional
         Slopes that you know: a number for a single regressor, or a dict by column.
         The others are estimated. In a panel, "pooled" estimates one set of slopes
@@ -190,11 +198,8 @@ def replay(
     start : str, Period, Timestamp, date or int
         The first date to monitor. Earlier rows calibrate.
     **options
-        Any of ``begin``, ``end``, ``time``, ``trend``, ``seasonal``, ``beta``,
-        ``margin``, ``direction``, ``method``, ``estimator``, ``variance``,
-        ``statistic``, ``randomiser``, ``boundary``, ``alpha``, ``gamma``, ``eta``,
-        ``kernel``, ``bandwidth``, ``horizon``, ``seed``, ``draws`` and ``missing``.
-        Their meanings, defaults and sweeps are as for `monitor`.
+        Any other keyword argument of `monitor` but ``listeners``, with the same
+        meaning, default and sweeps.
 
     Returns
     -------
@@ -293,11 +298,8 @@ def backtest(
     listeners : list of callable, optional
         Each is called with every `Event`, one series after another.
     **options
-        Any of ``begin``, ``end``, ``time``, ``trend``, ``seasonal``, ``beta``,
-        ``margin``, ``direction``, ``method``, ``estimator``, ``variance``,
-        ``statistic``, ``randomiser``, ``boundary``, ``alpha``, ``gamma``, ``eta``,
-        ``kernel``, ``bandwidth``, ``horizon``, ``seed``, ``draws`` and ``missing``.
-        Their meanings, defaults and sweeps are as for `monitor`.
+        Any other keyword argument of `monitor` but ``listeners``, with the same
+        meaning, default and sweeps.
 
     Returns
     -------

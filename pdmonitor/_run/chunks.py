@@ -11,6 +11,7 @@ from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import EventMaker
 from pdmonitor._driver.events import Event
 from pdmonitor._driver.fleet import Failed, Fleet
+from pdmonitor._driver.holes import Hole, hole_sentence
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder, completed
 from pdmonitor._driver.results import Part, Results
@@ -105,6 +106,8 @@ def _run(
                 to_retry[notice.series] = openings[notice.series]
                 continue
             raise_if_fatal(plan.settings, rows.labels[notice.series], notice)
+        elif isinstance(notice, Hole):
+            results.irregular[notice.series] = hole_sentence(rows.text(*notice))
         recorder.record(notice, rows)
         if with_events:
             yield from (told.event for told in event_maker.tell(notice))

@@ -1,14 +1,15 @@
-"""A call's ``begin``, ``start`` and ``end`` as ticks."""
+"""A call's ``begin``, ``start``, ``end`` and ``exclude`` as ticks."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.errors import InputError, listing, warn
 from pdmonitor._base.types import Ints
-from pdmonitor._frames.calendar import EARLIEST, NEVER
+from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.dates import match_date
 from pdmonitor._frames.selection import NO_START
 from pdmonitor._frames.sources import Source
@@ -77,13 +78,83 @@ def span_ticks(point: Settings, source: Source) -> tuple[int, int]:
     return first, last
 
 
+def exclusions(exclude: Any) -> list[Any] | None:
+    """Return ``exclude`` as a list of dates and [first, last] lists that JSON holds."""
+    if isinstance(exclude, Mapping):
+        raise InputError(
+            "exclude= is not swept, and is the same for all series. Give a list of "
+            "dates or of (first, last) ranges."
+        )
+    is_range = isinstance(exclude, tuple) and all(map(pd.api.types.is_scalar, exclude))
+    if is_range or not pd.api.types.is_list_like(exclude):
+        exclude = [] if exclude is None else [exclude]
+    found: list[Any] = []
+    for each in sorted(exclude, key=str) if isinstance(exclude, set) else exclude:
+        if isinstance(each, str) and ".." in each:
+            each = [part.strip() for part in each.split("..")]
+        if not pd.api.types.is_list_like(each):
+            found.append(_exact(each))
+        elif len(each) == 2 and not any(str(date) == "" for date in each):
+            found.append(list(map(_exact, each)))
+        else:
+            raise InputError(
+                f"A range in exclude= needs a first and a last date, not {each!r}. "
+                "Put single dates in a list."
+            )
+    return found or None
+
+
+def _exact(date: Any) -> Any:
+    """Return an instant as text with its time; without it, it would mean a day."""
+    is_instant = isinstance(date, datetime.datetime | np.datetime64)
+    return str(pd.Timestamp(date)) if is_instant and not pd.isna(date) else date
+
+
+def excluded_ticks(
+    exclude: list[Any] | None, calendar: Calendar
+) -> tuple[tuple[int, int], ...]:
+    """Return the first and last tick of each entry from `exclusions`."""
+    spans = []
+    for each in exclude or ():
+        first, last = each if isinstance(each, list) else (each, each)
+        low, high = (calendar.span(date, "exclude") for date in (first, last))
+        if low[0] > high[1]:
+            raise InputError(
+                f"The range from {first} to {last} in exclude= ends before it begins."
+            )
+        spans.append((low[0], high[1]))
+    return tuple(spans)
+
+
+def warn_of_idle_exclusions(settings: Settings, source: Source, start: int) -> None:
+    """Warn of entries in ``exclude`` that no calibration can have a row in."""
+    ticks, idle = source.ticks, []
+    has_episodes = bool(settings.renew or settings.restart)
+    usable = ticks if has_episodes else ticks[ticks < start]
+    spans = excluded_ticks(settings.exclude, source.calendar)
+    for each, (first, last) in zip(settings.exclude or (), spans, strict=True):
+        may_come = has_episodes and last > ticks[-1]
+        if not (may_come or ((first <= usable) & (usable <= last)).any()):
+            idle.append(" to ".join(map(str, each)) if isinstance(each, list) else each)
+    if idle:
+        warn(
+            f"exclude= has no effect at {listing(idle)}: no calibration row has such a "
+            "date. It does not remove rows that are monitored.",
+            UserWarning,
+        )
+
+
 def check_comparable(point: Settings, source: Source, frame: pd.DataFrame) -> None:
-    """Refuse a date for ``start``, ``begin`` or ``end`` if the rows are numbered."""
+    """Refuse a date for ``start`` and its like if the rows are numbered."""
     first, last = source.ticks[0], source.ticks[-1]
     if source.calendar.kind != "integer" or 1000 <= first <= last <= 9999:
         return
     unnamed = point.time is None and frame.index.names == [None]
-    for name, date in given(point, ("start", "begin", "end")).items():
+    named = list(given(point, ("start", "begin", "end")).items())
+    for each in point.exclude or ():  # in a range, a row number is text
+        ends = each if isinstance(each, list) else [each]
+        named += [("exclude", date) for date in ends if not str(date).isdigit()]
+    for name, date in named:
         if isinstance(date, Mapping | pd.Series):
             continue
         whole = str(date).removesuffix(".0").lstrip("-").isdigit()

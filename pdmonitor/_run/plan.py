@@ -51,6 +51,7 @@ _MODEL_ARGUMENTS = (
     "trend",
     "seasonal",
     "beta",
+    "calibration",
 )
 _SWEEPABLE = (*_MODEL_ARGUMENTS, *presets.PIPELINE_ARGUMENTS)
 
@@ -135,6 +136,8 @@ def _array_names(settings: Settings, p_values: bool) -> list[str]:
         p_values=p_values,
         episodes=bool(settings.restart or settings.renew),
         corridor=settings.margin is not None or settings.direction is not None,
+        choices=settings.calibration is not None or settings.exclude is not None,
+        renewals=bool(settings.renew),
     )
 
 
@@ -164,6 +167,7 @@ def make_plan(
     """Check everything but the values; also return the series and their starts."""
     check_frame(frame)
     settings = _with_variables(settings, layout, frame)
+    settings = replace(settings, exclude=dates.exclusions(settings.exclude))
     regressors: Any = settings.x
     swept_x = isinstance(regressors, dict)
     variables = _variables(settings.y, regressors.values() if swept_x else [regressors])
@@ -209,12 +213,16 @@ def make_plan(
         span = dates.span_ticks(point, source)
         start = start_numbers[key[0]]
         seasons = _seasons(point, source, places, starts[start].max(), frame)
-        model = model_of(point, seasons, spacing, wiring, slopes)
+        model = model_of(point, source.calendar, seasons, spacing, wiring, slopes)
+        if seasons is None:
+            cycle = usual_cycle(source.calendar, source.ticks, starts[start].max())
+            model = replace(model, cycle=cycle)
         if is_pooled(point.beta):
             drop = settings.missing == "drop"
             slopes = pool(source, places, starts[start], span, model, drop_missing=drop)
             model = replace(model, given=slopes)
         jobs.append(Job(tuple(numbers), places, start, span, model))
+    dates.warn_of_idle_exclusions(settings, source, int(np.max(starts)))
     plan = Plan(
         settings, layout, source.dimension, source.calendar, variables, sweeps, jobs
     )
@@ -241,10 +249,13 @@ def _seasons(
 ) -> Seasons | None:
     """Infer the seasons from the calibration dates only, as a live monitor does."""
     ticks = source.ticks
-    if point.seasonal is not None and point.missing == "drop":
+    if (
+        point.seasonal is not None
+        and point.seasonal is not False
+        and point.missing == "drop"
+    ):
         ticks = ticks[complete_dates(source, places)]  # these may be less frequent
-    ticks = ticks[: max(FEWEST_ROWS, int(np.searchsorted(ticks, start)))]
-    seasons = seasons_of(point.seasonal, source.calendar, ticks)
+    seasons = seasons_of(point.seasonal, source.calendar, _before(ticks, start))
     if seasons and source.calendar.zone == "UTC" and frame.attrs.get("offsets_change"):
         raise InputError(
             "These times are in UTC, but the file's clock changes, which would shift "
@@ -259,6 +270,18 @@ def _seasons(
     return seasons
 
 
+def _before(ticks: Ints, start: int) -> Ints:
+    return ticks[: max(FEWEST_ROWS, int(np.searchsorted(ticks, start)))]
+
+
+def usual_cycle(calendar: Calendar, ticks: Ints, start: int) -> Seasons | None:
+    """Return the rule that ``seasonal=True`` would take, if the dates have one."""
+    try:
+        return infer_seasons(None, calendar, _before(ticks, start))
+    except InputError:
+        return None
+
+
 def seasons_of(seasonal: Any, calendar: Calendar, ticks: Ints) -> Seasons | None:
     """Return the rule that ``seasonal=`` asks for on some dates."""
     if isinstance(seasonal, bool | np.bool_ | None):
@@ -269,19 +292,33 @@ def seasons_of(seasonal: Any, calendar: Calendar, ticks: Ints) -> Seasons | None
 
 def model_of(
     point: Settings,
+    calendar: Calendar,
     seasons: Seasons | None,
     spacing: Spacing | None,
     wiring: Wiring,
     slopes: GivenSlopes | None,
 ) -> Model:
     """Return the model of one sweep point."""
-    check_choice("trend", point.trend, TRENDS)
+    trend = "c" if point.trend is None else point.trend
+    check_choice("trend", trend, TRENDS)
+    if point.calibration is not None:
+        check_choice("calibration", point.calibration, ("given", "auto"))
+    is_auto = point.calibration == "auto"
+    if is_auto and any(
+        presets.is_reverse(point.method, each.boundary) for each in wiring.pipelines
+    ):
+        raise InputError(
+            "calibration='auto' is for methods that look for a break, and "
+            "method='reverse' calibrates on rows without a relation. Leave it out."
+        )
     horizon: Any = point.horizon
     if horizon is not None:
         check_count("horizon", horizon, 1, 2**62)
     lengths = horizon, point.restart, point.renew
     policy = Policy(*(None if each is None else int(each) for each in lengths))
-    return Model(str(point.trend), seasons, spacing, wiring, policy, slopes)
+    exclude = dates.excluded_ticks(point.exclude, calendar)
+    choice = exclude, is_auto, is_auto and point.trend is None
+    return Model(str(trend), seasons, spacing, wiring, policy, slopes, *choice)
 
 
 def _with_variables(

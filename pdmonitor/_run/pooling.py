@@ -1,6 +1,7 @@
 """Estimating a panel's common slopes, before any series is run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.selection import NO_START, Selection, before
 from pdmonitor._frames.sources import Source
 from pdmonitor._numeric.pooling import pooled_slopes
-from pdmonitor._numeric.regression import regress
+from pdmonitor._numeric.regression import kept_residuals, regress
 
 _COPIES = 8  # of the panel, at the most, while it is pooled
 
@@ -103,19 +104,27 @@ def _detrended(selection: Selection, model: Model) -> tuple[Floats, Bools]:
         openings = dict.fromkeys(
             np.flatnonzero(sizes == m).tolist(), PlannedEpisode(0, m)
         )
-        for cohort in _with_seasons(model, rows, Cohort.of(openings, None)):
+        whole = Cohort.of(openings, None)
+        whole = replace(whole, trend=model.trend, aside=whole.excluded(model, rows))
+        for cohort in _with_seasons(model, rows, whole):
             own = cohort.values(model, rows, -m, m)
-            flat = own.reshape(-1, m)
-            left = regress(flat, np.empty((len(flat), 0, m)), model.trend).residual
+            flat, no_x = own.reshape(-1, m), np.empty((own.size // m, 0, m))
+            kept: Any = True
+            if cohort.aside is None:
+                left = regress(flat, no_x, model.trend).residual
+            else:
+                kept = ~cohort.aside
+                each = np.tile(kept, (len(own), 1))
+                left = kept_residuals(flat, no_x, model.trend, each) * each
             dates = np.searchsorted(selection.ticks, rows.ticks[cohort.series, :m])
             cells = cohort.series[:, None], dates
-            values[:, *cells], held[cells] = left.reshape(own.shape), True
+            values[:, *cells], held[cells] = left.reshape(own.shape), kept
     dated = np.flatnonzero(held.any(axis=0))
     return values[..., dated], held[:, dated]
 
 
 def _with_seasons(model: Model, rows: Rows, cohort: Cohort) -> list[Cohort]:
-    """Fit the seasonal effects, leaving out any series that is too short for them."""
+    """Fit the seasonal effects, leaving out any series that has too few rows."""
     try:
         return [with_seasons(model, rows, cohort)]
     except SeriesError:

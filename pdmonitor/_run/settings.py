@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
+import numpy as np
+
 from pdmonitor._base.errors import (
     InputError,
     check_choice,
@@ -66,6 +68,8 @@ class Options(TypedDict, total=False):
     beta: Slopes | Sequence[Slopes]
     margin: Swept[float | None]
     direction: Swept[str | None]
+    calibration: Swept[str]
+    exclude: Any
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class Settings:
     time: Hashable = None
     by: Hashable = None
     pairs: Pairs = None
-    trend: Swept[str] = "c"
+    trend: Swept[str] | None = "c"  # None if calibration= may choose it
     seasonal: Swept[bool | int] | None = None
     method: Swept[str] = "randomised"
     estimator: Swept[str | Estimator] | None = None
@@ -113,6 +117,8 @@ class Settings:
     beta: Slopes | Sequence[Slopes] = None
     margin: Swept[float | None] = None
     direction: Swept[str | None] = None
+    calibration: Swept[str] | None = None
+    exclude: Any = None
 
 
 def settings_of(function: str, options: Mapping[str, Any], **named: Any) -> Settings:
@@ -121,8 +127,16 @@ def settings_of(function: str, options: Mapping[str, Any], **named: Any) -> Sett
     settings = Settings(
         **{k: v for k, v in {**options, **named}.items() if v is not None}
     )
+    if options.get("trend") is None and _asks_for_auto(settings.calibration):
+        settings = dataclasses.replace(settings, trend=None)
     check_fixed(settings)
     return settings
+
+
+def _asks_for_auto(calibration: Any) -> bool:
+    if isinstance(calibration, Mapping):
+        calibration = list(calibration.values())
+    return any(str(each) == "auto" for each in np.ravel(np.array(calibration, object)))
 
 
 def check_fixed(settings: Settings) -> None:

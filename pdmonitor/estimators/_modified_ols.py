@@ -20,6 +20,7 @@ from pdmonitor._numeric.regression import (
     dot,
     n_deterministics,
     regress,
+    with_deterministics,
 )
 from pdmonitor.estimators._checks import require_rank, require_rows
 
@@ -138,13 +139,10 @@ class IMOLS(_IncrementCorrected):
     """
 
     def calibrate_block(self, sample: SampleBlock) -> State:
-        n_series, p, m = sample.x.shape
+        n_series, p, _ = sample.x.shape
         d = n_deterministics(sample.trend)
         require_rows("IM-OLS", sample, d + 2 * p + SPARE_ROWS)
-        deterministics = np.arange(1.0, m + 1) ** np.arange(d)[:, None]
-        levels = np.concatenate(
-            [np.broadcast_to(deterministics, (n_series, d, m)), sample.x], 1
-        )
+        levels = with_deterministics(sample.x, sample.trend)
         regressors = np.concatenate([levels.cumsum(axis=2), sample.x], axis=1)
         fit = regress(sample.y.cumsum(axis=1), regressors, "n")
         require_rank("IM-OLS", fit, regressors)

@@ -83,6 +83,20 @@ def single():
             show(label, target, *ratio(call, one_coint(), 9, 20))
 
 
+def auto():
+    clean = pm.simulate.Design(750, 500, rho_e=0.5).sample()
+    row = np.arange(750)
+    dirty = clean.assign(y=clean["y"] + row / 100 + 20 * (abs(row - 200) < 8))
+    for name, df in {"clean": clean, "a trend and a spell": dirty}.items():
+
+        def call(calibration, df=df):
+            options = {"method": "calibrated", "calibration": calibration}
+            return lambda: pm.monitor(df, "y", "x", 501, **options)
+
+        found = ratio(call("auto"), call("given"), 15, 5)
+        show(f"calibration='auto' / 'given', m = 500, {name}", 1.2, *found)
+
+
 def length():
     short, long = series(100_000), series(1_000_000)
 
@@ -350,6 +364,7 @@ BENCHMARKS = {
     each.__name__: each
     for each in (
         single,
+        auto,
         length,
         panel,
         shapes,

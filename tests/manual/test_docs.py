@@ -133,6 +133,7 @@ EXAMPLES = [
     ("compare_methods.py kpss --replications 2", "squared-residuals"),
     ("diagnostics.py --replications 8", "coverage"),
     ("power_check.py --samples 1", "within 25%"),
+    ("calibration.py funds check exclude --replications 2", "unrelated, Gaussian"),
     ("funds.py funds.csv", "Years with an alarm"),
     ("baskets.py --m 60 --regressors 2 8 --replications 4", "*"),
     ("pooling.py slopes verdict --panels 1 --series 5", "false discovery rate"),

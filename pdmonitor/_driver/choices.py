@@ -1,0 +1,201 @@
+"""Choosing a calibration's trend and rows, and finding what still blunts it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmonitor._base.text import rounded
+from pdmonitor._base.types import Bools, Floats
+from pdmonitor._core.inputs import SampleBlock, ordinary_fit
+from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.model import Model
+from pdmonitor._driver.screening import screened
+from pdmonitor._frames.rows import Rows
+from pdmonitor._numeric.filling import stretches
+from pdmonitor._numeric.outliers import without_outliers
+from pdmonitor._numeric.regression import kept_fit, kept_residuals
+from pdmonitor._numeric.survey import FEWEST_SURVEYED, is_uneven, seasonal_share, survey
+
+# Shares of the rows: what calibration="auto" sets aside, and what a note may name.
+_MOST_CHOSEN, _MOST_NAMED = 0.16, 0.3
+_COSTLY = 1.25  # the factor on the residuals' standard deviation that earns a note
+_MOST_RANGES = 6  # in a description of the rows that were set aside
+
+
+def samples(
+    model: Model, rows: Rows, cohort: Cohort
+) -> list[tuple[Cohort, SampleBlock]]:
+    """Return a cohort's calibration samples: one for each trend that is chosen."""
+    aside = cohort.excluded(model, rows)
+    if model.is_auto and aside is None:
+        aside = np.zeros((len(cohort.series), cohort.m), dtype=bool)
+    cohort = replace(cohort, trend=model.trend, aside=aside)
+    ready, sample = screened(model, rows, cohort)
+    if not model.is_auto or aside is None:
+        return [(ready, sample)]
+    # At least half of the rows must stay, after those that the user excluded.
+    room = np.minimum(_MOST_CHOSEN * cohort.m, cohort.m / 2 - aside.sum(axis=1))
+    found = survey(sample.y, sample.x, model.trend, room, try_trend=model.chooses_trend)
+    if not (found.has_trend.any() or found.spells.any()):
+        return [(ready, sample)]
+    cohort = replace(cohort, aside=aside | found.spells)
+    return [
+        screened(model, rows, replace(cohort.take(np.flatnonzero(mask)), trend=trend))
+        for trend, mask in ((model.trend, ~found.has_trend), ("ct", found.has_trend))
+        if mask.any()
+    ]
+
+
+class Repair(NamedTuple):
+    """A change to one calibration; rows are counted from its first."""
+
+    cost: float = np.nan  # the factor by which it cuts the residuals' deviation
+    trend: float | None = None  # the slope, a row, of a trend to fit
+    spells: Bools | None = None
+    begin: int = 0
+    seasons: bool = False
+
+
+def repairs(
+    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+) -> dict[int, Repair]:
+    """Return, by member, a change that would make the residuals much smaller."""
+    if sample.m < FEWEST_SURVEYED:
+        return {}
+    e, found = ordinary_fit(sample).residual, {}
+    if model.cycle and not model.seasons:
+        seasons = cohort.seasons(model.cycle, rows, -sample.m, sample.m)
+        left = np.maximum(1 - seasonal_share(e, seasons, model.cycle.slots), 1e-12)
+        for n in np.flatnonzero(left < _COSTLY**-2).tolist():
+            found[n] = Repair(left[n] ** -0.5, seasons=True)
+    if not (some := np.flatnonzero(is_uneven(e))).size:
+        return found
+    # Lone outliers have a note of their own.
+    y, x, _ = without_outliers(sample.y[some], sample.x[some], sample.trend, sample.m)
+    room = np.full(len(some), _MOST_NAMED * sample.m)
+    seen = survey(y, x, sample.trend, room, try_trend=sample.trend == "c")
+    has_fault = seen.has_trend | seen.spells.any(axis=1) | (seen.step > 0)
+    for n in np.flatnonzero(has_fault).tolist():
+        repair = Repair(spells=seen.spells[n], begin=int(seen.step[n]))
+        repair = measured(repair, y[n], x[n], sample.trend, bool(seen.has_trend[n]))
+        if repair.cost >= found.get(some[n], Repair(_COSTLY)).cost:
+            found[int(some[n])] = repair
+    return found
+
+
+def measured(
+    repair: Repair, y: Floats, x: Floats, trend: str, adds_trend: bool
+) -> Repair:
+    """Give a repair of one series its cost and, if it adds a trend, that slope."""
+    kept, y, x = np.arange(len(y)) >= repair.begin, y[None], x[None]
+    before = kept_residuals(y, x, trend, np.ones(y.shape, dtype=bool))
+    spells = None
+    if repair.spells is not None and 0 < repair.spells[kept].mean() <= _MOST_NAMED:
+        spells = repair.spells & kept
+        kept &= ~spells
+    fit = kept_fit(y, x, "ct" if adds_trend else trend, kept[None])
+    left = max(fit.unexplained[0, -1] / kept.sum(), 1e-12 * np.mean(before**2))
+    slope = float(fit.beta[0, 1]) if adds_trend else None
+    return Repair(np.sqrt(np.mean(before**2) / left), slope, spells, repair.begin)
+
+
+class Words:
+    """Describes one member's calibration in the user's dates and units."""
+
+    def __init__(self, rows: Rows, cohort: Cohort, member: int) -> None:
+        series, start = int(cohort.series[member]), int(cohort.start[member])
+        self.calendar = rows.calendar
+        self.ticks = rows.ticks[series, start - cohort.m : start]
+
+    def trend(self, slope: float) -> str:
+        """Return words such as "a trend of -0.0015 a year (-0.15%, if in logs)"."""
+        unit = "row"
+        if self.calendar.kind != "integer":
+            first, last = self.calendar.coordinate(self.ticks[[0, -1]])
+            days = (last - first) / np.timedelta64(1, "D")
+            unit, length = ("year", 365.25) if days > 90 else ("day", 1)
+            slope *= (len(self.ticks) - 1) * length / days
+        words = f"a trend of {'+' if slope > 0 else ''}{rounded(slope)} a {unit}"
+        is_rate = 1e-5 < abs(slope) < 0.1
+        return f"{words} ({100 * slope:+.2g}%, if in logs)" if is_rate else words
+
+    def ranges(self, mask: Bools, between: str = " to ") -> list[str]:
+        """Return each stretch of rows as its date, or as its first and last date."""
+        ends = (sorted({first, stop - 1}) for first, stop in stretches(mask))
+        return [between.join(map(self.calendar.text, self.ticks[at])) for at in ends]
+
+    def choices(self, slope: float | None, aside: Bools) -> str:
+        """Say which trend was chosen, if any, and which rows were set aside."""
+        parts = [] if slope is None else [self.trend(slope)]
+        if ranges := self.ranges(aside):
+            if (more := len(ranges) - _MOST_RANGES) > 1:
+                ranges[_MOST_RANGES:] = [f"and {more} later stretches"]
+            parts.append(f"{', '.join(ranges)} set aside")
+        return "; ".join(parts)
+
+    def arguments(self, repair: Repair, model: Model) -> str:
+        """Return the arguments that make a repair."""
+        found = ["seasonal=True"] * repair.seasons
+        if repair.trend is not None:
+            found.append("trend='ct'")
+        if repair.begin:
+            found.append(f"begin={self._literal(repair.begin)}")
+        if repair.spells is not None:
+            found.append(f"exclude={self.ranges(repair.spells, '..')}")
+            found[-1] += " beside the rows already excluded" * bool(model.exclude)
+        return ", ".join(found)
+
+    def _literal(self, row: int) -> str:
+        text = self.calendar.text(self.ticks[row])
+        return text if self.calendar.kind == "integer" else repr(text)
+
+    def fault(self, repair: Repair) -> str:
+        """Say what a repair would remove, and how much that widens the residuals."""
+        found = ["a seasonal pattern"] * repair.seasons
+        if repair.trend is not None:
+            found.append(self.trend(repair.trend))
+        if repair.begin:
+            found.append(f"a step at {self.calendar.text(self.ticks[repair.begin])}")
+        if repair.spells is not None:
+            found.append(f"unusual rows at {', '.join(self.ranges(repair.spells))}")
+        return (
+            f"The calibration has {' and '.join(found)}, which "
+            f"{'make' if len(found) > 1 or repair.spells is not None else 'makes'} the "
+            f"gap's standard deviation {repair.cost:,.1f} times as large."
+        )
+
+    def advice(self, repair: Repair, model: Model) -> str:
+        """Return the note for a repair, with the arguments that make it."""
+        effect = "hide a break"
+        if repair.spells is None or repair.trend is not None or repair.begin:
+            effect += ", or raise false alarms"
+        remedy = self.arguments(repair, model)
+        rows = 0 if repair.spells is None else repair.spells.mean()
+        if not (model.is_auto or repair.seasons or repair.begin or rows > _MOST_CHOSEN):
+            remedy += " or calibration='auto'"
+        return f"{self.fault(repair)} That can {effect}. Calibrate with {remedy}."
+
+
+def chosen(
+    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+) -> dict[int, str]:
+    """Say, by member, which trend was chosen and which rows were set aside."""
+    if cohort.aside is None:
+        return {}
+    fit, is_new = ordinary_fit(sample), cohort.trend != model.trend
+    slopes = fit.line(fit.beta)["drift"].tolist()
+    return {
+        n: Words(rows, cohort, n).choices(
+            slopes[n] if is_new else None, cohort.aside[n]
+        )
+        for n in np.flatnonzero(cohort.aside.any(axis=1) | is_new).tolist()
+    }
+
+
+def advised(
+    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+) -> dict[int, str]:
+    """Return, by member, the note on a calibration that needs a repair."""
+    found = repairs(model, rows, cohort, sample).items()
+    return {n: Words(rows, cohort, n).advice(each, model) for n, each in found}

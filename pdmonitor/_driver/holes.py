@@ -1,0 +1,65 @@
+"""Finding missing rows that move y off a line with a trend, which counts rows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._core.inputs import SampleBlock, ordinary_fit
+from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.model import Model
+from pdmonitor._frames.rows import Rows
+
+
+class Hole(NamedTuple):
+    """The trend fell behind by over a standard deviation, just before this row."""
+
+    series: int
+    row: int
+
+
+def hole_sentence(date: str) -> str:
+    """Say what a hole does."""
+    return (
+        f"Rows are missing before {date}, and the trend counts rows, so the line lags "
+        "from there on. That can raise a false alarm or hide a break. Supply those "
+        f"rows, or calibrate anew with begin={date!r}."
+    )
+
+
+def _steps(model: Model, rows: Rows, cohort: Cohort, step: int, n: int) -> Ints:
+    """Return the time from each of n rows after ``step`` to the next."""
+    ticks = rows.ticks[cohort.cells(step, n)]
+    if model.spacing is not None:
+        ticks = model.spacing.measure(rows.calendar, ticks)
+    return np.asarray(np.diff(ticks))
+
+
+def longest_steps(
+    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+) -> Floats | None:
+    """Return the longest time between two rows that leaves each trend in place."""
+    if sample.trend != "ct":
+        return None
+    fit, steps = ordinary_fit(sample), _steps(model, rows, cohort, -cohort.m, cohort.m)
+    usual = np.maximum(np.quantile(steps, 0.9, axis=1), 1)  # such as a weekend
+    a_row = np.minimum(steps, usual[:, None]).mean(axis=1)
+    drift = np.maximum(np.abs(fit.line(fit.beta)["drift"]), 1e-150)
+    return np.asarray(usual + a_row * fit.residual.std(axis=1) / drift)
+
+
+def holes(
+    model: Model, rows: Rows, cohort: Cohort, step: int, n: int, counts: Ints | None
+) -> Iterator[Hole]:
+    """Yield the holes before the n rows after ``step``; ``counts`` may end sooner."""
+    if cohort.longest_step is None:
+        return
+    is_long = (
+        _steps(model, rows, cohort, step - 1, n + 1) > cohort.longest_step[:, None]
+    )
+    for member, at in np.argwhere(is_long).tolist():
+        if counts is None or at < counts[member]:
+            yield Hole(
+                int(cohort.series[member]), int(cohort.start[member]) + step + at
+            )
