@@ -65,10 +65,11 @@ class ResultAccessor:
         The share of seeds that have alarmed; 0 or 1 for a method without chance.
     ``p_value``
         For all methods but the randomised one.
+    ``excluded``
+        The rows that ``exclude`` or ``calibration="auto"`` left out of a calibration.
     ``set_aside``
-        The rows that ``exclude`` or ``calibration="auto"`` left out of a calibration,
-        and the outliers that the calibrated method ignored. ``n_set_aside`` counts
-        them; the former once for each calibration.
+        Those rows, and the outliers that the calibrated method ignored. ``n_set_aside``
+        counts them; an excluded row once for each calibration.
 
     .. rubric:: The fit
 

@@ -20,6 +20,7 @@ from pdmonitor._numeric.survey import FEWEST_SURVEYED, is_uneven, seasonal_share
 # Shares of the rows: what calibration="auto" sets aside, and what a note may name.
 _MOST_CHOSEN, _MOST_NAMED = 0.16, 0.3
 _COSTLY = 1.25  # the factor on the residuals' standard deviation that earns a note
+ASIDE = " set aside"
 _MOST_RANGES = 6  # in a description of the rows that were set aside
 
 
@@ -131,7 +132,7 @@ class Words:
         if ranges := self.ranges(aside):
             if (more := len(ranges) - _MOST_RANGES) > 1:
                 ranges[_MOST_RANGES:] = [f"and {more} later stretches"]
-            parts.append(f"{', '.join(ranges)} set aside")
+            parts.append(", ".join(ranges) + ASIDE)
         return "; ".join(parts)
 
     def arguments(self, repair: Repair, model: Model) -> str:
@@ -173,7 +174,7 @@ class Words:
         remedy = self.arguments(repair, model)
         rows = 0 if repair.spells is None else repair.spells.mean()
         if not (model.is_auto or repair.seasons or repair.begin or rows > _MOST_CHOSEN):
-            remedy += " or calibration='auto'"
+            remedy += ", or with calibration='auto'"
         return f"{self.fault(repair)} That can {effect}. Calibrate with {remedy}."
 
 

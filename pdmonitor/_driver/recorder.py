@@ -100,6 +100,7 @@ class Recorder:
             aside = aside & fresh
         if cohort.aside is not None:
             aside = cohort.aside if aside is None else aside | cohort.aside
+            self._write("excluded", cells, True, cohort.aside)
         self._set_aside(cells, cohort, aside, None)
 
     def _rare_seasons(

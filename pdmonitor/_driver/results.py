@@ -56,7 +56,7 @@ _KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
     (["observed"], ("time",), np.nan),
     (["frozen_column", "pooled_from", "choices", "repair"], (), ""),
     (["n_outliers", "n_frozen"], (), 0),
-    (["set_aside"], ("time",), False),
+    (["set_aside", "excluded"], ("time",), False),
     (RUN_DATES, (), NEVER),
     ([*ESTIMATES, *_FINALS, *_AT_ALARM], (), np.nan),
     (["m", "n_monitored", "n_trimmed", "n_dropped", "n_set_aside"], (), 0),
@@ -107,7 +107,7 @@ def array_names(
         and (paths or "time" not in dims)
         and (episodes or "episode" not in dims)
         and (corridor or name != "crossing_time")
-        and (choices or "choices" not in name)
+        and (choices or not ("choices" in name or name == "excluded"))
         and (renewals or name != "first_line_gap")
         and (p_values or "p_value" not in name)
         and (draws or not ("probability" in name or name == "median_alarm_time"))

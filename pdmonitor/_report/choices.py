@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from pdmonitor._base.errors import listing
 from pdmonitor._base.text import counted, rounded
 from pdmonitor._base.types import Bools
+from pdmonitor._driver.choices import ASIDE
 from pdmonitor._driver.holes import hole_sentence
 from pdmonitor._driver.results import RAN
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report.view import View
 
-_MOST_EPISODES, _MOST_RUNS = 4, 20
+_MOST_RANGES, _MOST_RUNS = 6, 20
 _NOTHING = "no trend added, and all rows used"
 
 
@@ -30,24 +32,23 @@ def _by_episode(view: View, name: str) -> list[list[tuple[int, str]]]:
 
 
 def choices(view: View) -> list[str]:
-    """Say what each run chose: in every episode, or in the latest few that chose."""
+    """Say what each run chose; of several episodes, sum up all but the latest."""
     if "choices" not in view.ds:
         return [""] * view.n_runs
-    found, is_auto = [], view.setting("calibration")
+    found, asked = [], view.setting("calibration")
     for run, episodes in enumerate(_by_episode(view, "choices")):
-        if not any(text for _, text in episodes):
-            found.append(_NOTHING if episodes and is_auto[run] == "auto" else "")
-        elif "episode_choices" not in view.ds:
-            found.append(episodes[0][1])
-        else:
-            parts = [
-                f"for monitoring from {view.text(start)}, {text or 'nothing'}"
-                for n, (start, text) in enumerate(episodes, 1)
-                if text or n == len(episodes)
-            ]
-            if (more := len(parts) - _MOST_EPISODES) > 1:
-                parts[:more] = [f"choices in {more} earlier calibrations"]
-            found.append(". F".join([parts[0], *(each[1:] for each in parts[1:])]))
+        *earlier, latest = [text for _, text in episodes] or [""]
+        if not latest and episodes and (asked[run] == "auto" or any(earlier)):
+            latest = _NOTHING
+        if any(earlier):
+            parts = [part for text in earlier for part in text.split("; ") if part]
+            spells = [p.removesuffix(ASIDE) for p in parts if p.endswith(ASIDE)]
+            ranges = dict.fromkeys(", ".join(spells).split(", "))
+            before = [listing(ranges, _MOST_RANGES) + ASIDE] if spells else []
+            if trends := len(parts) - len(spells):
+                before.insert(0, f"a trend in {trends} of {len(earlier)}")
+            latest = f"{latest}. In earlier calibrations: {'; '.join(before)}"
+        found.append(latest)
     return found
 
 
@@ -76,15 +77,10 @@ def in_force(view: View) -> str:
 
 
 def in_spells(view: View) -> Bools:
-    """Return the (run, time) rows that a calibration set aside, in runs that chose."""
-    if "choices" not in view.ds or "set_aside" not in view.ds:
+    """Return the (run, time) rows that were left out of some calibration."""
+    if "excluded" not in view.ds:
         return np.zeros((view.n_runs, len(view.grid)), dtype=bool)
-    # The detector's lone outliers are in the same variable, so go by the words.
-    aside = np.array(view.flat("set_aside") > 0)
-    for run, episodes in enumerate(_by_episode(view, "choices")):
-        starts = [start for start, text in episodes if text.endswith("set aside")]
-        aside[run] &= view.grid < max(starts, default=view.grid[0])
-    return aside
+    return np.asarray(view.flat("excluded") > 0).reshape(view.n_runs, -1)
 
 
 def repair_notes(view: View) -> dict[int, str]:

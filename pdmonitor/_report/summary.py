@@ -145,6 +145,7 @@ def paths(ds: xr.Dataset) -> pd.DataFrame:
     if not view.has_paths:
         raise InputError("This result has no paths. Run it with keep='paths'.")
     names = [name for name in ds.data_vars if "time" in ds[name].dims]
+    names = [name for name in names if name != "excluded"]  # a new column goes last
     n_times = len(view.grid)
     table: dict[str, Any] = {
         dim: np.repeat(view.flat(dim), n_times) for dim in view.dims
@@ -154,6 +155,8 @@ def paths(ds: xr.Dataset) -> pd.DataFrame:
     for name, values in _in_force(view).items():
         table[f"{name}_" if name in table else name] = values.ravel()
     table["episode"] = pd.array(table["episode"], dtype="Int64")
+    if "excluded" in ds:
+        table["excluded"] = view.flat("excluded").ravel()
     return pd.DataFrame(table)
 
 
