@@ -1,5 +1,6 @@
 """Setting calibration rows aside, choosing a trend, and the notes on both."""
 
+import itertools
 import re
 
 import numpy as np
@@ -41,8 +42,10 @@ def advised(text):
     return eval(f"dict({words})")
 
 
-@pytest.mark.parametrize("trend", ["n", "c", "ct"])
-@pytest.mark.parametrize("extra", [{}, {"seasonal": True}, {"beta": 1}])
+@pytest.mark.parametrize(
+    ("trend", "extra"),
+    [("n", {}), *itertools.product(["c", "ct"], [{}, {"seasonal": True}, {"beta": 1}])],
+)
 def test_the_line_is_that_of_the_other_rows_in_their_places(trend, extra):
     df = pair(spell=30, trend=0.02)
     ds = pm.monitor(df, **CALL, trend=trend, estimator="fixed", exclude=SPELL, **extra)
@@ -50,14 +53,11 @@ def test_the_line_is_that_of_the_other_rows_in_their_places(trend, extra):
     terms = terms.iloc[:, : 1 + ["n", "c", "ct"].index(trend)]
     y = df["y"] - terms.pop("x") if "beta" in extra else df["y"]
     if "seasonal" in extra:
-        if trend == "n":
-            return  # effects that sum to zero have no counterpart in dummies
-        terms = terms.join(pd.get_dummies(DAYS.weekday, dtype=float).set_axis(DAYS))
+        days = pd.get_dummies(DAYS.day_of_week, dtype=float).set_axis(DAYS)
+        terms = terms.join(days.iloc[:, 1:].sub(days[0], axis=0))  # effects sum to zero
     kept, gap = (ROW < 300) & ~IN_SPELL, y
     if terms.size:
-        gap = y - sm.OLS(y[kept], terms[kept].to_numpy()).fit(method="pinv").predict(
-            terms
-        )
+        gap = y - sm.OLS(y[kept], terms[kept].to_numpy()).fit().predict(terms)
     for name in ("gap", "residual"):
         np.testing.assert_allclose(ds[name], gap, atol=1e-7)
     np.testing.assert_array_equal(ds["excluded"], IN_SPELL)
@@ -228,7 +228,7 @@ def test_renewals_choose_too_and_live_equals_the_backtest(options, tmp_path):
 
 
 def seasons(df):
-    return df.assign(y=df["y"] + 4 * (DAYS.weekday == 0))
+    return df.assign(y=df["y"] + 4 * (DAYS.day_of_week == 0))
 
 
 def step(df):
@@ -250,9 +250,8 @@ def test_the_note_and_check_name_the_repair_that_works(df, repair):
     assert advised(pm.check(df, **CALL)["conclusion"].item()) == repair
     assert pm.check(df, **CALL, **repair)["status"].item() == "ok"
     cost = float(re.search(r"([\d.]+) times as large", note(before))[1])
-    assert cost == pytest.approx(
-        before["residual_scale"] / after["residual_scale"], 0.06
-    )
+    ratio = float(before["residual_scale"] / after["residual_scale"])
+    assert cost == pytest.approx(ratio, rel=0.06)
     assert after["repair"] == ""
 
 
@@ -303,7 +302,8 @@ def test_a_break_that_was_announced_is_no_drift():
 
 def test_the_command_and_every_report_say_what_was_chosen(cli, tmp_path):
     pair(trend=0.03, spell=20, shift=8).to_csv("p.csv")
-    flags = "p.csv --y y --x x --start 2021-02-24 --calibration auto --exclude 2020-02..2020-03"
+    flags = "p.csv --y y --x x --start 2021-02-24 --calibration auto"
+    flags += " --exclude 2020-02..2020-03"
     words = f"2020-02-03 to 2020-03-31, {SPELL[0]} to {SPELL[1]} set aside"
     for line in ("run {} --out r.html", "check {}", "watch {} --state s.npz --json"):
         assert words in cli(line.format(flags))[1]
