@@ -42,6 +42,7 @@ from pdmonitor._driver.events import (
     Calibrated,
     Event,
     Finished,
+    Moved,
     Observed,
     Revised,
 )
@@ -99,6 +100,7 @@ __all__ = [
     "KernelVariance",
     "MismatchedComponentsWarning",
     "Monitor",
+    "Moved",
     "NoRandomiser",
     "Observation",
     "Observed",

@@ -8,6 +8,7 @@ import xarray as xr
 from pdmonitor._base.errors import InputError, check_choice
 from pdmonitor._base.files import PathLike
 from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
+from pdmonitor._diagnostics.monitored import Monitored
 from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._page import writing
 from pdmonitor._report import power, score, study, summary, text, verdict
@@ -194,7 +195,12 @@ class ResultAccessor:
         return summary.summary(self._ds)
 
     def to_html(
-        self, path: PathLike, df: Frame | None = None, *, max_series: int = 10
+        self,
+        path: PathLike,
+        df: Frame | None = None,
+        *,
+        max_series: int = 10,
+        status: pd.DataFrame | None = None,
     ) -> None:
         """Write a report that reads without Python or a network, as one web page.
 
@@ -206,6 +212,8 @@ class ResultAccessor:
             The frame that was monitored. It adds the results of `check` and `diagnose`.
         max_series : int, default 10
             The most series that alarmed, or points of a sweep, to show in detail.
+        status : DataFrame, optional
+            A live monitor's `Monitor.status`. The page lists what needs attention.
 
         Examples
         --------
@@ -221,7 +229,7 @@ class ResultAccessor:
         True
         """
         frame = None if df is None else as_pandas(df)
-        writing.to_html(self._monitored("to_html"), path, frame, max_series)
+        writing.to_html(self._monitored("to_html"), path, frame, max_series, status)
 
     def to_excel(self, path: PathLike) -> None:
         """Write the summary, the alarms and the settings as sheets of a workbook.
@@ -440,7 +448,8 @@ class ResultAccessor:
                         verdict alarm_time    onset
         0  coefficients changed    2001-06  2001-01
         """
-        return diagnose(self._monitored("diagnose"), df, level)
+        view = View(self._monitored("diagnose"))
+        return diagnose(Monitored(view, as_pandas(df)), level)
 
     def plot(
         self,

@@ -10,13 +10,15 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Self
 
+from pdmonitor._base.remedies import Message
+
 
 class InputError(ValueError):
     """The data, a setting or a file cannot be used. The message says why."""
 
     def within(self, place: str) -> Self:
         """Put ``place`` before the message, and return this error."""
-        self.args = (f"{place} {self}",)
+        self.args = (Message(place, " ", self),)
         return self
 
 
@@ -62,7 +64,7 @@ def warn(message: str, category: type[Warning]) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(category(message), stacklevel=level)
 
 
 def require(module: str, extra: str, purpose: str) -> None:

@@ -1,18 +1,22 @@
 """Sizes that are refused before anything large is allocated."""
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import sentences
 
 FEWEST_ROWS = 10
 MOST_BYTES = 8 * 2**30
 MOST_SIMULATED_ROWS = 10**7
 
 
-def check_bytes(size: float, what: str, remedy: str) -> None:
+def check_bytes(size: float, what: str, advice: str) -> None:
     """Refuse something that would take too much memory."""
     if size > MOST_BYTES:
         raise InputError(
-            f"{what} would take {size / 2**30:,.0f} GiB, over the limit of "
-            f"{MOST_BYTES // 2**30} GiB. {remedy}"
+            sentences(
+                f"{what} would take {size / 2**30:,.0f} GiB, over the limit of "
+                f"{MOST_BYTES // 2**30} GiB.",
+                advice,
+            )
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing, suggestion
+from pdmonitor._base.remedies import Message, remedy
 
 
 def label_text(label: Any) -> str:
@@ -19,7 +20,13 @@ def label_text(label: Any) -> str:
 
 def in_series(label: Any, message: object) -> str:
     """Put the series' label, if it has one, before a message."""
-    return str(message) if label is None else f"Series {label!r}: {message}"
+    return Message("" if label is None else f"Series {label!r}: ", message)
+
+
+def differs(given: str, saved: str) -> str:
+    """Say that a setting is not the one that a monitor was saved with."""
+    fault = f"{given} differs from the saved setting, {saved}. Leave it as it was, or "
+    return Message(fault, remedy("new monitor"), ".")
 
 
 def counted(count: int, noun: str) -> str:
@@ -30,6 +37,11 @@ def counted(count: int, noun: str) -> str:
 def rounded(number: float) -> str:
     """Return three significant digits, without an exponent where that is practical."""
     return f"{number:,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
+
+
+def gap_text(gap: float) -> str:
+    """Return words such as "0.2 below the line"."""
+    return f"{rounded(abs(gap))} {'below' if gap < 0 else 'above'} the line"
 
 
 def tidy(text: str) -> str:

@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 import pdmonitor as pm
 from pdmonitor._base.errors import InputError, check_count, check_number
 from pdmonitor._base.files import check_writable
+from pdmonitor._base.remedies import Message
 from pdmonitor._cli import output, watching
 from pdmonitor._cli.inputs import Data, given_settings, read_data, require_columns
 from pdmonitor._cli.parser import NO_ALARM
@@ -74,7 +75,7 @@ def _replayed(arguments: argparse.Namespace) -> tuple[xr.Dataset, Data]:
         ds = pm.backtest(data.frame, **settings, executor=executor)
     for each in caught:
         if each.category is pm.SkippedSeriesWarning and not ds["n_monitored"].any():
-            raise InputError(str(each.message).replace("; see status", ""))
+            raise InputError(Message(each.message))
     for each in caught:
         warnings.warn(each.message, stacklevel=1)
     return ds, data

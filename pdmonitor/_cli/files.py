@@ -100,14 +100,22 @@ def read_inputs(
     unused: dict[str, list[UnusedOptionError]] = {}
     for each in inputs:
         earlier = dict(settled.get(each.key, {}))
-        if arguments.command == "watch" and frequency is not None:
-            earlier.setdefault("last_line", "wait")  # an older state has no such record
+        # A state from Python or an earlier release has no record of line ends.
+        is_guess = frequency is not None and "last_line" not in earlier
+        if is_guess:
+            earlier["last_line"] = "wait"
         if not memory.get("shaping", {}).get("resample"):
             earlier["frequency"] = frequency
         if is_packed := _is_packed(each.path):  # a truncated archive fails anyway
             earlier.pop("last_line", None)
         options = _with_marks(earlier | shared | each.options, shared, each.options)
-        each.table = _read(each, options, unused)
+        try:
+            each.table = _read(each, options, unused)
+        except InputError:
+            if not is_guess or "last_line" in shared | each.options:
+                raise
+            options.pop("last_line", None)  # that line may be the file's only row
+            each.table = _read(each, options, unused)
         found = dict(each.table.attrs)
         ends = is_packed or _ends_its_last_line(each.path)
         each.is_unfinished = options.get("last_line") == "wait" and not ends

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing
-from pdmonitor._base.text import counted, label_text, same_name
+from pdmonitor._base.text import counted, differs, label_text, same_name
 from pdmonitor._cli import joining, shaping
 from pdmonitor._cli.files import read_inputs
 from pdmonitor._cli.parser import SHAPING, SWEEPABLE
@@ -107,11 +107,7 @@ def _shaping(
             if not same_name(
                 *(sorted(v) if isinstance(v, list) else v for v in (value, old))
             ):
-                raise InputError(
-                    f"--{name} {value!r} differs from the saved setting, "
-                    f"{old or 'none'!r}. Leave it as it was, or calibrate a new "
-                    "monitor."
-                )
+                raise InputError(differs(f"--{name} {value!r}", repr(old or "none")))
     for name, needed in (("aggregate", "resample"), ("value", "variable")):
         if name in given and needed not in (saved or given):
             raise InputError(f"--{name} goes with --{needed}.")
@@ -137,10 +133,7 @@ def _settle_logs(
         before = [flags.get("log_all", False) or each for each in among(saved)]
         if before != [not given or each for each in among(given)]:
             old = "every column" if flags.get("log_all") else saved or "none"
-            raise InputError(
-                f"--log {' '.join(given)} differs from the saved setting, {old!r}. "
-                "Leave it as it was, or calibrate a new monitor."
-            )
+            raise InputError(differs(f"--log {' '.join(given)}", repr(old)))
     flags |= {"log": given} if given else {"log_all": True}
 
 
@@ -226,7 +219,7 @@ def read_data(
     elif len(inputs) > 1:
         joining.align_frequencies(inputs, frequencies)
     frame, dropped = joining.join(
-        inputs, by, seen.span[0] if seen and may_lack else None
+        inputs, by, memory, seen.span[1] if seen and may_lack else None
     )
     if frame.empty and is_new:
         spans = "; ".join(

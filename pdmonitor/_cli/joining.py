@@ -133,12 +133,15 @@ def is_before(date: Any, seen: Any) -> bool:
 
 
 def join(
-    inputs: Sequence[Input], by: str | None, pairs_began: Any = None
+    inputs: Sequence[Input],
+    by: str | None,
+    memory: dict[str, Any],
+    last_seen: Any = None,
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Return the dates (and series) that all files share, and the rows each lost.
 
-    From the date ``pairs_began`` on, dates outside a file's own span are kept, so that
-    a file which has ended does not stop the pairs of the others.
+    Pairs that have been watched to ``last_seen`` each take the later dates of their own
+    two files. ``memory`` keeps the earlier dates that were lost, which stay out.
     """
     if len(inputs) == 1 and not inputs[0].own_dates:
         return inputs[0].table, {}
@@ -155,19 +158,31 @@ def join(
     frame, *parts = keyed = [_with_keys(each, n) for n, each in enumerate(inputs)]
     for part in parts:
         on: list[Any] = [0, by] if by in frame and by in part else [0]
-        frame = frame.merge(part, "inner" if pairs_began is None else "outer", on)
-    if pairs_began is not None:
-        for n, part in enumerate(keyed):
-            lacked = frame.loc[frame[n + 1].isna(), 0]
-            is_inside = lacked.between(part[0].min(), part[0].max())
-            is_early = np.array([is_before(d, pairs_began) for d in lacked], dtype=bool)
-            frame = frame.drop(lacked.index[is_inside | is_early])
-    dropped = {
-        each.label: len(each.table) - frame[n + 1].nunique()
-        for n, each in enumerate(inputs)
-    }
-    frame = frame.set_index(0).rename_axis("date").sort_index(kind="stable")
-    return frame.drop(columns=list(range(1, len(inputs) + 1))), dropped
+        frame = frame.merge(part, "inner" if by else "outer", on)
+    is_lost = frame[list(range(1, len(inputs) + 1))].isna().any(axis=1)
+    if last_seen is not None and "lost_dates" in memory:
+        is_lost = frame[0].astype(str).isin(memory["lost_dates"])
+    else:
+        if last_seen is not None:  # the state is from Python or an earlier release
+            ended = min(part[0].max() for part in keyed)
+            is_lost &= frame[0].map(
+                lambda d: d <= ended and not is_before(last_seen, d)
+            )
+        shared = frame.loc[~is_lost, 0].max()
+        memory["lost_dates"] = (
+            frame.loc[is_lost & (frame[0] < shared), 0].astype(str).tolist()
+        )
+    frame = frame[~is_lost].iloc[np.argsort(frame.loc[~is_lost, 0], kind="stable")]
+    dropped, absent = {}, dict[Any, list[int]]()
+    for n, (each, part) in enumerate(zip(inputs, keyed, strict=True), 1):
+        dropped[each.label] = len(each.table) - frame[n].nunique()
+        # A date inside a file's span is a day off. One past its end may still come.
+        days_off = frame[n].isna() & frame[0].between(part[0].min(), part[0].max())
+        if days_off.any():
+            absent |= dict.fromkeys(each.table, np.flatnonzero(days_off).tolist())
+    frame = frame.set_index(0).rename_axis("date").drop(columns=list(range(1, n + 1)))
+    frame.attrs["absent_rows"] = absent
+    return frame, dropped
 
 
 def _with_keys(each: Input, number: int) -> pd.DataFrame:

@@ -4,6 +4,8 @@ import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
 from typing import Any
 
 from pdmonitor._base.errors import InputError
@@ -21,18 +23,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.line = shlex.join(
             ["pdmonitor", *(sys.argv[1:] if argv is None else argv)]
         )
-        output.check_destinations(arguments)
+        # A job that is already running must give its alarms whatever else fails.
+        if not Path(getattr(arguments, "state", "")).expanduser().is_file():
+            output.check_destinations(arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("default", UnicodeWarning)
             warnings.simplefilter("ignore", DeprecationWarning)  # of other libraries
             warnings.showwarning = _show_warning
             code: int = getattr(commands, arguments.command)(arguments)
-    except (UsageError, InputError, ImportError) as error:
+    except (UsageError, InputError, ImportError, OSError) as error:
         return _fail(error)
-    except OSError as error:
+    except BrokenExecutor:
         return _fail(
-            f"{error.filename}: {error.strerror}." if error.filename else error
+            "A worker process was killed, perhaps for lack of memory. Try again with "
+            "fewer --jobs."
         )
     except KeyboardInterrupt:
         return 130
@@ -40,9 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: object) -> int:
-    messages.say("error", messages.as_flags(message))
+    messages.say("error", messages.in_command(message))
     return ERROR
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    messages.say("warning", messages.as_flags(message))
+    messages.say("warning", messages.in_command(message))

@@ -1,81 +1,105 @@
-"""The library's messages, reworded for the command line."""
+"""The library's messages in the command's words."""
 
 import contextlib
 import re
+import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import Remedy, parts_of
 from pdmonitor._base.text import printable
 from pdmonitor._cli.parser import OTHER_FLAGS, READING, SHAPING, SWEEPABLE
 
-_KEYWORDS = "|".join([*SWEEPABLE, *READING, *OTHER_FLAGS])
-_PHRASES = {
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--monthfirst",
-    "backtest(..., by=)": "--by",
-    "make it missing with pd.to_numeric(errors='coerce')": "list it in --na-values",
-    ", or backtest(..., keep='summary')": "",
-    "End the rows at": "Pass --end",
-    "seasonal=True": "--seasonal",
-    "calibrate a new monitor": "start afresh with another --state",
-    "calibrate anew": "start a new --state",
-    "renew= in backtest": "--renew",
-    "x=[]": "--x alone",
-    "forget()": "--forget",
-    "retire()": "--retire",
+NO_LOGARITHM = "log({:.15g})"  # the cell that --log leaves for zero or less
+
+
+def _control(flag: str) -> Callable[..., str]:
+    return lambda *series: shlex.join([flag, *map(str, series)])
+
+
+def _forget(dates: Any = (), *series: Any) -> str:
+    rows = ("@".join(map(str, [*series, date])) for date in dates)
+    return " ".join(
+        ["--forget", *(shlex.quote(row) if "'" in row else f"'{row}'" for row in rows)]
+    )
+
+
+def _text_cell(value: Any, date: str) -> str:
+    number = str(value).removeprefix("log(").removesuffix(")")
+    with contextlib.suppress(ValueError):
+        if value == NO_LOGARITHM.format(float(number)):
+            return (
+                f"is {number} at {date}, which has no logarithm. Leave that row out "
+                f"with --na-values {number} --missing drop."
+            )
+    return (
+        f"holds {value!r} at {date}, which is not a number. Correct it, or list it in "
+        "--na-values."
+    )
+
+
+_IN_COMMAND: dict[str, Callable[..., str]] = {
+    **{name: _control(f"--{name}") for name in ("accept", "acknowledge", "retire")},
+    "forget": _forget,
+    "day order": lambda: "--dayfirst or --monthfirst",
+    "end": "Pass --end {}".format,
+    "keep summary": str,
+    "later start": lambda: "Choose a later --start.",
+    "new monitor": lambda: "start afresh with a new --state",
+    "panel": lambda: "--by",
+    "renew": lambda: "--renew",
+    "see status": str,
+    "slope": "--beta {}={}".format,
+    "text cell": _text_cell,
 }
-_PATTERNS = {
-    r"beta=\{'(.*?)': (.*?)\}": r"--beta \1=\2",
-    r"retire\(('.*?'|[^)]*)\)": r"--retire \1",
-    r"holds 'log\((\S+)\)' at (.*?), which is not a number\..*?--na-values\.": (
-        r"is \1 at \2, which has no logarithm. Leave that row out with --na-values \1 "
-        "--missing drop."
-    ),
-}
+# The name of an argument that is also a flag, unless in quotes or after FILE::.
+_KEYWORD = re.compile(
+    rf"(?<!['\w:])({'|'.join([*SWEEPABLE, *READING, *OTHER_FLAGS])})="
+    r"(?:True\b|\[('[^\]]*')\]|(?=('[^']*'|[\w[])?))"
+)
 # A saved monitor refuses another value for these.
 _FIXED = {*SWEEPABLE, *SHAPING, "x", "y", "by", "beta", "seasonal", "correction"}
 _FIXED = _FIXED - {"end"} | {"renew", "restart", "draws", "exclude"}
 
 
-def as_flags(message: object, *, is_saved: bool = False) -> str:
-    """Return one line, with the library's keywords spelt as flags.
+def in_command(message: object, *, is_saved: bool = False) -> str:
+    """Return one line, with remedies in the command's words and arguments as flags.
 
     If a monitor ``is_saved``, say which of those flags it could not take.
     """
-    text = " ".join(str(message).split())
-    for phrase, flag in _PHRASES.items():
-        text = text.replace(phrase, flag)
-    for pattern, flag in _PATTERNS.items():
-        text = re.sub(pattern, flag, text)
-    text = re.sub(r"forget\(\['(.*?)'\](?:, '?(.*?)'?)?\)(?=\.)", _forget_flag, text)
-    # Keywords become flags, except in quotes or after FILE::.
-    text = re.sub(rf"(?<!['\w:])({_KEYWORDS})=(?=('[^']*'|[\w[])?)", _as_flag, text)
-    fixed = [name for name in re.findall(r"--([a-z]+)\b(?!-)", text) if name in _FIXED]
-    if is_saved and fixed and "--state" not in text:
-        flags = ", ".join(f"--{name}" for name in dict.fromkeys(fixed))
-        text += f" Changing {flags} needs a new --state."
-    return text
+    if isinstance(message, OSError) and message.filename:
+        return f"{message.filename}: {message.strerror}."
+    parts = parts_of(message)
+    named = {"by": "--by"} if Remedy("panel") in parts else {}
 
+    def as_flag(found: re.Match[str]) -> str:
+        name, listed, value = found.groups()
+        flag = named[name] = f"--{name.replace('_', '-')}"
+        if listed:
+            return f"{flag} {listed.replace(', ', ' ')}"
+        return f"{flag} " if value else flag
 
-def _as_flag(found: re.Match[str]) -> str:
-    """Return a keyword as a flag, with a space after it if a value follows."""
-    flag = f"--{found[1].replace('_', '-')}"
-    return f"{flag} " if found[2] else flag
-
-
-def _forget_flag(found: re.Match[str]) -> str:
-    series = "" if found[2] is None else f"{found[2]}@"
-    return "--forget " + " ".join(f"'{series}{d}'" for d in found[1].split("', '"))
+    text = "".join(
+        _IN_COMMAND[each.action](*each.details)
+        if isinstance(each, Remedy)
+        else _KEYWORD.sub(as_flag, each)
+        for each in parts
+    )
+    fixed = [flag for name, flag in named.items() if name in _FIXED]
+    if is_saved and fixed and Remedy("new monitor") not in parts:
+        text += f" Changing {', '.join(fixed)} needs a new --state."
+    return " ".join(text.split())
 
 
 @contextlib.contextmanager
 def about_a_saved_state() -> Iterator[None]:
-    """Reword errors, saying which of the flags that they advise need a new state."""
+    """Word errors for the command, saying which flags would need a new state."""
     try:
         yield
     except InputError as error:
-        raise InputError(as_flags(error, is_saved=True)) from None
+        raise InputError(in_command(error, is_saved=True)) from None
 
 
 def say(level: str, line: str) -> None:

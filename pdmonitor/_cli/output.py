@@ -17,6 +17,7 @@ from pdmonitor._base.files import check_writable, replacing
 from pdmonitor._base.text import label_text, printable
 from pdmonitor._base.workbook import write_workbook
 from pdmonitor._cli.files import parse_input
+from pdmonitor._cli.messages import in_command
 from pdmonitor._cli.parser import OUT, PICTURES
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -37,7 +38,12 @@ def check_destinations(arguments: argparse.Namespace) -> None:
                 )
 
 
-def save(ds: xr.Dataset, arguments: argparse.Namespace, df: pd.DataFrame) -> None:
+def save(
+    ds: xr.Dataset,
+    arguments: argparse.Namespace,
+    df: pd.DataFrame,
+    status: pd.DataFrame | None = None,
+) -> None:
     """Write the result of monitoring a frame, and its plot, if they were asked for."""
     ending = Path(arguments.out or "").suffix.lower()
     if ending == ".nc":
@@ -51,17 +57,12 @@ def save(ds: xr.Dataset, arguments: argparse.Namespace, df: pd.DataFrame) -> Non
         ds.assign_attrs(command=arguments.line).cointmon.to_excel(arguments.out)
     elif ending:
         about = {"command": arguments.line, "logarithms": df.attrs.get("logarithms")}
-        _write_page(ds.assign_attrs(about), arguments, df)
+        write = ds.assign_attrs(about).cointmon.to_html
+        try:
+            write(arguments.out, df, status=status)
+        except OtherFrameError:  # a feed's file may be a window, or a later vintage
+            write(arguments.out, status=status)
     save_plot(ds, arguments)
-
-
-def _write_page(
-    ds: xr.Dataset, arguments: argparse.Namespace, df: pd.DataFrame
-) -> None:
-    try:
-        ds.cointmon.to_html(arguments.out, df)
-    except OtherFrameError:  # a feed's file may be a window, or a later vintage
-        ds.cointmon.to_html(arguments.out)
 
 
 def save_table(table: pd.DataFrame, arguments: argparse.Namespace) -> None:
@@ -147,7 +148,11 @@ def report(
         deliver(json.dumps(document | facts, indent=2, allow_nan=False))
         return
     saved = [f"Saved {name}" for name in (arguments.out, arguments.plot) if name]
-    lines = [*before, *ds.cointmon.report().split("\n"), *(after or []), *saved]
+    text = ds.cointmon.report()
+    if "repair" in ds and not ds["status"].dims:  # a lone run's note is in the text
+        note = ds.cointmon.summary()["note"].item()
+        text = text.replace(note, in_command(note))
+    lines = [*before, *text.split("\n"), *(after or []), *saved]
     deliver("\n".join(map(printable, lines)))
 
 
@@ -168,7 +173,7 @@ def report_table(
             f"{name:<26}{cell}" for name, cell in with_labels(shown).iloc[0].items()
         ]
     for label, sentences in zip(table.index, table[prose].to_numpy(), strict=True):
-        if text := " ".join(filter(None, sentences)):
+        if text := in_command(" ".join(sentences)):
             name = ", ".join(map(str, label if isinstance(label, tuple) else [label]))
             lines.append(text if len(table) == 1 else f"{name}: {text}")
     saved = [f"Saved {n}" for n in (arguments.out, vars(arguments).get("plot")) if n]

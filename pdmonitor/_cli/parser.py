@@ -115,8 +115,8 @@ def build_parser() -> argparse.ArgumentParser:
     watch.add_argument(
         "--strict",
         action="store_true",
-        help=f"exit with {NOT_WATCHING} if an input lags or is too old, the horizon is "
-        "over or a series is not run",
+        help=f"exit with {NOT_WATCHING} if a series needs attention, an input lags or "
+        "is too old, or an output cannot be made",
     )
     watch.add_argument(
         "--max-age",
@@ -127,11 +127,12 @@ def build_parser() -> argparse.ArgumentParser:
     watch.add_argument(
         "--quiet",
         action="store_true",
-        help="print only new alarms, warnings and errors",
+        help="print only announcements, warnings and errors",
     )
     controls = watch.add_argument_group("controls, applied before the new rows")
     for flag, count, name, text in (
         ("--acknowledge", "*", "SERIES", f"alarms so far no longer give exit {ALARM}"),
+        ("--accept", "*", "SERIES", "take what needs attention as the new normal"),
         ("--retire", "+", "SERIES", "stop watching these, and keep their history"),
         ("--forget", "+", "[SERIES@]DATE", "remove these rows, and replay"),
     ):

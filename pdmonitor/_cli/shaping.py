@@ -9,6 +9,7 @@ import pandas as pd
 from pdmonitor._base.errors import InputError, listing, suggestion
 from pdmonitor._base.text import label_text, match_names, same_name, tidy
 from pdmonitor._cli.files import Input
+from pdmonitor._cli.messages import NO_LOGARITHM
 
 _VALUE_WORDS = ("value", "obs_value", "observation value")
 
@@ -126,7 +127,7 @@ def take_logs(
         numbers = pd.to_numeric(frame[column], errors="coerce").astype(float)
         if (bad := (numbers <= 0).to_numpy()).any():
             cells = frame[column].to_numpy(dtype=object, copy=True)
-            cells[bad] = [f"log({value:.15g})" for value in numbers[bad]]
+            cells[bad] = list(map(NO_LOGARITHM.format, numbers[bad]))
             frame[column], numbers = cells, numbers.mask(bad)
         logs = pd.Series(np.log(numbers), frame.index)
         is_text = numbers.isna() & frame[column].notna()  # the monitor will name it

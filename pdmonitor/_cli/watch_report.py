@@ -1,7 +1,7 @@
 """What ``watch`` prints: the new events of a call, its warnings, and the status."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,55 +10,78 @@ import xarray as xr
 import pdmonitor as pm
 from pdmonitor._base.display import in_words, table_lines
 from pdmonitor._base.errors import listing
-from pdmonitor._base.text import counted, in_series, label_text, rounded
+from pdmonitor._base.remedies import Message
+from pdmonitor._base.text import counted, gap_text, in_series, label_text
 from pdmonitor._cli import output
 from pdmonitor._cli.inputs import Data
 from pdmonitor._cli.joining import is_before
+from pdmonitor._cli.messages import in_command
 
 _RUNNING = ("watching", "alarmed", "finished")
 
 
 def news(
-    events: Sequence[pm.Event], ds: xr.Dataset, is_new: bool
-) -> tuple[dict[str, Any], list[str]]:
-    """Return a call's new rows, alarms and revisions, as JSON values and as lines."""
+    events: Sequence[pm.Event], result: Callable[[], xr.Dataset], is_new: bool
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """Return a call's events as JSON values and as lines, and the announcements."""
     rows = sum(isinstance(event, pm.Observed) for event in events)
     first_line = f"{counted(rows, 'new row')}."
-    lines = [f"Calibrated. {first_line}" if is_new else first_line]
-    seeded = (
-        _made_by_seed(ds) if any(isinstance(e, pm.Alarm) for e in events) else set()
+    lines, announcements = [f"Calibrated. {first_line}" if is_new else first_line], []
+    is_random = any(
+        isinstance(e, pm.Alarm) and e.alarm_probability != 1 for e in events
     )
-    alarms, revisions = [], []
+    seeded = _made_by_seed(result()) if is_random else set()
+    found: dict[str, Any] = {
+        "new_rows": rows,
+        "new_alarms": [],
+        "revisions": [],
+        "moves": [],
+    }
     for event in events:
-        if isinstance(event, pm.Observed):
+        if not isinstance(event, pm.Alarm | pm.Moved | pm.Revised):
             continue
-        where = {"series": output.plain(event.series), "time": output.plain(event.time)}
+        entry = {"series": output.plain(event.series), "time": output.plain(event.time)}
+        if isinstance(event, pm.Revised):
+            entry |= {
+                name: getattr(event, name) for name in ("count", "restated", "message")
+            }
+            found["revisions"].append(entry)
+            done = "Restated" if event.restated else "Kept the first vintage of"
+            words = f"{event.message} {done} {counted(event.count, 'value')}."
+            lines.append(in_series(event.series, words))
+            continue
         place = label_text(event.time) + (
             "" if event.series is None else f" in {event.series}"
         )
+        doubts = [in_command(each) for each in event.doubts]
         if isinstance(event, pm.Alarm):
             by_seed = (str(event.series), label_text(event.time)) in seeded
-            alarms.append(where | {"by_seed": by_seed, "gap": event.gap})
-            side = f"{rounded(abs(event.gap))} {'below' if event.gap < 0 else 'above'}"
-            cause = ", made by the seed" if by_seed else ""
-            lines.append(f"New alarm at {place}{cause}. The gap is {side} the line.")
-        elif isinstance(event, pm.Revised):
-            found = {
-                "count": event.count,
-                "restated": event.restated,
+            entry |= {"by_seed": by_seed, "gap": event.gap, "restated": event.restated}
+            found["new_alarms"].append(entry | {"doubts": doubts})
+            what = (
+                "Restated rows, seen before, give an alarm"
+                if event.restated
+                else "New alarm"
+            )
+            cause, verb = (
+                ", made by the seed" * by_seed,
+                "was" if event.restated else "is",
+            )
+            line = f"{what} at {place}{cause}. The gap {verb} {gap_text(event.gap)}."
+        else:
+            entry |= {
+                "change": event.change,
+                "gap": event.gap,
                 "message": event.message,
             }
-            revisions.append(where | found)
-            done = "Restated" if event.restated else "Kept the first vintage of"
-            lines.append(
-                in_series(
-                    event.series,
-                    f"{event.message} {done} {counted(event.count, 'value')}.",
-                )
-            )
+            found["moves"].append(entry | {"doubts": doubts})
+            what = "Back" if event.change == "returned" else "Acknowledgement lapsed"
+            line = f"{what} at {place}. {event.message}"
+        announcements.append(" Doubt: ".join([line, *doubts]))
+        lines.append(announcements[-1])
     if not is_new and (count := sum(isinstance(e, pm.Calibrated) for e in events)):
         lines.append(f"Made {counted(count, 'new calibration')}.")
-    return {"new_rows": rows, "new_alarms": alarms, "revisions": revisions}, lines
+    return found, lines, announcements
 
 
 def _made_by_seed(ds: xr.Dataset) -> set[tuple[str, str]]:
@@ -102,14 +125,13 @@ def input_concerns(data: Data, status: pd.DataFrame, by: Any) -> list[str]:
     return found
 
 
+def which(rows: "pd.DataFrame | pd.Series[Any]") -> str:
+    """Name the series in some rows of the status, unless the monitor has only one."""
+    return f" in {len(rows)} series ({listing(rows.index)})" if rows.index.name else ""
+
+
 def series_concerns(status: pd.DataFrame) -> list[str]:
     """Return each reason why some series are not being watched."""
-
-    def which(rows: pd.DataFrame) -> str:
-        if status.index.name is None:
-            return ""
-        return f" in {len(rows)} series ({listing(rows.index)})"
-
     if (status["status"] == "retired").all():
         return ["Every series is retired, so nothing is being monitored."]
     found, troubled = [], status[status["needs_attention"]]
@@ -123,11 +145,15 @@ def series_concerns(status: pd.DataFrame) -> list[str]:
         )
     for _, unrun in troubled[~running].groupby("status", sort=False):
         found.append(
-            f"Monitoring is not being run{which(unrun)}. {unrun['note'].iloc[0]}"
+            Message(
+                f"Monitoring is not being run{which(unrun)}. ", unrun["note"].iloc[0]
+            )
         )
     if len(others := troubled[running & ~is_over]):
         for _, alike in others.groupby(others["note"].str[:10], sort=False):
-            found.append(f"Check the data{which(alike)}. {alike['note'].iloc[0]}")
+            found.append(
+                Message(f"Check the data{which(alike)}. ", alike["note"].iloc[0])
+            )
     watched = status[status["status"].isin(_RUNNING[:2]) & ~status["needs_attention"]]
     newest = status.loc[status["status"] != "retired", "last_date"].max()
     if len(watched) and len(behind := watched[watched["last_date"] < newest]):
@@ -141,8 +167,8 @@ def series_concerns(status: pd.DataFrame) -> list[str]:
 
 def status_lines(status: pd.DataFrame, alarms: pd.DataFrame) -> list[str]:
     """Return the status table, and any alarm that revised data have withdrawn."""
-    columns = status.drop(columns=["note", "first_date", "needs_attention"])
-    lines = ["", *table_lines(in_words(columns))]
+    hidden = ["note", "first_date", "needs_attention", "choices"]
+    lines = ["", *table_lines(in_words(status.drop(columns=hidden, errors="ignore")))]
     for series, time in alarms.loc[~alarms["supported"], ["series", "time"]].to_numpy():
         message = f"The revised data no longer support the alarm at {label_text(time)}."
         lines.append(in_series(series, message))

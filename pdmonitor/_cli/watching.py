@@ -2,14 +2,19 @@
 
 import argparse
 import copy
+import functools
+import itertools
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 import pdmonitor as pm
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.progress import showing_progress
+from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import label_text, match_names, printable, same_name
 from pdmonitor._cli import messages, output, watch_report
 from pdmonitor._cli.inputs import (
@@ -23,13 +28,14 @@ from pdmonitor._cli.inputs import (
 from pdmonitor._cli.joining import is_before
 from pdmonitor._cli.parser import ALARM, NO_ALARM, NOT_WATCHING
 
-_CONTROLS = ("acknowledge", "retire", "forget")
+_CONTROLS = ("acknowledge", "accept", "retire", "forget")
 
 
 class _Call(NamedTuple):
     live: pm.Monitor
     data: Data
     events: list[pm.Event]
+    status: pd.DataFrame
     is_changed: bool
 
 
@@ -42,15 +48,17 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
         warnings.simplefilter("ignore", pm.SkippedSeriesWarning)
         warnings.filterwarnings("ignore", ".* waits until a later row confirms it")
         call = _first_call(arguments) if is_new else _later_call(arguments)
-    live, data, events, is_changed = call
-    status = live.status(live.metadata.get("max_age"))
-    ds, announced = live.result(), live.alarms()
-    output.save(ds, arguments, data.frame)
-
+    live, data, events, status, is_changed = call
+    result, announced = functools.cache(live.result), live.alarms()
     concerns = watch_report.input_concerns(data, status, live.settings.by)
     concerns += watch_report.series_concerns(status)
-    concerns = [messages.as_flags(each, is_saved=True) for each in concerns]
-    facts, lines = watch_report.news(events, ds, is_new)
+    concerns = [messages.in_command(each, is_saved=True) for each in concerns]
+    if not is_new or live.alarmed:
+        concerns += _save_outputs(result, arguments, data.frame, status)
+    elif arguments.out or arguments.plot:  # no job runs yet, so a fault is an error
+        output.save(result(), arguments, data.frame, status)
+
+    facts, lines, announcements = watch_report.news(events, result, is_new)
     facts |= {
         "alarmed": live.alarmed,
         "dropped_rows": data.dropped,
@@ -62,9 +70,9 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
         facts["inputs"] = {k: output.plain(v) for k, v in data.last_dates.items()}
     if not arguments.quiet:
         after = watch_report.status_lines(status, announced)
-        output.report(ds, arguments, facts, data.lines() + lines, after)
-    elif alarms := [line for line in lines if line.startswith("New alarm")]:
-        output.deliver("\n".join(map(printable, alarms)))
+        output.report(result(), arguments, facts, data.lines() + lines, after)
+    elif announcements:
+        output.deliver("\n".join(map(printable, announcements)))
     for concern in concerns:
         messages.say("warning", concern)
     if is_changed:  # last, so that the next call repeats any alarm that was not printed
@@ -72,6 +80,26 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
     if not announced["acknowledged"].all():
         return ALARM
     return NOT_WATCHING if concerns and arguments.strict else NO_ALARM
+
+
+def _save_outputs(
+    result: Callable[[], xr.Dataset],
+    arguments: argparse.Namespace,
+    df: pd.DataFrame,
+    status: pd.DataFrame,
+) -> list[str]:
+    """Write --out and --plot, and return a warning for each that cannot be made."""
+    failures = []
+    for flag, other in ("out", "plot"), ("plot", "out"):
+        if name := getattr(arguments, flag):
+            alone = argparse.Namespace(**vars(arguments) | {other: None})
+            try:
+                output.check_destinations(alone)
+                output.save(result(), alone, df, status)
+            except Exception as error:  # no fault in these may stop an alarm
+                failures.append(f"{name} was not written. {messages.in_command(error)}")
+                setattr(arguments, flag, None)
+    return failures
 
 
 def _remembered(
@@ -101,8 +129,12 @@ def _first_call(arguments: argparse.Namespace) -> _Call:
     data, events = read_data(arguments, settings, memory), list[pm.Event]()
     settings |= _remembered(arguments, memory)
     live = pm.calibrate(data.frame, **settings, listeners=[events.append])
-    live.metadata.update(memory, all_pairs=settings.get("pairs") == "all")
-    return _Call(live, data, events, True)
+    live.metadata.update(memory)
+    return _Call(live, data, events, _status(live), True)
+
+
+def _status(live: pm.Monitor) -> pd.DataFrame:
+    return live.status(live.metadata.get("max_age"))
 
 
 def _later_call(arguments: argparse.Namespace) -> _Call:
@@ -113,46 +145,64 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
             "watch needs a state made from a frame indexed by its dates. Update this "
             "one from Python."
         )
-    before = copy.deepcopy(live.metadata), len(live.controls()), live.status()
+    memory, n_controls, before = (
+        copy.deepcopy(live.metadata),
+        len(live.controls()),
+        _status(live),
+    )
     for_update = {name: given.pop(name, None) for name in ("end", "missing")}
-    monitored = columns_in(vars(live.settings)) or []
+    monitored, concerns = columns_in(vars(live.settings)) or [], []
     if live.settings.pairs and "pairs" in given:
-        _add_pairs(live, given.pop("pairs"))
+        concerns = _add_pairs(live, given.pop("pairs"), before)
     live.check_settings(**given)
     events = _apply_controls(live, arguments)
 
-    status, saved = live.status(), live.settings
-    columns = {"y": saved.y, "x": saved.x, "by": saved.by, "pairs": saved.pairs}
-    columns["all_pairs"] = live.metadata.get("all_pairs")
+    has_new_controls = len(live.controls()) > n_controls
+    status, saved = _status(live) if has_new_controls else before, live.settings
+    pairs: Any = saved.pairs
+    if pairs:  # the files of retired pairs no longer matter
+        pairs = list(itertools.compress(pairs, status["status"] != "retired")) or pairs
+    columns = {"y": saved.y, "x": saved.x, "by": saved.by, "pairs": pairs}
+    columns["all_pairs"] = live.all_pairs
     span = status["first_date"].min(), status["last_date"].max()
     seen = Seen(_frequency_of(status), span, monitored)
     with messages.about_a_saved_state():
         data = read_data(arguments, columns, live.metadata, seen=seen)
-        _require_new_pairs(status.index.difference(before[2].index), saved.pairs, data)
-        _check_overlap(data, span[1], live.metadata)
+        _require_new_pairs(status.index.difference(before.index), pairs, data)
         policy = _remembered(arguments, live.metadata)
         events += live.update(data.frame, **for_update, **policy, wait=True)
+    data.concerns.extend(concerns)
+    after = _status(live)
+    _check_overlap(data, status, after, live.metadata)
     is_same = (
         not events
         and policy.get("revisions", saved.revisions) == "raise"
-        and (live.metadata, len(live.controls())) == before[:2]
-        and live.status().equals(before[2])
+        and (live.metadata, len(live.controls())) == (memory, n_controls)
+        and after.equals(before)
     )
-    return _Call(live, data, events, not is_same)
+    return _Call(live, data, events, after, not is_same)
 
 
-def _add_pairs(live: pm.Monitor, pairs: Any) -> None:
-    """Add the pairs that are new; a column may be named in another letter case."""
+def _add_pairs(live: pm.Monitor, pairs: Any, status: pd.DataFrame) -> list[str]:
+    """Add the new pairs, in any letter case, and return a warning on retired ones."""
     if pairs == "all":
-        live.metadata["all_pairs"] = True
-    else:
-        saved: Any = live.settings.pairs
-        known = [column for pair in saved for column in pair]
-        pairs = [
-            tuple(next((k for k in known if same_name(k, c)), c) for c in pair)
-            for pair in pairs
-        ]
-    live.add_pairs(pairs)
+        if not live.all_pairs:
+            live.add_pairs(pairs)
+        return []
+    saved: Any = live.settings.pairs
+    known = [column for pair in saved for column in pair]
+    pairs = [
+        tuple(next((k for k in known if same_name(k, c)), c) for c in pair)
+        for pair in pairs
+    ]
+    # A job may repeat its settings, so a pair that is already watched is no request.
+    words = [status["status"].get(f"{y}~{x}") for y, x in pairs]
+    with warnings.catch_warnings(record=True) as caught:
+        if asked := [
+            p for p, w in zip(pairs, words, strict=True) if w in (None, "retired")
+        ]:
+            live.add_pairs(asked)
+    return [Message(each.message) for each in caught]
 
 
 def _require_new_pairs(labels: "pd.Index", pairs: Any, data: Data) -> None:
@@ -162,25 +212,31 @@ def _require_new_pairs(labels: "pd.Index", pairs: Any, data: Data) -> None:
             match_names(data.frame.columns, [y, x])
 
 
-def _check_overlap(data: Data, last: Any, memory: dict[str, Any]) -> None:
-    """Warn if a rolling download no longer overlaps the rows already seen."""
-    if data.frame.empty:
+def _check_overlap(
+    data: Data, before: pd.DataFrame, after: pd.DataFrame, memory: dict[str, Any]
+) -> None:
+    """Warn if a rolling download no longer overlaps the rows that a series has."""
+    was = before["last_date"].dropna()
+    was = was[(after["last_date"].reindex(was.index) > was).fillna(False)]
+    if was.empty or data.frame.empty:
         return
     first, length = data.frame.index.min(), data.frame.index.nunique()
-    overlaps = not is_before(last, first)
-    if not overlaps and memory.get("window") == length > 1:
+    ended = {date for date in was.unique() if is_before(date, first)}
+    if ended and memory.get("window") == length > 1:
+        where = watch_report.which(was[was.isin(ended)])
         data.concerns.append(
-            f"This download begins at {label_text(first)}, after the last row seen, "
-            "so missing rows or a split cannot be noticed. Pass a longer one."
+            f"This download begins at {label_text(first)}, after the last row seen"
+            f"{where}, so missing rows or a split cannot be noticed. Pass a longer one."
         )
-    if is_before(last, data.frame.index.max()):
-        memory["window"] = length if overlaps else None
+    memory["window"] = None if was.max() in ended else length
 
 
 def _apply_controls(live: pm.Monitor, arguments: argparse.Namespace) -> list[pm.Event]:
-    """Acknowledge first, so that it cannot hide an alarm that this call finds."""
+    """Acknowledge and accept first, so that they hide nothing that this call finds."""
     if arguments.acknowledge is not None:
         live.acknowledge(arguments.acknowledge or None)
+    if arguments.accept is not None:
+        live.accept(arguments.accept or None)
     if arguments.retire:
         live.retire(arguments.retire)
     dates: dict[str, list[str]] = {}

@@ -360,7 +360,13 @@ def after_estimator(sample: SampleBlock, estimate: State) -> SampleBlock:
         return dataclasses.replace(sample, residual=estimate["residual"])
     y, x, residual = estimate["mended"]
     return SampleBlock(
-        y, x, sample.trend, sample.horizon, residual, _pooled=sample._pooled
+        y,
+        x,
+        sample.trend,
+        sample.horizon,
+        residual,
+        _pooled=sample._pooled,
+        _unfilled=sample._unfilled,
     )
 
 

@@ -20,7 +20,6 @@ from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._frames.rows import Rows
 from pdmonitor._report.notes import frozen_sentence, outlier_sentence
 from pdmonitor._report.table import Table
-from pdmonitor._report.view import View
 from pdmonitor._run.dataset import run_coordinates
 from pdmonitor._run.plan import layout_of, make_plan
 from pdmonitor._run.settings import Options, Pairs, Regressors, settings_of
@@ -125,10 +124,10 @@ def check(
     return table.set_axis(pd.MultiIndex.from_product(levels))
 
 
-def check_result(view: View, df: pd.DataFrame) -> pd.DataFrame:
+def check_result(monitored: Monitored) -> pd.DataFrame:
     """Return what `check` gives on the calibration rows of a result's one run."""
     require("statsmodels", "check", "Testing the calibration rows")
-    (found,) = _judged(*Monitored(view, df).calibration(0), view.is_reverse[:1])
+    (found,) = _judged(*monitored.calibration(0), monitored.view.is_reverse[:1])
     return Table([found], columns=_COLUMNS.split()).drop(columns="m")
 
 

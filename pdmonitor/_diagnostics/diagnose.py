@@ -17,7 +17,6 @@ from pdmonitor._diagnostics.onset import (
     weigh_excursions,
 )
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._numeric.outliers import without_outliers
 from pdmonitor._numeric.regression import dot, n_deterministics, regress
 from pdmonitor._report.seeds import by_seed
@@ -39,16 +38,16 @@ _DATES = ("alarm_time", "onset", "onset_low", "onset_high")
 _PROBABILITIES = ("p_changed", "p_lost", "p_passing")
 
 
-def diagnose(ds: xr.Dataset, df: Frame, level: float) -> pd.DataFrame:
+def diagnose(monitored: Monitored, level: float) -> pd.DataFrame:
     """Return one row a run or, with episodes, one for each that alarmed."""
-    view = View(ds)
+    view, ds = monitored.view, monitored.view.ds
     check_number("level", level, 0, 1, exclusive=True)
     if view.is_reverse.any():
         raise InputError(
             "diagnose() explains breaks, and method='reverse' waits for cointegration "
             "to appear. Its summary gives the date and the latest slopes."
         )
-    monitored, due_to_seed = Monitored(view, as_pandas(df)), by_seed(view)
+    due_to_seed = by_seed(view)
     robust = view.uses("statistic", AdaptiveResiduals)
     numbers = np.atleast_1d(ds["episode"]).tolist() if "episode" in ds.coords else [1]
     records: list[dict[str, Any]] = []

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._diagnostics.stability import sup_lm
 from pdmonitor._driver.choices import Repair, Words, repairs, samples
@@ -27,7 +30,10 @@ Figures = dict[str, Any]
 def _engle_granger(sample: SampleBlock) -> tuple[float, float]:
     """Return the p-value and the statistic."""
     e = ordinary_fit(sample).residual
-    statistic = float(cointegration.dickey_fuller(e)[0])
+    aside = sample._unfilled.aside[0] if sample._unfilled else None
+    if aside is not None and np.count_nonzero(~(aside[1:] | aside[:-1])) < FEWEST_ROWS:
+        aside = None  # too few neighbours are left, so the filled rows must serve
+    statistic = float(cointegration.dickey_fuller(e, aside)[0])
     p = cointegration.p_value(statistic, sample.m, sample.x.shape[1], sample.trend)
     return p, statistic
 
@@ -82,7 +88,10 @@ def _finding(found: Figures, claim: str) -> tuple[str, str, str]:
             f"{half_life:.1f} rows), so an alarm may mean that there was no relation "
             "to break"
         )
-        return "not-cointegrated", finding, "; use a longer sample or other regressors"
+        advice = "; use a longer sample or other regressors"
+        if stability_p <= LEVEL:
+            advice = "; its coefficients seem to change, so try a later begin"
+        return "not-cointegrated", finding, advice
     if stability_p <= LEVEL:
         finding = (
             f"The coefficients seem to change within the sample (p = {stability_p:.3f})"
@@ -112,7 +121,8 @@ def conclude(
 ) -> tuple[str, str]:
     """Return the status, and a conclusion that names any repair that works."""
     status, finding, advice = _finding(found, claim)
-    words, costly = Words(rows, cohort, 0), repairs(model, rows, cohort, sample).get(0)
+    words = Words(rows, cohort, 0)
+    costly = repairs(model, rows, cohort, sample)[0].get(0)
     if found["needs_trend"]:
         advice = f". It shows {claim} only about a trend, too faint to be chosen"
         advice += "; pass trend='ct' to fit it"

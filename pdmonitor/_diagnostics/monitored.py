@@ -61,6 +61,10 @@ class Monitored:
         stored = view.configuration["layout"]
         fields: dict[str, Any] = {name: _label(each) for name, each in stored.items()}
         self.layout, self.series = Layout(**fields), view.series()
+        if self.layout.kind == "pairs":  # other pairs' columns may be gone
+            wanted = set(map(str, self.series))
+            pairs = [(y, x) for y, x in self.layout.pairs if f"{y}~{x}" in wanted]
+            self.layout = replace(self.layout, pairs=tuple(pairs))
         names = "x", "seasonal", "trend", "calibration", "exclude"
         self.settings = {name: view.setting(name) for name in names}
         self.starts = view.by_episode("start")
@@ -122,7 +126,10 @@ class Monitored:
         and the result has integer labels.
         """
         if variables not in self._sources:
-            source = open_source(self.df, self.layout, variables)
+            try:
+                source = open_source(self.df, self.layout, variables)
+            except InputError as error:
+                raise OtherFrameError(*error.args) from None
             calendar = self.view.calendar
             labels = map(str, coordinate_labels(source.labels))
             ticks = None
@@ -144,7 +151,12 @@ class Monitored:
             values = source.read(number, number + 1).values
             count = m + int(view.flat("n_monitored")[run])
             complete = np.isfinite(values[:, 0]).all(axis=0)
-            used = np.flatnonzero(complete & (ticks <= self.ends[run]))[-count:]
+            is_used = complete & (ticks <= self.ends[run])
+            if "observed" in view.ds and "time" in view.ds.dims:
+                # A live monitor may have forgotten rows that the frame still has.
+                is_gone = np.isnan(view.values_at("observed", run, ticks))
+                is_used &= ~(is_gone & (view.grid[0] < ticks) & (ticks < view.grid[-1]))
+            used = np.flatnonzero(is_used)[-count:]
             start = view.ticks("monitoring_start")[run : run + 1]
             if len(used) == count and (count == m or ticks[used[m]] == start[0]):
                 found = values[..., used], ticks[None, used], np.array([count])

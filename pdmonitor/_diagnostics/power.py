@@ -182,8 +182,9 @@ class _Experiment:
         y, x, _ = without_outliers(sample.y, sample.x, sample.trend, sample.m)
         fit, (kinds,) = regress(y, x, sample.trend), regressors.kinds_of(x)
         self.line, self.scale = fit.line(fit.beta), float(fit.residual.std())
+        aside = sample._unfilled.aside[0] if sample._unfilled else None
         self.model = StableFutures(
-            x[0], fit.residual[0], sample.trend, list(kinds), sample._pooled
+            x[0], fit.residual[0], sample.trend, list(kinds), sample._pooled, aside
         )
         self.centre = x.mean(axis=2, keepdims=True)
         is_stochastic = np.isin(kinds, (regressors.WANDERING, regressors.STATIONARY))

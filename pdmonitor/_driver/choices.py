@@ -1,10 +1,12 @@
 """Choosing a calibration's trend and rows, and finding what still blunts it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.text import rounded
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
@@ -14,7 +16,7 @@ from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric.filling import stretches
 from pdmonitor._numeric.outliers import without_outliers
-from pdmonitor._numeric.regression import kept_fit, kept_residuals
+from pdmonitor._numeric.regression import dot, kept_fit, kept_residuals, regress
 from pdmonitor._numeric.survey import FEWEST_SURVEYED, is_uneven, seasonal_share, survey
 
 # Shares of the rows: what calibration="auto" sets aside, and what a note may name.
@@ -41,11 +43,21 @@ def samples(
     if not (found.has_trend.any() or found.spells.any()):
         return [(ready, sample)]
     cohort = replace(cohort, aside=aside | found.spells)
-    return [
-        screened(model, rows, replace(cohort.take(np.flatnonzero(mask)), trend=trend))
-        for trend, mask in ((model.trend, ~found.has_trend), ("ct", found.has_trend))
-        if mask.any()
-    ]
+    try:
+        return [
+            screened(
+                model, rows, replace(cohort.take(np.flatnonzero(mask)), trend=trend)
+            )
+            for trend, mask in (
+                (model.trend, ~found.has_trend),
+                ("ct", found.has_trend),
+            )
+            if mask.any()
+        ]
+    except SeriesError:  # a choice must not stop a series that would run without it
+        if len(cohort.series) > 1:
+            raise
+        return [(ready, sample)]
 
 
 class Repair(NamedTuple):
@@ -60,29 +72,54 @@ class Repair(NamedTuple):
 
 def repairs(
     model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
-) -> dict[int, Repair]:
-    """Return, by member, a change that would make the residuals much smaller."""
+) -> tuple[dict[int, Repair], Floats]:
+    """Return, by member, a change that would make the residuals much smaller.
+
+    Also return each one's standard deviation after that, and without lone outliers.
+    """
+    e, found = ordinary_fit(sample).residual, dict[int, Repair]()
+    scale = np.sqrt(dot(e, e) / sample.m)
     if sample.m < FEWEST_SURVEYED:
-        return {}
-    e, found = ordinary_fit(sample).residual, {}
+        return found, scale
     if model.cycle and not model.seasons:
         seasons = cohort.seasons(model.cycle, rows, -sample.m, sample.m)
         left = np.maximum(1 - seasonal_share(e, seasons, model.cycle.slots), 1e-12)
         for n in np.flatnonzero(left < _COSTLY**-2).tolist():
             found[n] = Repair(left[n] ** -0.5, seasons=True)
-    if not (some := np.flatnonzero(is_uneven(e))).size:
-        return found
-    # Lone outliers have a note of their own.
-    y, x, _ = without_outliers(sample.y[some], sample.x[some], sample.trend, sample.m)
-    room = np.full(len(some), _MOST_NAMED * sample.m)
-    seen = survey(y, x, sample.trend, room, try_trend=sample.trend == "c")
+    if (some := np.flatnonzero(is_uneven(e))).size:
+        # Lone outliers have a note of their own.
+        trend = sample.trend
+        y, x, lone = without_outliers(sample.y[some], sample.x[some], trend, sample.m)
+        if lone.any():
+            left = regress(y, x, trend).unexplained[:, -1]
+            scale[some] = np.sqrt(left / sample.m)
+        used = np.ones(y.shape, bool) if cohort.aside is None else ~cohort.aside[some]
+        for n, repair in _surveyed(y, x, trend, used):
+            if repair.cost >= found.get(some[n], Repair(_COSTLY)).cost:
+                found[int(some[n])] = repair
+    scale[list(found)] /= [each.cost for each in found.values()]
+    return found, scale
+
+
+def _surveyed(
+    y: Floats, x: Floats, trend: str, used: Bools
+) -> Iterator[tuple[int, Repair]]:
+    """Yield the best repair of each series that has a trend, a spell or a step."""
+    room = np.full(len(y), _MOST_NAMED * y.shape[1])
+    seen = survey(y, x, trend, room, try_trend=trend == "c")
     has_fault = seen.has_trend | seen.spells.any(axis=1) | (seen.step > 0)
     for n in np.flatnonzero(has_fault).tolist():
-        repair = Repair(spells=seen.spells[n], begin=int(seen.step[n]))
-        repair = measured(repair, y[n], x[n], sample.trend, bool(seen.has_trend[n]))
-        if repair.cost >= found.get(some[n], Repair(_COSTLY)).cost:
-            found[int(some[n])] = repair
-    return found
+        spells, begin = seen.spells[n] & used[n], int(seen.step[n])
+        tried = [
+            measured(each, y[n], x[n], trend, bool(seen.has_trend[n]))
+            for each in (
+                Repair(spells=spells),
+                Repair(begin=begin),
+                Repair(spells=spells, begin=begin),
+            )
+        ]
+        # Take the first, and so the simplest, that is about as good as any.
+        yield n, next(r for r in tried if 1.1 * r.cost >= max(t.cost for t in tried))
 
 
 def measured(
@@ -106,7 +143,7 @@ class Words:
 
     def __init__(self, rows: Rows, cohort: Cohort, member: int) -> None:
         series, start = int(cohort.series[member]), int(cohort.start[member])
-        self.calendar = rows.calendar
+        self.calendar, self.is_first = rows.calendar, not cohort.episode[member]
         self.ticks = rows.ticks[series, start - cohort.m : start]
 
     def trend(self, slope: float) -> str:
@@ -145,7 +182,7 @@ class Words:
         if repair.spells is not None:
             found.append(f"exclude={self.ranges(repair.spells, '..')}")
             found[-1] += " beside the rows already excluded" * bool(model.exclude)
-        return ", ".join(found)
+        return " and ".join(found)
 
     def _literal(self, row: int) -> str:
         text = self.calendar.text(self.ticks[row])
@@ -175,6 +212,8 @@ class Words:
         rows = 0 if repair.spells is None else repair.spells.mean()
         if not (model.is_auto or repair.seasons or repair.begin or rows > _MOST_CHOSEN):
             remedy += ", or with calibration='auto'"
+        if repair.begin and not self.is_first:
+            remedy += ", and a start well after that; begin does not reach a renewal"
         return f"{self.fault(repair)} That can {effect}. Calibrate with {remedy}."
 
 
@@ -196,7 +235,7 @@ def chosen(
 
 def advised(
     model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
-) -> dict[int, str]:
-    """Return, by member, the note on a calibration that needs a repair."""
-    found = repairs(model, rows, cohort, sample).items()
-    return {n: Words(rows, cohort, n).advice(each, model) for n, each in found}
+) -> tuple[dict[int, str], Floats]:
+    """Return what `repairs` does, with each repair as a note."""
+    found, scale = repairs(model, rows, cohort, sample)
+    return {n: Words(rows, cohort, n).advice(r, model) for n, r in found.items()}, scale

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 
@@ -19,7 +19,7 @@ class Event:
     point : mapping
         The label along each swept dimension; empty without sweeps.
     kind : str
-        "calibrated", "observed", "alarm", "finished" or "revised".
+        "calibrated", "observed", "alarm", "finished", "revised" or "moved".
     """
 
     time: Any
@@ -86,10 +86,44 @@ class Observed(_Reading):
 class Alarm(_Reading):
     """The detector has reached the boundary for the first time, outside any margin.
 
-    It follows the `Observed` event of its row, and has the same attributes.
+    It follows the `Observed` event of its row, and has the same attributes. A live
+    monitor fills in two more.
+
+    Attributes
+    ----------
+    doubts : tuple of str
+        Signs that bad data raised it, such as a frozen price or an outlier.
+    restated : bool
+        Whether it lies in rows seen before, where a restatement or ``forget`` put it.
     """
 
+    doubts: tuple[str, ...] = field(default=(), compare=False)
+    restated: bool = field(default=False, compare=False)
     kind: ClassVar[str] = "alarm"
+
+
+@dataclass(frozen=True, slots=True)
+class Moved(Event):
+    """The gap of an acknowledged series has changed. This describes, and is no test.
+
+    Attributes
+    ----------
+    change : {"returned", "left", "widened"}
+        It has come back to its line, left it again or on the other side, or gone twice
+        as far as when it was acknowledged. The last two end the acknowledgement.
+    gap : float
+        y less the line that alarmed, in y's units.
+    message : str
+        The change in words.
+    doubts : tuple of str
+        As for `Alarm`.
+    """
+
+    change: str
+    gap: float
+    message: str
+    doubts: tuple[str, ...] = ()
+    kind: ClassVar[str] = "moved"
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._core.engine import Engine, Fit, Paths
 from pdmonitor._core.inputs import SampleBlock, line_variance
@@ -27,6 +28,7 @@ class Opened(NamedTuple):
     # By member: what was chosen, and a note on what blunts the calibration.
     choices: Mapping[int, str] = {}
     repairs: Mapping[int, str] = {}
+    clean_scale: Any = np.nan  # of the residuals, without what blunts them
 
 
 class Advanced(NamedTuple):
@@ -173,8 +175,8 @@ class Fleet:
             return
         for (part, sample), (engine, fits) in zip(parts, calibrated, strict=True):
             fits = [self._with_given_slopes(rows, part, sample, fit) for fit in fits]
-            words = (say(model, rows, part, sample) for say in (chosen, advised))
-            yield Opened(part, fits, *words)
+            choices = chosen(model, rows, part, sample)
+            yield Opened(part, fits, choices, *advised(model, rows, part, sample))
             longest = longest_steps(model, rows, part, sample)
             part = replace(part, aside=None, longest_step=longest)
             yield from holes(model, rows, part, 1 - part.m, part.m - 1, None)
@@ -226,7 +228,9 @@ class Fleet:
             return Failed(series, error)
         if retry := self.model.policy.after_failure(opening):
             self.waiting[series] = retry
-        message = f"Cannot restart at {rows.text(series, opening.start)}. {error}"
+        message = Message(
+            f"Cannot restart at {rows.text(series, opening.start)}. ", error
+        )
         return Failed(series, SeriesError(message, error.status), opening)
 
     def _advance(
@@ -328,8 +332,12 @@ def _require_within_horizon(rows: Rows, cohort: Cohort) -> None:
             int(cohort.start[0]) + min(horizon, int(steps[0])) - 1,
         )
         raise SeriesError(
-            f"There are {steps[0]} rows to monitor, but horizon={horizon} ends at "
-            f"{last}. Pass end={last!r}, a longer horizon, or renew= in backtest.",
+            Message(
+                f"There are {steps[0]} rows to monitor, but horizon={horizon} ends at "
+                f"{last}. Pass end={last!r}, a longer horizon, or ",
+                remedy("renew"),
+                ".",
+            ),
             "past-horizon",
         )
 
@@ -337,8 +345,13 @@ def _require_within_horizon(rows: Rows, cohort: Cohort) -> None:
 def _past_horizon(rows: Rows, cohort: Cohort, member: int) -> SeriesError:
     series, row = int(cohort.series[member]), cohort.start[member] + cohort.horizon
     return SeriesError(
-        f"The row at {rows.text(series, row)} is past the horizon of {cohort.horizon} "
-        f"steps, which is all that alpha covers. End the rows at "
-        f"{rows.text(series, row - 1)}, or calibrate anew, with renew= to go on.",
+        Message(
+            f"The row at {rows.text(series, row)} is past the horizon of "
+            f"{cohort.horizon} steps, which is all that alpha covers. ",
+            remedy("end", rows.text(series, row - 1)),
+            ", or ",
+            remedy("new monitor"),
+            ", with renew= to go on.",
+        ),
         "past-horizon",
     )

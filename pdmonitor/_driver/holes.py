@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model
 from pdmonitor._frames.rows import Rows
+
+_SLOWER = 1.03
 
 
 class Hole(NamedTuple):
@@ -21,19 +24,19 @@ class Hole(NamedTuple):
 
 def hole_sentence(date: str) -> str:
     """Say what a hole does."""
-    return (
+    return Message(
         f"Rows are missing before {date}, and the trend counts rows, so the line lags "
         "from there on. That can raise a false alarm or hide a break. Supply those "
-        f"rows, or calibrate anew with begin={date!r}."
+        "rows, or ",
+        remedy("new monitor"),
+        f" with begin={date!r} and a start well after that.",
     )
 
 
-def _steps(model: Model, rows: Rows, cohort: Cohort, step: int, n: int) -> Ints:
-    """Return the time from each of n rows after ``step`` to the next."""
+def _times(model: Model, rows: Rows, cohort: Cohort, step: int, n: int) -> Ints:
+    """Return the times of the n rows after ``step``, in the units of their spacing."""
     ticks = rows.ticks[cohort.cells(step, n)]
-    if model.spacing is not None:
-        ticks = model.spacing.measure(rows.calendar, ticks)
-    return np.asarray(np.diff(ticks))
+    return model.spacing.measure(rows.calendar, ticks) if model.spacing else ticks
 
 
 def longest_steps(
@@ -42,7 +45,8 @@ def longest_steps(
     """Return the longest time between two rows that leaves each trend in place."""
     if sample.trend != "ct":
         return None
-    fit, steps = ordinary_fit(sample), _steps(model, rows, cohort, -cohort.m, cohort.m)
+    fit = ordinary_fit(sample)
+    steps = np.diff(_times(model, rows, cohort, -cohort.m, cohort.m))
     usual = np.maximum(np.quantile(steps, 0.9, axis=1), 1)  # such as a weekend
     a_row = np.minimum(steps, usual[:, None]).mean(axis=1)
     drift = np.maximum(np.abs(fit.line(fit.beta)["drift"]), 1e-150)
@@ -55,9 +59,13 @@ def holes(
     """Yield the holes before the n rows after ``step``; ``counts`` may end sooner."""
     if cohort.longest_step is None:
         return
-    is_long = (
-        _steps(model, rows, cohort, step - 1, n + 1) > cohort.longest_step[:, None]
-    )
+    times, longest = _times(model, rows, cohort, step - 1, n + 1), cohort.longest_step
+    is_long = np.diff(times) > longest[:, None]
+    if step >= 0:  # many short holes add up too, beyond the variation in holidays
+        first, last = (_times(model, rows, cohort, at, 1) for at in (-cohort.m, -1))
+        usual = (last - first) / (cohort.m - 1) * (step + np.arange(n + 1))
+        is_behind = times - last > _SLOWER * usual + 2 * longest[:, None]
+        is_long |= is_behind[:, 1:] & ~is_behind[:, :-1]
     for member, at in np.argwhere(is_long).tolist():
         if counts is None or at < counts[member]:
             yield Hole(

@@ -12,6 +12,7 @@ import numpy as np
 
 from pdmonitor._base.errors import SeriesError, listing
 from pdmonitor._base.limits import FEWEST_ROWS
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Floats
 from pdmonitor._core.inputs import Pooled, SampleBlock, Unfilled, ordinary_fit
 from pdmonitor._driver.cohort import Cohort
@@ -58,6 +59,11 @@ def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBl
             _check_error_left(unadjusted, cohort.less_given(model, unadjusted), names)
         unfilled = None
         if cohort.aside is not None:
+            first = np.argmin(cohort.aside, axis=1)[None, :, None]
+            in_use = np.where(
+                cohort.aside, np.take_along_axis(unadjusted, first, 2), unadjusted
+            )
+            _check_varying(cohort.less_given(model, in_use), names)
             raw = cohort.less_given(model, values)
             unfilled = Unfilled(raw[0], raw[1:].swapaxes(0, 1), cohort.aside)
             unadjusted = filled(model, cohort, unadjusted)
@@ -101,8 +107,11 @@ def _with_slopes(given: GivenSlopes, rows: Rows, cohort: Cohort) -> Cohort:
     slopes = given.values[given.rows_for(rows.starts[cohort.series])]
     if np.isnan(slopes).any():
         raise SeriesError(
-            "The rows before this series' start do not identify the pooled slopes. "
-            "Choose a later start.",
+            Message(
+                "The rows before this series' start do not identify the pooled "
+                "slopes. ",
+                remedy("later start"),
+            ),
             "too-short",
         )
     return replace(cohort, slopes=slopes)
@@ -143,8 +152,11 @@ def _check_enough(rows: Rows, cohort: Cohort, needed: int) -> None:
     last = rows.text(int(cohort.series[0]), int(cohort.start[0]) - 1)
     if m < needed:
         raise SeriesError(
-            f"Too few calibration rows: {m}, up to {last}, where this model "
-            f"needs at least {needed}. Choose a later start.",
+            Message(
+                f"Too few calibration rows: {m}, up to {last}, where this model "
+                f"needs at least {needed}. ",
+                remedy("later start"),
+            ),
             "too-short",
         )
     raise SeriesError(
@@ -178,14 +190,14 @@ def _check_varying(values: Floats, names: Sequence[object]) -> Floats:
     spread = dot(shifted, shifted)[order].T
     if (constant := spread <= _ROUNDING * raw).any():
         variable = order[int(constant.any(axis=0).argmax())]
-        remedy = ". Drop it (trend='c' supplies the intercept) or choose a later start."
+        advice = ". Drop it (trend='c' supplies the intercept) or choose a later start."
         if not variable:
-            remedy = (
+            advice = (
                 ", so there is no usual variation to compare a break with. Use quotes "
                 "with more digits, or calibrate on dates when it moved. An exact peg "
                 "needs no test: any other value is a break."
             )
-        raise _Unfit(f"Column {names[variable]!r} is constant", remedy, "constant")
+        raise _Unfit(f"Column {names[variable]!r} is constant", advice, "constant")
     return np.asarray(np.maximum(_ROUNDING * raw, _COLLINEAR * spread))
 
 
@@ -218,10 +230,10 @@ def _check_wandering(x: Floats, names: Sequence[object]) -> None:
     kinds = regressors.kinds_of(x, regressors.CERTAIN)
     if (unfit := kinds != regressors.WANDERING).any():
         series, j = np.argwhere(unfit)[0]
-        what, remedy = _DESCRIPTION_AND_REMEDY[kinds[series, j]]
+        what, advice = _DESCRIPTION_AND_REMEDY[kinds[series, j]]
         raise _Unfit(
             f"Column {names[j + 1]!r} is {what}",
             ", and the Wagner-Wied critical values hold only for regressors that "
-            f"wander. {remedy}, or use method='calibrated'.",
+            f"wander. {advice}, or use method='calibrated'.",
             "not-wandering",
         )

@@ -1,8 +1,10 @@
 """The user's time labels as whole numbers ("ticks"), and back."""
 
+import contextlib
 import datetime
 import functools
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -196,6 +198,9 @@ def as_instants(values: Any) -> Any:
 
 @functools.lru_cache(maxsize=1024)
 def _parse_label(text: str, name: str) -> Any:
+    if re.fullmatch(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d", text):  # as a week prints
+        with contextlib.suppress(ValueError):
+            return pd.Period(text)
     label = parse_dates([text], name)[0]
     if isinstance(label, pd.Timestamp) and ":" not in text:
         return label.date()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, SeriesError
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.text import column_hint
 from pdmonitor._base.types import Floats
 
@@ -90,11 +91,8 @@ def bad_cell(column: Hashable, date: str, value: Any) -> SeriesError:
     """Return the error for a cell that is missing, infinite or no number."""
     number = as_number(value)
     if number is None:
-        return SeriesError(
-            f"Column {column!r} holds {value!r} at {date}, which is not a number. "
-            "Correct it, or make it missing with pd.to_numeric(errors='coerce').",
-            "text",
-        )
+        message = Message(f"Column {column!r} ", remedy("text cell", value, date))
+        return SeriesError(message, "text")
     if math.isnan(number):
         return SeriesError(
             f"Column {column!r} is missing at {date}. Fill it in, or pass "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import Message
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november "
@@ -184,6 +185,9 @@ def day_comes_first(
             return len(set(first)) == 1
     example = texts[numeric[int((first != second).argmax())]]
     raise InputError(
-        f"{example!r} in {where} could have the day or the month first, and nothing "
-        f"else there settles it. {remedies.order}"
+        Message(
+            f"{example!r} in {where} could have the day or the month first, and "
+            "nothing else there settles it. ",
+            remedies.order,
+        )
     )

@@ -11,7 +11,7 @@ from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.columns import LARGEST_VALUE, bad_cell
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import Chunk
-from pdmonitor._frames.spacing import Spacing, infer_spacing
+from pdmonitor._frames.spacing import Spacing
 
 NO_START = EARLIEST
 
@@ -130,11 +130,9 @@ class Selection:
         for series in set(np.flatnonzero(suspects).tolist()) - set(self.failures):
             if (key := inside[series].tobytes()) not in known:
                 own = self.ticks[inside[series]]
-                known[key] = spacing.irregularity(calendar, own)
-                # Beside a market that trades every day, a weekday series skips nothing.
-                own_spacing = infer_spacing(calendar, own) if known[key] else None
-                if own_spacing and own_spacing.scale == "business days":
-                    known[key] = own_spacing.irregularity(calendar, own)
+                known[key] = spacing.fitted_to(calendar, own).irregularity(
+                    calendar, own
+                )
             if known[key]:
                 found[series] = known[key]
         return found

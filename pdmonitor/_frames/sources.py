@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._frames import columns
 from pdmonitor._frames.calendar import Calendar, read_times
@@ -236,9 +237,12 @@ class _TableSource(Source):
             if (repeats := np.diff(self.ticks) == 0).any():
                 date = self.calendar.text(self.ticks[repeats.argmax()])
                 raise InputError(
-                    f"The date {date} is duplicated. Drop the extra rows or, if the "
-                    "frame holds several series, use backtest(..., by=) with the "
-                    "column that names them."
+                    Message(
+                        f"The date {date} is duplicated. Drop the extra rows or, if "
+                        "the frame holds several series, use ",
+                        remedy("panel"),
+                        " with the column that names them.",
+                    )
                 )
 
     def _column(self, place: int) -> tuple[Floats, dict[int, Any]]:

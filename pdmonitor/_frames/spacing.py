@@ -43,6 +43,15 @@ class Spacing:
             return f"{message} Each counts as a step; drop one if it is only a part."
         return self.longest_skip(calendar, ticks)
 
+    def fitted_to(self, calendar: Calendar, ticks: Ints) -> "Spacing":
+        """Return one series' spacing: beside a daily market, weekdays skip nothing."""
+        own = (
+            infer_spacing(calendar, ticks)
+            if self.irregularity(calendar, ticks)
+            else None
+        )
+        return own if own and own.scale == "business days" else self
+
     def longest_skip(self, calendar: Calendar, ticks: Ints) -> str:
         """Describe the widest step between rows, if it skips periods."""
         scale = self.measure(calendar, ticks)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.columns import LARGEST_VALUE, bad_cell
@@ -81,17 +82,12 @@ def late_rows_error(
         or first_unconfirmed(ticks, len(ticks) - 1, calendar, spacing) == NEVER
     ):
         return None
-    remedy = _forget_call(list(map(calendar.text, past[at:])), label)
-    return SeriesError(
+    fault = (
         f"New rows, up to {calendar.text(late[-1])}, arrive far behind the last ones "
-        f"taken. If those dates were mistyped, remove them with {remedy}.",
-        "ahead",
+        "taken. If those dates were mistyped, remove them with "
     )
-
-
-def _forget_call(dates: list[str], label: Hashable) -> str:
-    """Return the text of the ``forget`` call that removes some dates."""
-    return f"forget({dates}{'' if label is None else f', {label!r}'})"
+    forget = remedy("forget", list(map(calendar.text, past[at:])), label)
+    return SeriesError(Message(fault, forget, "."), "ahead")
 
 
 def unconfirmed_sentence(date: str) -> str:
@@ -148,10 +144,8 @@ def admit(
             "filled in, or pass missing='drop' to leave out incomplete rows.",
             "missing",
         )
-        remedy = _forget_call([date], label)
-        message = (
-            f"{error} If the feed no longer has that row, remove it with {remedy}."
-        )
+        advice = " If the feed no longer has that row, remove it with "
+        message = Message(error, advice, remedy("forget", [date], label), ".")
         problem = SeriesError(message, error.status)
     return Admitted(rows.where(taken), rows.where(~taken), problem)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import Message
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._frames.sources import Source
@@ -128,7 +129,9 @@ def calibrate(
     update.run()
     events = update.commit()
     if not any(map(state.is_run, series)):
-        raise InputError(f"No series could be calibrated. {state.results.failures[0]}")
+        raise InputError(
+            Message("No series could be calibrated. ", state.results.failures[0])
+        )
     # end= limits this frame, not the rows that are still to come.
     state.plan = replace(plan, jobs=[replace(job, span=(job.span[0], NEVER))])
     for each in sorted(events, key=lambda each: (each.series, each.tick)):

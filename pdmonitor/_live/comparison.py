@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from pdmonitor._base.errors import InputError
-from pdmonitor._base.text import same_name
+from pdmonitor._base.text import differs, same_name
 from pdmonitor._run import presets
 from pdmonitor._run.configuration import describe
 from pdmonitor._run.dates import excluded_ticks, exclusions
@@ -21,10 +21,7 @@ def require_same(plan: Plan, settings: Mapping[str, Any]) -> None:
         old = getattr(plan.settings, name)
         if not _agrees(plan, name, value, old):
             saved = "left at its default" if old is None else repr(old)
-            raise InputError(
-                f"{name}={value!r} differs from the saved setting, {saved}. Leave it "
-                "as it was, or calibrate a new monitor."
-            )
+            raise InputError(differs(f"{name}={value!r}", saved))
 
 
 def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:

@@ -13,13 +13,17 @@ from pdmonitor._base.errors import (
     check_choice,
     listing,
     suggestion,
+    warn,
 )
+from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import in_series, same_name
 from pdmonitor._frames.sources import list_pairs
+from pdmonitor._live import following
 from pdmonitor._live.arrivals import numbers_of
 from pdmonitor._live.history import History
 from pdmonitor._live.intake import Intake
 from pdmonitor._live.series import Phase
+from pdmonitor._live.status import Concerns, if_ended
 from pdmonitor._live.update import Update
 
 
@@ -62,36 +66,56 @@ def chosen(update: Update, series: Any) -> list[int]:
     return sorted(set(found))
 
 
+def _did_nothing(control: str, reason: str) -> None:
+    warn(Message(remedy(control), f" did nothing: {reason}."), UserWarning)
+
+
 def acknowledge(update: Update, series: Any) -> None:
-    """Mark the alarms announced so far as seen."""
+    """Mark the alarms announced so far as seen, and cover the gap as it is now."""
+    before = update.controls
     for n in chosen(update, series):
         record = update.records[n]
-        if fresh := [each.tick for each in record.alarms if not each.acknowledged]:
-            update.records[n] = record.acknowledge()
+        fresh = [each.tick for each in record.alarms if not each.acknowledged]
+        if fresh or following.described(update.state, n)[1]:
+            update.records[n] = record.acknowledge(
+                following.covered_now(update.state, n)
+            )
             update.log("acknowledge", n, listing(map(update.rows.calendar.text, fresh)))
+    if update.controls is before:
+        _did_nothing("acknowledge", "there is no alarm that is not yet acknowledged")
+
+
+def accept(update: Update, series: Any) -> None:
+    """Take as normal whatever needs attention and can be accepted."""
+    before, concerns = update.controls, Concerns(update.state)
+    for n in chosen(update, series):
+        if found := concerns.acceptable(n):
+            update.records[n] = update.records[n].accept(update.past(n).last)
+            update.log("accept", n, " ".join(found))
+    if update.controls is before:
+        _did_nothing("accept", "nothing that it could accept needs attention")
 
 
 def retire(update: Update, series: Any) -> None:
     """Stop watching some series."""
     if series is None:
         raise InputError("retire() needs the label of a series, or a list of them.")
-    numbers = chosen(update, series)
+    numbers, before = chosen(update, series), update.controls
     update.fleet.drop(numbers)
     for n in numbers:
         if update.records[n].phase is not Phase.RETIRED:
             update.records[n] = update.records[n].retire()
             update.log("retire", n)
+    if update.controls is before:
+        _did_nothing("retire", "that series is already retired")
 
 
 def forget(update: Update, dates: Any, series: Any) -> None:
     """Remove the rows of some dates, and replay the series that had any."""
     calendar, dates = update.rows.calendar, _listed(dates)
-    try:
-        spans = np.array([calendar.span(date, "the dates to forget") for date in dates])
-    except InputError as error:
-        cause = str(error).partition(". ")[0].rstrip(".")
-        raise InputError(f"{cause}. Write it like {_example_date(update)}.") from None
-    first, last = spans.reshape(-1, 2).T[..., None]
+    first, last = np.reshape([_span(update, date) for date in dates], (-1, 2)).T[
+        ..., None
+    ]
     known = np.zeros(len(dates), dtype=bool)
     for n in chosen(update, series):
         record = update.records[n]
@@ -112,6 +136,8 @@ def forget(update: Update, dates: Any, series: Any) -> None:
             "the monitor has taken can be forgotten, and those are dated like "
             f"{_example_date(update)}."
         )
+    if update.controls is update.state.controls:
+        _did_nothing("forget", "those rows are already forgotten")
     had_results = [record.has_results for record in update.records]
     rescaled = {
         n: each.problem for n, each in enumerate(update.records) if each.is_rescaled
@@ -121,8 +147,18 @@ def forget(update: Update, dates: Any, series: Any) -> None:
         update.hold(n, SeriesError(problem[1] if problem else "", "rescaled"))
     for n, failed in update.failures.items():
         if had_results[n] and failed.opening is None:
-            message = f"Without those rows it could not be run. {failed.error}"
+            message = Message("Without those rows it could not be run. ", failed.error)
             raise InputError(in_series(update.rows.labels[n], message))
+
+
+def _span(update: Update, date: Any) -> tuple[int, int]:
+    try:
+        return update.rows.calendar.span(date, "the dates to forget")
+    except InputError:
+        raise InputError(
+            f"{date!r} in the dates to forget is not a date of these rows. Write it "
+            f"like {_example_date(update)}."
+        ) from None
 
 
 def _example_date(update: Update) -> str:
@@ -134,7 +170,8 @@ def _example_date(update: Update) -> str:
 def _replay_on(update: Update, series: int, rows: History) -> None:
     """Schedule a series' replay on the rows that are left after ``forget``."""
     if not rows.complete.any():
-        message = "That would leave no rows. To stop watching a series, use retire()."
+        fault = "That would leave no rows. To stop watching a series, use "
+        message = Message(fault, remedy("retire"), ".")
         raise InputError(in_series(update.rows.labels[series], message))
     if update.records[series].has_results:
         # If the start lay after a date now forgotten, move it back to the data's end.
@@ -156,7 +193,19 @@ def add_pairs(update: Update, pairs: Any) -> None:
         return
     columns = {column for pair in plan.layout.pairs for column in pair}
     listed = list_pairs([pairs] if isinstance(pairs, str) else pairs, columns)
-    new = {f"{y}~{x}": (y, x) for y, x in listed if f"{y}~{x}" not in update.numbers}
+    named = {f"{y}~{x}": (y, x) for y, x in listed}
+    new = {label: pair for label, pair in named.items() if label not in update.numbers}
+    if retired := [
+        label
+        for label in named.keys() - new.keys()
+        if update.records[update.numbers[label]].phase is Phase.RETIRED
+    ]:
+        fault = f"Retired for good, and not watched again: {listing(sorted(retired))}."
+        warn(
+            Message(fault, " To watch that, ", remedy("new monitor"), "."), UserWarning
+        )
+    elif not new:
+        warn("add_pairs() did nothing: those pairs are already watched.", UserWarning)
     if new:
         for n in update.add_series(list(new), list(new.values())):
             update.log("add pairs", n)
@@ -194,7 +243,7 @@ def hold_absent(update: Update, absent: dict[int, Hashable]) -> None:
     for n, column in absent.items():
         message = f"There is no column {column!r}."
         if not update.strict:  # a strict update's error already suggests retire()
-            message += f" If it has ended, use retire({column!r})."
+            message = sentences(message, if_ended(column))
         update.hold(n, SeriesError(message, "absent"))
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 
 from pdmonitor._base.errors import InputError, SeriesError, suggestion
+from pdmonitor._base.remedies import sentences
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._driver.event_maker import DatedEvent
 from pdmonitor._driver.events import Revised
+from pdmonitor._frames.calendar import EARLIEST
 from pdmonitor._frames.columns import LARGEST_VALUE
 from pdmonitor._frames.sources import Chunk
 from pdmonitor._live import admission, revisions
@@ -33,6 +35,7 @@ class Intake:
         """Take the rows of a chunk that lie inside a span of ticks."""
         update, series = self.update, self._numbers(chunk)
         wanted = (span[0] <= chunk.ticks) & (chunk.ticks <= span[1])
+        self._note_seams(chunk, series, wanted)
         first_new = self._first_new_rows(chunk, series, wanted)
         plain = first_new >= 0
         for first in set(first_new[plain].tolist()):
@@ -53,6 +56,21 @@ class Intake:
         if self.refused:
             message = revisions.refusal([r for _, r in self.refused], self.calendar)
             raise InputError(in_series(update.rows.labels[self.refused[0][0]], message))
+
+    def _note_seams(self, chunk: Chunk, series: Ints, wanted: Bools) -> None:
+        """Remember where rows came without overlap, until a download spans that."""
+        update, usable = self.update, np.isfinite(chunk.values).all(axis=0) & wanted
+        count = update.rows.count[series]
+        is_known = usable.any(axis=1) & (count > 0)
+        firsts = chunk.ticks[usable.argmax(axis=1)]
+        is_seam = is_known & (firsts > update.rows.ticks[series, count - 1])
+        update.seams = seams = update.seams.copy()
+        for member in np.flatnonzero(is_known & ~is_seam).tolist() if seams else ():
+            if firsts[member] < seams.get(int(series[member]), EARLIEST):
+                del seams[int(series[member])]
+        seams.update(
+            zip(series[is_seam].tolist(), firsts[is_seam].tolist(), strict=True)
+        )
 
     def _numbers(self, chunk: Chunk) -> Ints:
         """Return the number of each of a chunk's series, adding any that is new."""
@@ -168,10 +186,10 @@ class Intake:
         if not (revision.lacking.size if would_replace else revision.reaches_the_end):
             return False
         self._report(series, revision, restated=False)
-        message = (
-            f"{revision.message} {revisions.ask_for_history(revision, self.calendar)}"
+        advice = revisions.ask_for_history(revision, self.calendar)
+        update.hold(
+            series, SeriesError(sentences(revision.message, advice), "rescaled")
         )
-        update.hold(series, SeriesError(message, "rescaled"))
         return True
 
     def _unconfirmed(self, series: int, rows: History, past: History) -> int:
@@ -280,7 +298,7 @@ class Intake:
         message = revision.message
         if restated and is_pooled(self.settings.beta):
             message += (
-                " The pooled slope stays as it was; calibrate anew to pool again."
+                " The pooled slope stays as it was; only a new monitor pools again."
             )
         event = Revised(*where, {}, revision.n_values, restated, message)
         self.update.events.append(DatedEvent(revision.tick, series, event))

@@ -32,6 +32,8 @@ from pdmonitor._driver.recorder import Recorder
 from pdmonitor._driver.results import EPISODE_ESTIMATES, PATHS, RAN
 from pdmonitor._driver.screening import with_seasons
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._live import sight
+from pdmonitor._live.following import covered_now
 from pdmonitor._live.history import History
 from pdmonitor._live.series import Announced, Phase, Record
 from pdmonitor._live.state import LiveState
@@ -178,8 +180,8 @@ def add_gaps(state: LiveState) -> None:
         engine.states[model.wiring.stages[0].gap] = gap_state
 
 
-def add_repairs(state: LiveState) -> None:
-    """Survey each calibration, and look for holes, as versions up to 3 did not."""
+def add_surveys(state: LiveState) -> None:
+    """Add the repairs, holes, sights and covered gaps, which came with version 4."""
     rows, results, (job,) = state.rows, state.results, state.plan.jobs
     for name in state.plan.blank_results(0, 0).arrays:
         results[name]  # reading an array creates it if it is absent
@@ -190,20 +192,44 @@ def add_repairs(state: LiveState) -> None:
     state.plan = replace(state.plan, jobs=[replace(job, model=model)])
     recorder, longest = Recorder(results, model), np.full(len(rows.labels), np.inf)
     for series in running:
-        for planned, stop in _episodes(state, series):
+        episodes = list(_episodes(state, series))
+        for planned, stop in episodes:
+            cohort = Cohort.of({series: planned}, model.policy.horizon)
             with contextlib.suppress(SeriesError):  # today's checks may be stricter
-                ((cohort, sample),) = samples(
-                    model, rows, Cohort.of({series: planned}, None)
-                )
-                recorder.words(cohort, "repair", advised(model, rows, cohort, sample))
+                ((cohort, sample),) = samples(model, rows, cohort)
+                notes, scale = advised(model, rows, cohort, sample)
+                recorder.words(cohort, "repair", notes)
                 cohort.longest_step = longest_steps(model, rows, cohort, sample)
-                if cohort.longest_step is not None:
-                    longest[series], n = cohort.longest_step[0], stop - planned.first
-                    for hole in holes(model, rows, cohort, 1 - cohort.m, n - 1, None):
+                for step, count in (
+                    (1 - cohort.m, cohort.m - 1),
+                    (0, stop - planned.start),
+                ):
+                    for hole in holes(model, rows, cohort, step, count, None):
                         recorder.record(hole, rows)
+                if cohort.longest_step is not None:
+                    longest[series] = cohort.longest_step[0]
+                if planned in (episodes[0][0], episodes[-1][0]):
+                    fits = [_stored_fit(state, cohort, sample)]
+                    sight.measure(state, [Opened(cohort, fits, clean_scale=scale)], ())
+        if (record := state.records[series]).alarms and record.alarms[-1].acknowledged:
+            state.records[series] = record._replace(covered=covered_now(state, series))
     for cohort, _ in state.fleet.running:
         if model.trend == "ct":
             cohort.longest_step = longest[cohort.series]
+
+
+def _stored_fit(state: LiveState, cohort: Cohort, sample: SampleBlock) -> Fit:
+    """Return an episode's fit: as recorded if it is the first, and else made anew."""
+    if cohort.episode[0]:
+        keys = cohort.keys(state.rows.labels)
+        return Engine.calibrate(state.fleet.model.wiring, sample, keys)[1][0]
+    arrays = state.results.arrays
+    found: dict[str, Any] = {
+        k: arrays[k][0, cohort.series] for k in Fit._fields if k in arrays
+    }
+    return Fit(
+        **found | {"set_aside": found.get("set_aside", np.zeros((1, 1)))[:, : cohort.m]}
+    )
 
 
 def _episodes(state: LiveState, series: int) -> Iterator[tuple[PlannedEpisode, int]]:

@@ -69,6 +69,11 @@ class Monitor:
         return self._state.metadata
 
     @property
+    def all_pairs(self) -> bool:
+        """Whether each new column is paired with every other, as by ``pairs="all"``."""
+        return self._state.all_pairs
+
+    @property
     def alarmed(self) -> bool:
         """Whether any series has ever alarmed, acknowledged or not."""
         return any(record.alarms for record in self._state.records)
@@ -115,8 +120,9 @@ class Monitor:
         -------
         list of Event
             In order of time: `Observed` for each new row, `Alarm` once for each
-            crossing, `Finished` and `Calibrated` as episodes end and begin, and
-            `Revised` for each series whose past differed.
+            crossing, `Finished` and `Calibrated` as episodes end and begin,
+            `Revised` for each series whose past differed, and `Moved` when an
+            acknowledged gap changes.
 
         Raises
         ------
@@ -150,6 +156,9 @@ class Monitor:
     def acknowledge(self, series: Any = None) -> None:
         """Mark the alarms announced so far as seen. They stay on record.
 
+        This covers the gap as it is now. Until the series restarts, `Moved` events say
+        if the gap comes back, leaves again or doubles; the last two undo this.
+
         Parameters
         ----------
         series : label or list of labels, optional
@@ -157,6 +166,21 @@ class Monitor:
         """
         update = Update(self._state, self.settings)
         controls.acknowledge(update, series)
+        update.commit()
+
+    def accept(self, series: Any = None) -> None:
+        """Take some series' present state as their new normal.
+
+        They no longer need attention for a larger detectable shift, a margin or slope
+        in old units, or the frozen values and skipped rows so far. No result changes.
+
+        Parameters
+        ----------
+        series : label or list of labels, optional
+            As for `acknowledge`.
+        """
+        update = Update(self._state, self.settings)
+        controls.accept(update, series)
         update.commit()
 
     def retire(self, series: Any) -> None:
@@ -208,7 +232,7 @@ class Monitor:
         update.commit()
 
     def controls(self) -> pd.DataFrame:
-        """List what was acknowledged, retired, forgotten, added or changed.
+        """List what was acknowledged, accepted, retired, forgotten, added or changed.
 
         Returns
         -------
@@ -236,11 +260,11 @@ class Monitor:
         DataFrame
             One row a series. ``status`` is "watching", "alarmed", "finished",
             "retired" or why the series is not being run. ``needs_attention`` is True
-            if something is not being monitored, and ``note`` explains. ``first_date``
-            and ``last_date`` are those of the rows taken, ``steps_left`` counts to the
-            horizon, and ``closeness`` is the latest detector over its boundary. The
-            latest ``gap`` and ``p_value``, and ``last_alarm``, complete it. With
-            ``calibration`` or ``exclude``, ``choices`` has those now in force.
+            if a break could go unannounced, and ``note`` explains. ``first_date`` and
+            ``last_date`` are those of the rows taken, ``steps_left`` counts to the
+            horizon, and ``closeness`` is the latest detector over its boundary. Then
+            there are the last row's ``gap``, the ``p_value``, ``last_alarm``, and the
+            ``detectable_shift`` and any ``choices`` of the calibration in force.
         """
         return status_table(self._state, max_age)
 
@@ -252,7 +276,8 @@ class Monitor:
         DataFrame
             ``series`` and ``time`` as announced. ``supported`` says whether the
             present data still give the alarm, ``restated_time`` when they do, and
-            ``gap`` how far y was then from its line. ``acknowledged`` completes it.
+            ``gap`` how far y was then from its line. ``acknowledged``, and
+            ``restated`` and ``doubts`` as in `Alarm`, complete it.
         """
         return alarm_table(self._state)
 
@@ -357,7 +382,13 @@ def _read(update: Update, rows: Any, time: Any) -> Chunk | None:
     reader = Reader(
         layout, plan.variables, plan.calendar, update.state.index_name, example
     )
-    return reader.read(rows, time)
+    chunk = reader.read(rows, time)
+    if chunk and layout.kind == "pairs":
+        # The command marks the dates that a column's own file does not have.
+        lacks = getattr(rows, "attrs", {}).get("absent_rows", {})
+        for member, pair in enumerate(layout.pairs if lacks else ()):
+            chunk.present[member, [n for c in pair for n in lacks.get(c, ())]] = False
+    return chunk
 
 
 def _finish(update: Update) -> list[Event]:

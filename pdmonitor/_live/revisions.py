@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import counted
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._frames.calendar import Calendar
@@ -159,13 +160,16 @@ def ask_for_history(revision: Revision, calendar: Calendar) -> str:
     """Return the advice for a series whose level has changed."""
     lacking = ""
     if revision.lacking.size:
-        lacking = (
+        lacking = Message(
             f" These rows lack {counted(revision.lacking.size, 'stored date')}, from "
-            f"{calendar.text(revision.lacking[0])}; forget() can remove those instead."
+            f"{calendar.text(revision.lacking[0])}; ",
+            remedy("forget"),
+            " can remove those instead.",
         )
-    return (
+    return Message(
         "Rows on two levels would raise a false alarm or hide a break. Pass the whole "
-        f"history with revisions='restate'.{lacking}"
+        "history with revisions='restate'.",
+        lacking,
     )
 
 
@@ -176,7 +180,7 @@ def refusal(revisions: Sequence[Revision], calendar: Calendar) -> str:
     verb = "differs" if total == 1 else "differ"
     facts = f"{first.message} In all, {counted(total, 'value')} {verb}{where}."
     if first.is_rescaled:
-        return f"{facts} {ask_for_history(first, calendar)}"
+        return sentences(facts, ask_for_history(first, calendar))
     return (
         f"{facts} Pass revisions='restate' to replay on the revised data, "
         "revisions='keep' to keep the first vintage, or a larger tolerance=."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdmonitor._base.files import PathLike
+from pdmonitor._base.remedies import Message, parts_of, remedy
 from pdmonitor._core.contract import SLOTS
 from pdmonitor._core.engine import Engine
 from pdmonitor._core.wiring import Pipeline, Wiring
@@ -22,7 +23,7 @@ from pdmonitor._frames.sources import Layout
 from pdmonitor._frames.spacing import Spacing
 from pdmonitor._live import migrations, storage
 from pdmonitor._live.history import History
-from pdmonitor._live.series import Announced, Phase, Record
+from pdmonitor._live.series import Announced, Covered, Phase, Record, Sight
 from pdmonitor._live.state import LiveState
 from pdmonitor._run.configuration import describe
 from pdmonitor._run.plan import Job, Plan, model_of
@@ -51,7 +52,7 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
         if version < 3:
             migrations.add_gaps(state)
         if version < 4:
-            migrations.add_repairs(state)
+            migrations.add_surveys(state)
         return state
 
     return storage.read(path, build)
@@ -137,7 +138,11 @@ def _progress(state: LiveState) -> dict[str, Any]:
         "records": [
             {
                 "phase": str(each.phase),
-                "problem": each.problem,
+                "problem": each.problem
+                and (each.problem[0], _stored_text(each.problem[1])),
+                "sight": each.sight and tuple(each.sight),
+                "covered": each.covered and tuple(each.covered),
+                "accepted": each.accepted,
                 "alarms": list(map(tuple, each.alarms)),
                 "pending": _stored_rows(each.pending),
                 "forgotten": _stored_rows(each.forgotten),
@@ -146,7 +151,8 @@ def _progress(state: LiveState) -> dict[str, Any]:
         ],
         "all_pairs": state.all_pairs,
         "controls": state.controls,
-        "failures": state.results.failures,
+        "seams": np.array(list(state.seams.items()), dtype=np.int64),
+        "failures": {n: _stored_text(t) for n, t in state.results.failures.items()},
         "results": {
             name: values[..., :width] if "time" in DIMENSIONS[name] else values
             for name, values in state.results.arrays.items()
@@ -164,6 +170,20 @@ def _progress(state: LiveState) -> dict[str, Any]:
     }
 
 
+def _stored_text(text: str) -> list[Any]:
+    """Return a message as its texts, and its remedies as (action, details)."""
+    return [
+        each if isinstance(each, str) else (each.action, describe(each.details))
+        for each in parts_of(text)
+    ]
+
+
+def _text(stored: Any) -> str:
+    if isinstance(stored, str):  # up to version 3
+        return stored
+    return Message(*(p if isinstance(p, str) else remedy(p[0], *p[1]) for p in stored))
+
+
 def _stored_rows(rows: History) -> tuple[Any, ...] | None:
     texts = {cell: _plain(text) for cell, text in rows.texts.items()}
     return (rows.ticks, rows.values, texts) if rows.ticks.size else None
@@ -176,8 +196,11 @@ def _records(content: dict[str, Any]) -> list[Record]:
             History(*each["pending"] or empty),
             History(*each["forgotten"] or empty),
             Phase(each["phase"]),
-            each["problem"],
+            each["problem"] and (each["problem"][0], _text(each["problem"][1])),
             tuple(Announced(*alarm) for alarm in each["alarms"]),
+            Sight(*each["sight"]) if each.get("sight") else None,
+            Covered(*each["covered"]) if each.get("covered") else None,
+            each.get("accepted", NEVER),
         )
         for each in content["records"]
     ]
@@ -206,9 +229,10 @@ def _restore(content: dict[str, Any], plan: Plan, records: list[Record]) -> Live
         content["index_name"],
         rows,
         fleet,
-        Results(sizes, arrays, content["failures"]),
+        Results(sizes, arrays, {n: _text(t) for n, t in content["failures"].items()}),
         records,
         content.get("all_pairs", False),
         content.get("controls", []),
         content["metadata"],
+        dict(np.asarray(content.get("seams", [])).tolist()),
     )

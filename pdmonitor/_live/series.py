@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.remedies import Message
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.history import History
@@ -43,6 +44,27 @@ class Announced(NamedTuple):
     current: int  # its tick on today's data, or NEVER if they do not support it
     side: int = 0  # the sign of its gap; 0 if unknown
     acknowledged: bool = False
+    restated: bool = False  # whether it was found in rows seen before
+    doubts: str = ""
+
+
+class Sight(NamedTuple):
+    """What a series' latest calibration lets it find, beside what is usual for it."""
+
+    figures: tuple[float, ...]  # as in `Figures`
+    size: float  # the detectable shift or, if that is unknown, the residuals' scale
+    usual: float  # the latest size that needed no attention, and at most the next
+    accepted: float  # the first size, or that which the operator last accepted
+    units: tuple[float, ...]  # the factor by which splits have since scaled each column
+
+
+class Covered(NamedTuple):
+    """The gap that an acknowledgement covers."""
+
+    tick: int  # of the last row that was looked at
+    gap: float  # as it was acknowledged, or 0 once it is back at its line
+    noise: float  # the least move that counts
+    has_lapsed: bool = False
 
 
 class Record(NamedTuple):
@@ -53,6 +75,9 @@ class Record(NamedTuple):
     phase: Phase = Phase.NEW
     problem: tuple[str, str] | None = ("empty", "It has no rows yet.")  # status, why
     alarms: tuple[Announced, ...] = ()
+    sight: Sight | None = None
+    covered: Covered | None = None
+    accepted: int = NEVER  # frozen values and skips up to this tick need no attention
 
     @classmethod
     def new(cls, n_variables: int) -> "Record":
@@ -81,21 +106,28 @@ class Record(NamedTuple):
     def hold(self, error: SeriesError) -> "Record":
         """Stop taking new rows; a series that is not running keeps its phase."""
         phase = Phase.HELD if self.has_results else self.phase
-        return self._replace(phase=phase, problem=(error.status, str(error)))
+        return self._replace(phase=phase, problem=(error.status, Message(error)))
 
     def fail(self, error: SeriesError) -> "Record":
         """Note that the series cannot be run; no alarm is then supported."""
         phase = Phase.NEW if self.phase is Phase.NEW else Phase.FAILED
         alarms = tuple(each._replace(current=NEVER) for each in self.alarms)
-        problem = error.status, str(error)
+        problem = error.status, Message(error)
         return self._replace(phase=phase, problem=problem, alarms=alarms)
 
     def retire(self) -> "Record":
         return self._replace(phase=Phase.RETIRED, problem=None)
 
-    def acknowledge(self) -> "Record":
+    def acknowledge(self, covered: Covered | None) -> "Record":
         alarms = tuple(each._replace(acknowledged=True) for each in self.alarms)
-        return self._replace(alarms=alarms)
+        return self._replace(alarms=alarms, covered=covered)
+
+    def accept(self, tick: int) -> "Record":
+        """Take the present sight, units and rows up to a tick as normal."""
+        if sight := self.sight:
+            units = (1.0,) * len(sight.units)
+            sight = sight._replace(usual=sight.size, accepted=sight.size, units=units)
+        return self._replace(sight=sight, accepted=tick)
 
 
 def matched(

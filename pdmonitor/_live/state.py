@@ -1,21 +1,42 @@
 """A live monitor's state, and its conversion to a result Dataset."""
 
+import functools
+import json
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdmonitor._base.text import label_text
+from pdmonitor._base.types import Floats
+from pdmonitor._driver.choices import samples
+from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.fleet import Fleet
+from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import completed
 from pdmonitor._driver.results import DIMENSIONS, RAN, Part, Results
+from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import sorted_order
 from pdmonitor._live.series import Record
+from pdmonitor._numeric.regression import deviation
 from pdmonitor._run.dataset import build_dataset
 from pdmonitor._run.plan import Plan
+from pdmonitor._run.presets import is_reverse
+
+
+class Line(NamedTuple):
+    """One episode's fitted line. It is a series' latest from ``start`` to ``stop``."""
+
+    episode: int
+    m: int
+    start: int
+    stop: int
+    alarm: int  # like those two a row, or NEVER
+    scale: float
 
 
 @dataclass
@@ -32,6 +53,8 @@ class LiveState:
     # What the operator did: the time, the control, the series and any detail.
     controls: list[tuple[str, str, int | None, str]] = field(default_factory=list)
     metadata: dict[str, Any] = field(default_factory=dict)
+    # By series, the first tick of its latest download that overlapped no stored row.
+    seams: dict[int, int] = field(default_factory=dict)
     numbers: dict[str, int] = field(init=False)  # by the text of each label
 
     def __post_init__(self) -> None:
@@ -50,15 +73,49 @@ class LiveState:
         statuses = self.results["status"][0]
         return series < len(statuses) and statuses[series] in RAN
 
-    def in_force(self, name: str, series: int) -> Any:
-        """Return what a series' latest calibration found, such as its ``choices``."""
-        results = self.results
-        if "episode_status" not in results.arrays:
-            return results[name][0, series]
-        ran = [
-            n for n, s in enumerate(results["episode_status"][0, series]) if s in RAN
-        ]
-        return results[f"episode_{name}"][0, series, max(ran, default=0)]
+    @property
+    def is_reverse(self) -> bool:
+        """Whether the monitor waits for cointegration to appear, and not to break."""
+        boundary = self.fleet.model.wiring.pipelines[0].boundary
+        return is_reverse(self.plan.settings.method, boundary)
+
+    def of_episode(self, name: str, series: int, episode: int) -> Any:
+        """Return what one of a series' calibrations found, such as its ``choices``."""
+        if self.fleet.model.policy.has_episodes:
+            return self.results[f"episode_{name}"][0, series, episode]
+        return self.results["m" if name == "start" else name][0, series]
+
+    def lines(self, series: int) -> list[Line]:
+        """Return the line of each episode that a series has begun."""
+        count = self.results.sizes["episode"] if self.is_run(series) else 0
+        own = functools.partial(self.of_episode, series=series)
+        lines: list[Line] = []
+        for n in reversed(range(count)):
+            if own("status", episode=n) in RAN:
+                m, start, alarm = (
+                    int(own(k, episode=n)) for k in ("m", "start", "alarm_time")
+                )
+                stop, scale = (
+                    lines[0].start if lines else NEVER,
+                    own("residual_scale", episode=n),
+                )
+                lines.insert(0, Line(n, m, start, stop, alarm, float(scale)))
+        return lines
+
+    def gaps(self, series: int, line: Line, first: int, stop: int) -> Floats:
+        """Return some rows' gaps from a line, also if they were not monitored."""
+        model, began = self.fleet.model, line.start - line.m
+        cohort = Cohort.of({series: PlannedEpisode(began, line.m)}, None)
+        if model.seasons:
+            cohort = samples(model, self.rows, cohort)[0][0]
+        values = cohort.values(model, self.rows, first - line.start, stop - first)
+        names = {"beta": "beta", "level": "intercept", "drift": "trend_slope"}
+        fitted = {
+            k: np.array([self.of_episode(n, series, line.episode)])
+            for k, n in names.items()
+        }
+        i = np.arange(first, stop) + 1.0 - began
+        return deviation(fitted, values[0], values[1:].swapaxes(0, 1), i).ravel()
 
     def dataset(self) -> xr.Dataset:
         """Return what a backtest gives on the same rows."""
@@ -85,7 +142,21 @@ class LiveState:
         if plan.settings.start is None and results["n_monitored"].any():
             start = plan.calendar.label(results["monitoring_start"].min())
             plan = replace(plan, settings=replace(plan.settings, start=start))
-        return build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
+        ds = build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
+        if forgotten := self._forgotten():
+            ds.attrs["forgotten"] = json.dumps(forgotten)
+        return ds
+
+    def _forgotten(self) -> dict[str, list[Any]]:
+        """Return by label how many rows were forgotten, and the first and last date."""
+        found = {}
+        for series, record in enumerate(self.records):
+            if (ticks := record.forgotten.ticks).size:
+                ticks = np.setdiff1d(ticks, self.rows.of(series)[0])
+            if ticks.size:
+                dates = map(self.rows.calendar.text, ticks[[0, -1]])
+                found[label_text(self.rows.labels[series])] = [len(ticks), *dates]
+        return found
 
     @staticmethod
     def _used_episodes(results: Results) -> Results:

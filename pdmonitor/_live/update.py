@@ -14,10 +14,11 @@ from pdmonitor._base.errors import (
     SkippedSeriesWarning,
     warn,
 )
+from pdmonitor._base.remedies import Message, Remedy, parts_of, remedy
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import DatedEvent, EventMaker
-from pdmonitor._driver.events import Alarm, Event
+from pdmonitor._driver.events import Alarm, Event, Moved
 from pdmonitor._driver.fleet import Failed, Notice, Opened
 from pdmonitor._driver.holes import Hole, hole_sentence
 from pdmonitor._driver.model import PlannedEpisode
@@ -25,7 +26,8 @@ from pdmonitor._driver.recorder import Recorder
 from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.selection import Selection
 from pdmonitor._frames.sources import Chunk
-from pdmonitor._live import admission
+from pdmonitor._live import admission, following, sight
+from pdmonitor._live.doubts import doubts
 from pdmonitor._live.history import History, as_chunk
 from pdmonitor._live.series import Announced, Phase, Record, matched
 from pdmonitor._live.state import LiveState
@@ -52,6 +54,7 @@ class Update:
         self.plan, self.rows, self.numbers = state.plan, state.rows, state.numbers
         self.fleet, self.records = state.fleet.fork(), state.records.copy()
         self.all_pairs, self.controls = state.all_pairs, state.controls
+        self.seams = state.seams
         self.touched: set[int] = set()  # the series to check for warnings
         self.irregular: dict[int, str] = {}
         self.failures: dict[int, Failed] = {}
@@ -99,10 +102,13 @@ class Update:
     def _refusal(self, series: int, error: SeriesError) -> InputError:
         label = self.rows.labels[series]
         if label is None:
-            return InputError(str(error))
+            return InputError(Message(error))
+        advice = (
+            " To go on with the other series, pass revisions='keep', or stop watching "
+            "this one with "
+        )
         return InputError(
-            f"{in_series(label, error)} To go on with the other series, pass "
-            f"revisions='keep', or stop watching this one with retire({label!r})."
+            Message(in_series(label, error), advice, remedy("retire", label), ".")
         )
 
     def replay(self, series: int, rows: History) -> None:
@@ -245,10 +251,12 @@ class Update:
         must_raise = self.settings.errors == "raise" and (self.strict or is_first_call)
         if must_raise or (label is None and opening is None):
             raise InputError(in_series(label, error)) from None
-        if not is_first_call:
+        if not is_first_call:  # the start is fixed by now, and more rows will come
             advice = "It goes on once it has enough rows."
-            words = str(error).replace("Choose a later start.", advice)
-            error = SeriesError(words, error.status)
+            parts = [
+                advice if p == Remedy("later start") else p for p in parts_of(error)
+            ]
+            error = SeriesError(Message(*parts), error.status)
             failed = failed._replace(error=error)
         self.failures[series] = failed
         self._notices.append(failed)
@@ -264,7 +272,9 @@ class Update:
     def warn(self) -> None:
         """Issue the warnings. Call it before `commit`, as a warning may raise."""
         labels, waiting = self.rows.labels, self._waiting()
-        problems = {n: str(each.error) for n, each in self.failures.items()}
+        problems: dict[int, str] = {
+            n: Message(each.error) for n, each in self.failures.items()
+        }
         for n in self.touched:
             record = self.records[n]
             if self.strict and not record.has_results and self._is_old_problem(n):
@@ -278,8 +288,11 @@ class Update:
         if problems:
             first = min(problems)
             warn(
-                f"{len(problems)} of {len(labels)} series could not go on; see "
-                "status(). " + in_series(labels[first], problems[first]),
+                Message(
+                    f"{len(problems)} of {len(labels)} series could not go on; see "
+                    "status(). ",
+                    in_series(labels[first], problems[first]),
+                ),
                 SkippedSeriesWarning,
             )
         warn_short(self._shortest_calibration())
@@ -324,11 +337,11 @@ class Update:
     def commit(self) -> list[DatedEvent]:
         """Apply the draft to the state, and return the events that are new."""
         state, rows, results = self.state, self.rows, self.state.results
-        events = self._new_events() if self._started else self.events
-        for tick, series, event in events:
-            if isinstance(event, Alarm):
-                alarms = *self.records[series].alarms, _announced(tick, event)
-                self.records[series] = self.records[series]._replace(alarms=alarms)
+        replayed = filter(state.is_run, self._started)
+        reached = {n: int(state.rows.of(n)[0][-1]) for n in replayed}
+        events = self._new_events(reached) if self._started else self.events
+        for n in self._started.keys() & range(len(state.records)):
+            self.records[n] = sight.in_new_units(self.records[n], state.rows, rows, n)
         results.make_room("series", len(rows.labels))
         results.make_room("time", rows.ticks.shape[1])
         for series, counts in self._started.items():
@@ -347,12 +360,32 @@ class Update:
         state.plan, state.rows, state.fleet = self.plan, rows, self.fleet
         state.records, state.numbers = self.records, self.numbers
         state.all_pairs, state.controls = self.all_pairs, self.controls
-        return events
+        old_seams, state.seams = state.seams, self.seams
+        opened = [each for each in self._notices if isinstance(each, Opened)]
+        sight.measure(state, opened, self._started)
+        for series, record in enumerate(state.records):
+            if record.covered:
+                events = [*events, *following.follow(state, series)]
+        return [self._announce(each, reached, old_seams) for each in events]
 
-    def _new_events(self) -> list[DatedEvent]:
+    def _announce(
+        self, told: DatedEvent, reached: dict[int, int], old_seams: dict[int, int]
+    ) -> DatedEvent:
+        """Give an announcement its doubts, and put an alarm on record."""
+        tick, series, event = told
+        if not isinstance(event, Alarm | Moved):
+            return told
+        seam_is_new = self.seams.get(series) != old_seams.get(series)
+        event = replace(event, doubts=doubts(self.state, series, tick, seam_is_new))
+        if isinstance(event, Alarm):
+            event = replace(event, restated=bool(tick <= reached.get(series, EARLIEST)))
+            record = self.records[series]
+            alarms = *record.alarms, _announced(tick, event)
+            self.records[series] = record._replace(alarms=alarms)
+        return told._replace(event=event)
+
+    def _new_events(self, reached: dict[int, int]) -> list[DatedEvent]:
         """Match replayed alarms to those announced; return only the new events."""
-        state = self.state
-        reached = {n: state.rows.of(n)[0][-1] for n in self._started if state.is_run(n)}
         found: dict[int, list[Announced]] = {n: [] for n in self._started}
         for tick, series, event in self.events:
             # An alarm in a row that has only now arrived cannot have been announced.
@@ -377,4 +410,5 @@ class Update:
 
 
 def _announced(tick: int, event: Alarm) -> Announced:
-    return Announced(tick, tick, int(np.sign(event.gap)))
+    side, words = int(np.sign(event.gap)), " ".join(event.doubts)
+    return Announced(tick, tick, side, False, event.restated, words)

@@ -21,15 +21,16 @@ _SAMPLES, _SAMPLES_AT_ONCE = 1999, 50
 _ROWS_PER_TERM = 50  # beyond this, the null distribution no longer changes with m
 
 
-def dickey_fuller(e: Floats) -> Floats:
+def dickey_fuller(e: Floats, aside: Bools | None = None) -> Floats:
     """Return the augmented t-ratio of each of (series, m) residuals, lags by AIC.
 
-    It equals statsmodels' ``adfuller``, which takes one series at a time.
+    It equals statsmodels' ``adfuller``, which takes one series at a time. The changes
+    into and out of rows that are ``aside``, in all series alike, do not count.
     """
-    m = e.shape[1]
+    m = e.shape[1] - (0 if aside is None else int((aside[1:] | aside[:-1]).sum()))
     # Half of the rows as lags, the usual limit for a short sample, would fit exactly.
-    most = min(math.ceil(12 * (m / 100) ** 0.25), m // 3 - 1)
-    changes, terms = _lagged(e, most)
+    most = min(math.ceil(12 * (m / 100) ** 0.25), max(m // 3 - 1, 0))
+    changes, terms = _lagged(e, most, aside)
     stacked = np.concatenate([terms, changes[:, None]], axis=1).swapaxes(1, 2)
     gains = np.asarray(np.linalg.qr(stacked, mode="r"))[:, :, -1] ** 2
     # The residual sums of squares with no lag, one lag, and so on.
@@ -38,19 +39,23 @@ def dickey_fuller(e: Floats) -> Floats:
     chosen = (scores + 2 * np.arange(most + 1)).argmin(axis=1)
     found = np.empty(len(e))
     for lags in np.unique(chosen).tolist():
-        found[chosen == lags] = _t_ratio(e[chosen == lags], lags)
+        found[chosen == lags] = _t_ratio(e[chosen == lags], lags, aside)
     return found
 
 
-def _lagged(e: Floats, lags: int) -> tuple[Floats, Floats]:
+def _lagged(e: Floats, lags: int, aside: Bools | None) -> tuple[Floats, Floats]:
     """Return the changes, and as their regressors the last level and some lags."""
     changes, n = np.diff(e), e.shape[1] - 1
     lagged = [changes[:, lags - lag : n - lag] for lag in range(1, lags + 1)]
-    return changes[:, lags:], np.stack([e[:, lags:-1], *lagged], axis=1)
+    changes, terms = changes[:, lags:], np.stack([e[:, lags:-1], *lagged], axis=1)
+    if aside is None:
+        return changes, terms
+    kept = ~(aside[1:] | aside[:-1])[lags:]
+    return changes[:, kept], terms[..., kept]
 
 
-def _t_ratio(e: Floats, lags: int) -> Floats:
-    changes, terms = _lagged(e, lags)
+def _t_ratio(e: Floats, lags: int, aside: Bools | None = None) -> Floats:
+    changes, terms = _lagged(e, lags, aside)
     fit = regress(changes, terms[:, ::-1], "n")
     information, squares = fit.unexplained[:, -2:].T
     squares = np.maximum(squares, 1e-24 * dot(changes, changes) + np.finfo(float).tiny)

@@ -26,9 +26,12 @@ def filled(values: Floats, aside: Bools) -> Floats:
     rho = np.clip(rho, 0, 1 - 1e-6)
     for first, stop in stretches(aside):
         n = stop - first + 1
-        others = np.r_[values[:first], values[stop:][kept[stop:]]]
-        source = first - n - 1 if first > n else first
-        copy = others.take(source + np.arange(n + 1), mode="wrap")
+        before, after = (
+            values[max(first - n - 1, 0) : first],
+            values[stop:][kept[stop:]],
+        )
+        source = max(before, after[: n + 1], key=len)
+        copy = np.pad(source, (0, n + 1 - len(source)), "reflect")
         left, right = rho ** np.arange(1.0, n), rho ** np.arange(n - 1.0, 0, -1)
         if first and stop < len(values):
             left, right = (

@@ -66,14 +66,17 @@ def without_outliers(
     return np.where(aside, line_values(trial, x, i) + in_error.bridge, y), x, aside
 
 
-def longest_freeze(values: Floats) -> tuple[int, int]:
+def longest_freeze(
+    values: Floats, first: int = 0, last: float = math.inf
+) -> tuple[int, int]:
     """Return the first row and length of the longest constant stretch, or (0, 0).
 
-    A stretch counts only if it is too long to be chance, given how often the column
-    repeats elsewhere. So dummies, policy rates and coarse prices have none.
+    A stretch counts only if it has a row from ``first`` to ``last``, and is too long to
+    be chance, given how often the column repeats elsewhere. So dummies, policy rates
+    and coarse prices have none.
     """
     firsts = np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
-    lengths = np.diff(firsts)
+    lengths = np.diff(firsts) * ((firsts[1:] > first) & (firsts[:-1] <= last))
     length, n = int(lengths.max()), len(values)
     moves = len(lengths) - 1
     if length < FEWEST_FROZEN or moves < 2 * FEWEST_FROZEN:

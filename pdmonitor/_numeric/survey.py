@@ -13,6 +13,7 @@ from pdmonitor._numeric.regression import (
     autocorrelation_bias,
     combine,
     dot,
+    kept_fit,
     kept_residuals,
     n_deterministics,
     regress,
@@ -36,6 +37,7 @@ SPELL_COST = 0.9
 TREND_T = 7.0  # the t-ratio that a trend needs, under AR(1) errors
 STEP_T = 10.0  # that of a step, whose date is searched for
 DOUBT = 2.0  # standard errors that are added to the autocorrelation
+BLOCK_ROWS = 16.0  # over `_slow_share`, the most effective rows
 STEP_LEAD = 1.2  # a step must leave this many times less variance than a trend
 _STEP_TRIM = 0.1  # the share of rows at either end in which no step is looked for
 _SEASONS_F = 5.0  # the F-ratio that seasons need
@@ -58,19 +60,25 @@ def is_uneven(e: Floats) -> Bools:
 
     Without either, no trend, step or spell makes up a third of their variance.
     """
-    m, squares = e.shape[1], e * e
-    total = squares.sum(axis=1)
+    squares = e * e / dot(e, e)[:, None]
+    kurtosis = e.shape[1] * dot(squares, squares)
+    return np.asarray((_slow_share(e) > 0.2) | (kurtosis > 3.6))
+
+
+def _slow_share(e: Floats) -> Floats:
+    """Return the share of the residuals' variance that is in the means of blocks."""
+    m = e.shape[1]
     sums = np.add.reduceat(e, np.arange(_BLOCKS) * m // _BLOCKS, axis=1)
-    squares /= total[:, None]
-    is_slow = dot(sums, sums) * _BLOCKS / m > 0.2 * total
-    return np.asarray(is_slow | (m * dot(squares, squares) > 3.6))
+    return np.asarray(dot(sums, sums) * _BLOCKS / m / np.maximum(dot(e, e), 1e-300))
 
 
 def seasonal_share(e: Floats, seasons: Ints, slots: int) -> Floats:
     """Return the share of the residuals' variance due to seasons; 0 if not clear."""
     counts, m = season_counts(seasons, slots), e.shape[1]
     sums, n = season_sums(seasons, slots, e), np.count_nonzero(counts, axis=1)
-    share = dot(sums, sums / np.maximum(counts, 1)) / dot(e, e)
+    share = (dot(sums, sums / np.maximum(counts, 1)) - m * e.mean(axis=1) ** 2) / dot(
+        e, e
+    )
     is_clear = share * (m - n) > _SEASONS_F * (n + 1) * (1 - share)
     return np.where(is_clear & (m >= 3 * n), share, 0.0)
 
@@ -86,7 +94,14 @@ def survey(
     if trend != "n":
         spells = _find_spells(y, x, "ct" if try_trend else trend, room)
         has_trend, step = _trend_or_step(y, x, trend, ~spells)
-        has_trend &= try_trend
+        if (
+            some := spells.any(axis=1)
+        ).any():  # one side of a step can pass for a spell
+            whole = _trend_or_step(y[some], x[some], trend, np.ones_like(spells[some]))[
+                1
+            ]
+            step[some] = np.where(whole > 0, whole, step[some])
+        has_trend &= try_trend & (step == 0)
     if (try_trend or trend == "n") and (plain := ~has_trend).any():
         spells[plain] = _find_spells(y[plain], x[plain], trend, room[plain])
     return Survey(has_trend, spells, step)
@@ -105,19 +120,25 @@ def _effective_rows(e: Floats, kept: Bools, terms: int) -> Floats:
 
 def _trend_or_step(y: Floats, x: Floats, trend: str, kept: Bools) -> tuple[Bools, Ints]:
     """Return which series have a clear trend, and the row of any clear step instead."""
-    flat = kept_residuals(y, x, trend, kept) * kept
-    m, before = y.shape[1], kept.cumsum(axis=1)
-    spread = before * (before[:, -1:] - before)
-    inside = spread >= _STEP_TRIM * (1 - _STEP_TRIM) * before[:, -1:] ** 2
-    scores = inside * flat.cumsum(axis=1) ** 2 / np.maximum(spread, 1)
-    step, terms = 1 + scores.argmax(axis=1), x.shape[1] + n_deterministics(trend) + 1
+    fit, m = kept_fit(y, x, trend, kept), y.shape[1]
+    flat, before = fit.residual, kept.cumsum(axis=1)
+    # A step before each row explains its residuals' squared sum, over the part of the
+    # step that the regressors cannot imitate.
+    sums = (with_deterministics(x, trend) * kept[:, None]).cumsum(axis=2)
+    imitated = sum(combine(each, sums) ** 2 for each in fit.whitener.swapaxes(0, 1))
+    inside = np.abs(before / before[:, -1:] - 0.5) <= 0.5 - _STEP_TRIM
+    scores = inside * flat.cumsum(axis=1) ** 2 / np.maximum(before - imitated, 0.01)
+    step, terms = 1 + scores.argmax(axis=1), sums.shape[1] + 1
 
     def gain_from(term: Floats, least_t: float) -> tuple[Floats, Bools]:
         """Return the factor by which a term cuts the variance, and if that is clear."""
         wider = np.concatenate([x, np.broadcast_to(term, y.shape)[:, None]], axis=1)
         e = kept_residuals(y, wider, trend, kept) * kept
         gain = dot(flat, flat) / np.maximum(dot(e, e), 1e-24 * dot(flat, flat) + 1e-300)
-        return gain, gain > 1 + least_t**2 / _effective_rows(e, kept, terms)
+        # Noise on top of a slow error hides its persistence from the first lag.
+        by_blocks = BLOCK_ROWS / np.maximum(_slow_share(e), 1e-12)
+        rows = np.minimum(_effective_rows(e, kept, terms), by_blocks)
+        return gain, gain > 1 + least_t**2 / rows
 
     by_trend, has_trend = np.ones(len(y)), np.zeros(len(y), dtype=bool)
     if trend == "c":
@@ -144,6 +165,8 @@ def _trial_residuals(y: Floats, x: Floats, trend: str) -> Floats:
         "n",
     )
     squares = fit.unexplained[:, -1].reshape(len(y), -1) / kept.sum(axis=1)
+    # A fit that leaves out all of a dummy's rows would take those for a spell.
+    squares[(fit.unexplained[:, :-1] <= 0).any(axis=1).reshape(squares.shape)] = np.inf
     best = squares.argmin(axis=1) + (_BLOCKS - 1) * np.arange(len(y))
     return y - combine(fit.beta[best], terms)
 
@@ -152,34 +175,40 @@ def _find_spells(y: Floats, x: Floats, trend: str, room: Floats) -> Bools:
     """Return a mask of the stretches that lie too far from the line for chance."""
     m, terms = y.shape[1], x.shape[1] + n_deterministics(trend)
     e = _trial_residuals(y, x, trend)
-    # A smaller variance is the rounding error of an exact relation.
-    rounding = 1e-14 * y.var(axis=1)
+    # Where prices are coarse, a move of one tick is nothing unusual.
+    changes = np.abs(np.diff(y))
+    floor = changes.min(axis=1, where=changes > 0, initial=np.inf) ** 2 / 4
+    floor = np.maximum(floor, 1e-14 * y.var(axis=1))  # nor is rounding error
     variance = (np.partition(np.abs(e), m // 2)[:, m // 2] / _NORMAL_MEDIAN) ** 2
-    variance *= variance > rounding
-    spells = _far_stretches(e, variance, np.full(len(y), SPELL_SQUARE), room)
+    variance = np.maximum(variance, floor)
+    # This rough variance may be too large, so the first pass asks for half the cost.
+    spells = _far_stretches(
+        e, variance, np.full(len(y), SPELL_SQUARE), room, SPELL_COST / 2
+    )
     for _ in range(2):
         if not (some := np.flatnonzero(spells.any(axis=1))).size:
             break
         kept = ~spells[some]
         e = kept_residuals(y[some], x[some], trend, kept)
         least = SPELL_SQUARE * (1 + CHANCE_ROWS / _effective_rows(e, kept, terms))
-        variance = dot(e * kept, e) / kept.sum(axis=1)
-        spells[some] = _far_stretches(e, variance, least, room[some])
+        variance = np.maximum(dot(e * kept, e) / kept.sum(axis=1), floor[some])
+        spells[some] = _far_stretches(e, variance, least, room[some], SPELL_COST)
     return spells
 
 
-def _far_stretches(e: Floats, variance: Floats, least: Floats, room: Floats) -> Bools:
+def _far_stretches(
+    e: Floats, variance: Floats, least: Floats, room: Floats, cost: float
+) -> Bools:
     """Mark the costly runs of far rows whose mean square is ``least`` variances."""
     m, found = e.shape[1], np.zeros(e.shape, dtype=bool)
-    is_far = e * e > FAR**2 * np.where(variance > 0, variance, np.inf)[:, None]
-    series, row = np.nonzero(is_far)
+    series, row = np.nonzero(e * e > FAR**2 * variance[:, None])
     if not row.size:
         return found
     is_apart = np.diff(2 * m * series + row, prepend=-m) > max(2, LONGEST_PAUSE * m)
     begins = np.flatnonzero(is_apart)
     squares = np.add.reduceat(e[series, row] ** 2, begins)
     series, first, stop = series[begins], row[begins], row[np.roll(is_apart, -1)] + 1
-    needed = np.maximum(least[series] * (stop - first), SPELL_COST * m)
+    needed = np.maximum(least[series] * (stop - first), cost * m)
     costly, room = np.flatnonzero(squares > needed * variance[series]), room.copy()
     for n in costly[np.argsort(-squares[costly], kind="stable")].tolist():
         room[series[n]] -= stop[n] - first[n]

@@ -10,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from pdmonitor._base.display import SENTENCES, in_words, with_labels
-from pdmonitor._base.errors import check_count
+from pdmonitor._base.errors import InputError, check_count
 from pdmonitor._base.files import PathLike, check_writable, replacing
-from pdmonitor._base.text import printable
+from pdmonitor._base.text import in_series, printable
 from pdmonitor._base.workbook import write_workbook
 from pdmonitor._diagnostics.check import check_result
 from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
+from pdmonitor._diagnostics.monitored import Monitored
 from pdmonitor._page.settings import reproducing_call, settings_table
 from pdmonitor._page.verdict import opening
 from pdmonitor._report import panel_lines, summary, text
@@ -41,7 +42,11 @@ def to_excel(ds: xr.Dataset, path: PathLike) -> None:
 
 
 def to_html(
-    ds: xr.Dataset, path: PathLike, df: pd.DataFrame | None, max_series: int
+    ds: xr.Dataset,
+    path: PathLike,
+    df: pd.DataFrame | None,
+    max_series: int,
+    status: pd.DataFrame | None,
 ) -> None:
     """Write one HTML page, with its plots embedded."""
     import jinja2
@@ -52,6 +57,12 @@ def to_html(
     table, notes = summary.summary_and_notes(view)
     table = text.without_idle_columns(view, table)
     verdict, remarks = opening(view, table)
+    attention = [] if status is None else _attention(status)
+    if attention:
+        count = "this series" if len(attention) == 1 else f"{len(attention):,} series"
+        verdict.insert(
+            0, f"A break could now go unseen in {count}: see the list below."
+        )
     if logged := ds.attrs.get("logarithms"):
         remarks.append(
             f"These are natural logarithms: {logged}. A gap of 0.01 in one is about 1%."
@@ -59,7 +70,8 @@ def to_html(
     page: dict[str, Any] = {
         "title": view.relation(),
         "verdict": verdict,
-        "has_alarm": view.alarmed().any(),
+        "has_alarm": view.alarmed().any() or bool(attention),
+        "attention": attention,
         "remarks": remarks + text.closing_remarks(view),
         "settings": settings_table(view),
         "call": reproducing_call(view).split("\n"),
@@ -93,6 +105,19 @@ def to_html(
     html = environment.get_template("report.html").render(page)
     with replacing(path) as scratch:
         scratch.write_text(html, encoding="utf-8")
+
+
+def _attention(status: pd.DataFrame) -> list[str]:
+    """Return a line for each series of a live monitor that needs attention."""
+    if not {"status", "note", "needs_attention"} <= set(getattr(status, "columns", ())):
+        raise InputError("status must be the table from Monitor.status().")
+    troubled = status.loc[status["needs_attention"], ["status", "note"]]
+    return [
+        in_series(
+            label if status.index.name else None, f"Its status is '{word}'. {note}"
+        )
+        for label, word, note in troubled.itertuples()
+    ]
 
 
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
@@ -148,12 +173,13 @@ def _section(whole: View, run: int, df: pd.DataFrame | None) -> dict[str, Any]:
         section["notes"][-1] = row["note"].removeprefix(appearing(view)[0]).strip()
     ds = view.ds
     if df is not None:
+        monitored = Monitored(view, df)
         try:
-            section["check"] = _records(check_result(view, df))
+            section["check"] = _records(check_result(monitored))
         except ImportError as error:
             section["check"] = [{"facts": {}, "sentences": [str(error)]}]
         if view.alarmed()[0] and not view.is_reverse[0]:
-            diagnosis = diagnose(ds, df, _LEVEL)
+            diagnosis = diagnose(monitored, _LEVEL)
             section["diagnosis"], ds = _records(diagnosis), with_onsets(view, diagnosis)
     if view.has_paths:
         section["picture"] = _picture(

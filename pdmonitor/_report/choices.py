@@ -43,7 +43,7 @@ def choices(view: View) -> list[str]:
         if any(earlier):
             parts = [part for text in earlier for part in text.split("; ") if part]
             spells = [p.removesuffix(ASIDE) for p in parts if p.endswith(ASIDE)]
-            ranges = dict.fromkeys(", ".join(spells).split(", "))
+            ranges = sorted(set(", ".join(spells).split(", ")))
             before = [listing(ranges, _MOST_RANGES) + ASIDE] if spells else []
             if trends := len(parts) - len(spells):
                 before.insert(0, f"a trend in {trends} of {len(earlier)}")

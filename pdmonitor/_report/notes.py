@@ -3,6 +3,7 @@
 Each rule returns a sentence for the runs that it concerns.
 """
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -51,9 +52,11 @@ def notes_by_rule(view: View, shifts: Floats) -> Notes:
         "first row": _first_row(view),
         "outliers": _outliers(view),
         "frozen": _frozen(view),
+        "forgotten": _forgotten(view),
         "rare season": _rare_seasons(view),
         "persistence": _persistence(view),
         "regressors": _many_regressors(view),
+        "filled": _filled_rows(view),
         "far tail": _far_tail(view),
     }
 
@@ -179,6 +182,16 @@ def _many_regressors(view: View) -> dict[int, str]:
         + ("more rows." if calibrated[run] else "method='calibrated'.")
         for run in _where(has_many_regressors(view))
     }
+
+
+def _filled_rows(view: View) -> dict[int, str]:
+    is_many = view.numbers("n_set_aside") > 0.05 * view.numbers("m")
+    return dict.fromkeys(
+        _where(is_many & view.uses("boundary", WagnerWiedBoundary)),
+        "The Wagner-Wied critical values do not allow for rows that are set aside. If "
+        "those are at an end of the calibration, false alarms can be several times "
+        "alpha; method='calibrated' allows for them.",
+    )
 
 
 def _far_tail(view: View) -> dict[int, str]:
@@ -325,6 +338,19 @@ def outlier_sentence(date: str, count: int) -> str:
     """Name the first outlying row."""
     more = {1: "", 2: ", as is 1 more"}.get(count, f", as are {count - 1} more")
     return f"The row at {date} is an outlier{more}."
+
+
+def _forgotten(view: View) -> dict[int, str]:
+    """Say which rows the operator of a live monitor removed."""
+    found, notes = json.loads(view.ds.attrs.get("forgotten", "{}")), {}
+    for run, label in enumerate(view.series() if found else ()):
+        if own := found.get(str(label)):
+            count, first, last = own
+            dates = f"at {first}" if count == 1 else f"from {first} to {last}"
+            notes[run] = (
+                f"The operator removed {counted(count, 'row')} as bad, {dates}."
+            )
+    return notes
 
 
 def _rare_seasons(view: View) -> dict[int, str]:

@@ -82,31 +82,61 @@ class _Runs(NamedTuple):
         return np.asarray(own + self.pooled * of_walk / self.estimated)
 
 
+class Figures(NamedTuple):
+    """What the detectable shifts of some calibrations depend on, each as an array."""
+
+    m: Any
+    horizon: Any
+    deterministics: Any
+    regressors: Any  # whose slopes were estimated
+    margin: Any
+    autocorrelation: Any
+    long_run_variance: Any
+    residual_scale: Any
+    critical_value: Any
+    pooled_line_se: Any
+    n_set_aside: Any
+
+
 def detectable_shifts(view: View) -> Floats:
     """Return each run's detectable shift in y's units, or NaN if it is unknown."""
-    shifts = np.full(view.n_runs, np.nan)
-    scale = view.numbers("residual_scale")
-    table = _run_parameters(view)
-    known = np.asarray(np.isfinite(np.hstack(table)).all(axis=1))
+    m, shifts = view.numbers("m"), np.full(view.n_runs, np.nan)
+    horizon = np.where(np.isnan(view.horizons), m, view.horizons)
+    recorded = map(view.numbers, Figures._fields[5:])
+    table = np.array([m, horizon, *_terms(view), view.margins, *recorded])
     for runs, components in view.pipelines:
-        if all(components.values()) and (runs := runs[known[runs]]).size:
-            part = _Runs(*(column[runs] for column in table))
-            shifts[runs] = scale[runs] * np.ravel(_shift(part, components))
-    if (runs := np.flatnonzero(known & (view.margins > 0))).size:
-        part = _Runs(*(column[runs] for column in table))
-        margins = (view.margins / scale)[runs, None]
-        of_line = part.long_run * part.leverage
-        leaving = _smoothed(margins, _MEDIAN_WEIGHT, part.rho, part.after, of_line)
+        shifts[runs] = shifts_from(Figures(*table[:, runs]), components)
+    return shifts
+
+
+def shifts_from(figures: Figures, components: dict[str, Any]) -> Floats:
+    """Return the detectable shifts under some components; None stands for a user's."""
+    shifts, table = np.full(len(figures.m), np.nan), _parameters(figures, components)
+    known = np.isfinite(np.hstack(table)).all(axis=1)
+    if not (all(components.values()) and known.any()):
+        return shifts
+    runs = _Runs(*(column[known] for column in table))
+    scale, margin = figures.residual_scale[known], figures.margin[known]
+    found = scale * np.ravel(_shift(runs, components))
+    if margin.any():
+        needed, of_line = (margin / scale)[:, None], runs.long_run * runs.leverage
+        leaving = _smoothed(needed, _MEDIAN_WEIGHT, runs.rho, runs.after, of_line)
         # Noise can carry a smaller shift over the margin, but only for a moment.
-        leaving = np.maximum(scale[runs] * np.ravel(leaving), view.margins[runs])
-        shifts[runs] = np.maximum(shifts[runs], leaving)
+        leaving = np.maximum(scale * np.ravel(leaving), margin)
+        found = np.where(margin > 0, np.maximum(found, leaving), found)
+    shifts[known] = found
     return shifts
 
 
 def corrected_rho(view: View) -> Floats:
     """Return each run's residual autocorrelation, corrected for its bias."""
-    found, m = view.numbers("autocorrelation"), np.maximum(view.numbers("m"), 1)
-    return np.asarray(found + autocorrelation_bias(found, sum(_terms(view)), m))
+    return _unbiased(
+        view.numbers("autocorrelation"), sum(_terms(view)), view.numbers("m")
+    )
+
+
+def _unbiased(rho: Floats, terms: Any, m: Floats) -> Floats:
+    return np.asarray(rho + autocorrelation_bias(rho, terms, np.maximum(m, 1)))
 
 
 def _terms(view: View) -> tuple[Ints, Ints]:
@@ -115,24 +145,24 @@ def _terms(view: View) -> tuple[Ints, Ints]:
     return deterministics, view.n_estimated()
 
 
-def _run_parameters(view: View) -> _Runs:
-    m = view.numbers("m")
-    horizon = np.where(np.isnan(view.horizons), m, view.horizons)
-    critical = view.numbers("critical_value")
-    estimated = view.numbers("long_run_variance") / view.numbers("residual_scale") ** 2
-    rho = np.minimum(corrected_rho(view), 1 - 2 / np.maximum(m, 2))
-    if "n_set_aside" in view.ds:  # the autocorrelation includes lone outliers
-        robust = view.uses("estimator", RobustOLS) | view.uses(
-            "statistic", AdaptiveResiduals
-        )
-        robust &= view.numbers("n_set_aside") > 0
-        rho = np.where(robust, (estimated - 1) / (estimated + 1), rho)
-    pooled = (
-        np.nan_to_num(view.numbers("pooled_line_se") / view.numbers("residual_scale"))
-        ** 2
+def _parameters(figures: Figures, components: dict[str, Any]) -> _Runs:
+    m, scale = figures.m, figures.residual_scale
+    estimated = figures.long_run_variance / scale**2
+    rho = _unbiased(
+        figures.autocorrelation, figures.deterministics + figures.regressors, m
     )
-    rho = np.maximum(rho, -0.9)
-    columns = m, horizon, *_terms(view), rho, estimated, critical, pooled
+    rho = np.minimum(rho, 1 - 2 / np.maximum(m, 2))
+    if {RobustOLS, AdaptiveResiduals} & set(map(type, components.values())):
+        # The autocorrelation includes the lone outliers that these set aside.
+        rho = np.where(figures.n_set_aside > 0, (estimated - 1) / (estimated + 1), rho)
+    pooled = np.nan_to_num(figures.pooled_line_se / scale) ** 2
+    columns = (
+        *figures[:4],
+        np.maximum(rho, -0.9),
+        estimated,
+        figures.critical_value,
+        pooled,
+    )
     return _Runs(*(np.asarray(each, dtype=float)[:, None] for each in columns))
 
 

@@ -70,6 +70,9 @@ _FOOTNOTES = {
         "margin",
         "The detector crossed, but only inside the margin or on the other side.",
     ),
+    "forgotten": _Footnote(
+        "f", "rows removed", "The operator removed some rows as bad."
+    ),
     "rare season": _Footnote(
         "e", "rare season", "Some rows are in a season too rare to be given an effect."
     ),
@@ -77,6 +80,11 @@ _FOOTNOTES = {
         "r",
         "many regressors",
         "With so many regressors, false alarms may far exceed alpha.",
+    ),
+    "filled": _Footnote(
+        "a",
+        "set aside",
+        "With rows set aside, Wagner-Wied's false alarms may exceed alpha.",
     ),
     "mismatch": _Footnote("x", "mismatch", ""),
 }

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
 from pdmonitor._base.errors import InputError, listing
 from pdmonitor._base.text import label_text
@@ -47,6 +46,8 @@ def _has_p_values(view: View) -> Any:
 
 def q_values(view: View) -> Floats:
     """Return Benjamini and Hochberg's adjusted p-values, within each sweep point."""
+    from scipy.stats import false_discovery_control  # slow to import
+
     p, found = view.numbers("final_p_value"), np.full(view.n_runs, np.nan)
     tested = _has_p_values(view)
     for runs in view.points():

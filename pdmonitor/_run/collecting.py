@@ -16,6 +16,7 @@ from pdmonitor._base.errors import (
     warn,
 )
 from pdmonitor._base.progress import progress_bar, showing_progress
+from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._driver.events import Event
@@ -126,11 +127,10 @@ def issue_warnings(labels: list[Any], results: Results) -> None:
         if not_restarted > 0:
             reasons["could not restart"] = not_restarted
         counts = listing(f"{reason}: {n}" for reason, n in reasons.most_common())
-        warn(
-            f"{len(results.failures)} of {len(labels)} series could not be run "
-            f"({counts}); see status. {results.failures[min(results.failures)]}",
-            SkippedSeriesWarning,
-        )
+        what = f"{len(results.failures)} of {len(labels)} series could not be run"
+        first = results.failures[min(results.failures)]
+        message = Message(f"{what} ({counts})", remedy("see status"), ". ", first)
+        warn(message, SkippedSeriesWarning)
     warn_irregular(labels, results.irregular)
     rows = results["m"][ran]
     if "episode_m" in results.arrays:
@@ -144,7 +144,7 @@ def warn_irregular(labels: list[Any], messages: dict[int, str]) -> None:
         first, others = min(messages), len(messages) - 1
         message = in_series(labels[first], messages[first])
         if others:
-            message += f" {others} more series skip periods."
+            message = sentences(message, f"{others} more series skip periods.")
         warn(message, SkippedPeriodsWarning)
 
 

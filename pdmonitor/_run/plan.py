@@ -17,6 +17,7 @@ from pdmonitor._base.errors import (
     warn,
 )
 from pdmonitor._base.limits import FEWEST_ROWS, check_bytes
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Ints
 from pdmonitor._core.wiring import Pipeline, Wiring
 from pdmonitor._driver.model import Model, Policy
@@ -149,7 +150,7 @@ def check_size(settings: Settings, n_points: int, n_series: int, n_times: int) -
         8 * n_points * n_series * per_run,
         f"The result ({n_points:,} sweep points x {n_series:,} series x {n_times:,} "
         "dates)",
-        "Use fewer series or a smaller sweep, or backtest(..., keep='summary').",
+        Message("Use fewer series or a smaller sweep", remedy("keep summary"), "."),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdmonitor._base.errors import InputError, check_number, listing, suggestion
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.text import same_name
 from pdmonitor._driver.slopes import GivenSlopes
 
@@ -28,13 +29,13 @@ def given_slopes(
     else:
         check_number("beta, if not 'pooled' or a dict by column,", beta)
         if len(x) != 1:
-            remedy = "Leave it out."
+            advice = "Leave it out."
             if x:
-                remedy = f"Name its column, as in beta={{{x[0]!r}: {beta}}}."
-            raise InputError(
-                f"beta={beta} is the slope of a single regressor, and there are "
-                f"{len(x)}. {remedy}"
-            )
+                advice = Message(
+                    "Name its column, as in ", remedy("slope", x[0], beta), "."
+                )
+            fault = f"beta={beta} is the slope of a single regressor, and there are"
+            raise InputError(Message(f"{fault} {len(x)}. ", advice))
         by_column = {x[0]: float(beta)}
     return GivenSlopes.of(np.array([by_column.get(name, np.nan) for name in x]))
 

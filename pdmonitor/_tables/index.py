@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.text import label_text
 from pdmonitor._frames.calendar import read_times
 from pdmonitor._frames.dates import Remedies, day_comes_first, parse_dates
@@ -19,7 +20,7 @@ from pdmonitor._tables.options import Options
 _MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
 _CODES = {"monthly": "M", "quarterly": "Q", "annual": "Y"}
 _REMEDIES = Remedies(
-    order="Give dayfirst=True or dayfirst=False.",
+    order=Message("Give ", remedy("day order"), "."),
     form="Write all dates one way, such as 1996-01-31.",
     mixed="Choose the rows to keep with frequency={kind!r}, or the other kind.",
 )

@@ -82,6 +82,7 @@ class BootstrapBoundary(SimulatedBoundary):
                     sample.trend,
                     list(kinds[row]),
                     pooled,
+                    sample._unfilled.aside[row] if sample._unfilled else None,
                 )
                 for span, futures in model.draw(total, horizon):
                     y = futures.line(line, i) + futures.e

@@ -20,7 +20,7 @@ from scipy import special
 from scipy.linalg import lapack
 
 from pdmonitor._base.errors import SeriesError
-from pdmonitor._base.types import Floats, Ints, Keys, State, frozen
+from pdmonitor._base.types import Bools, Floats, Ints, Keys, State, frozen
 from pdmonitor._core.engine import BLOCK_CELLS
 from pdmonitor._core.inputs import Pooled, line_errors
 from pdmonitor._numeric import streams, tuning
@@ -89,7 +89,11 @@ def _noise(
 
 
 class StableFutures:
-    """A model of one calibration sample, from its (p, m) regressors and residuals."""
+    """A model of one calibration sample, from its (p, m) regressors and residuals.
+
+    The error's model is not fitted on rows that were set ``aside`` and filled in, so
+    the futures have the larger error of a line from the other rows.
+    """
 
     def __init__(
         self,
@@ -98,7 +102,9 @@ class StableFutures:
         trend: str,
         kinds: list[str],
         pooled: Pooled | None = None,
+        aside: Bools | None = None,
     ) -> None:
+        self.kept = np.ones(len(e), dtype=bool) if aside is None else ~aside
         self.trend, self.pooled = trend, pooled
         if pooled is not None:
             pooled_kinds = list(kinds_of(pooled.x)[0])
@@ -106,7 +112,7 @@ class StableFutures:
         self.x, self.e, self.d = x, e, n_deterministics(trend)
         self.centre = x.mean(axis=1, keepdims=True) * (trend != "n")
         self.regressors = RegressorFutures(x, kinds)
-        m, p = len(e), len(x)
+        m, p = int(self.kept.sum()), len(x)
         if m < (needed := self.d + 2 * p + 2 + tuning.FEWEST_DEGREES):
             raise SeriesError(
                 f"The bootstrap needs at least {needed} calibration rows here, and has "
@@ -140,6 +146,9 @@ class StableFutures:
         design = self._design(max_lags, max_lags + 1)
         others = np.vstack([design[:-max_lags], self.e[max_lags:-1]])
         rest = np.vstack([design[-max_lags:], self.e[max_lags + 1 :]])
+        others, rest = (
+            each.compress(self.kept[max_lags + 1 :], 1) for each in (others, rest)
+        )
         rest = rest - rest @ _pseudoinverse(others).T @ others
         gains = np.asarray(np.linalg.qr(rest.T, mode="r"))[:, -1] ** 2
         squares = np.cumsum(gains[::-1])[::-1][1:]  # after one lag, two, and so on
@@ -153,9 +162,11 @@ class StableFutures:
         ``on_now`` and ``on_before`` are the coefficients of e_i and e_(i-1) on those
         terms, so that for any rho theirs are ``on_now - rho * on_before``.
         """
-        self.lags, design = lags, self._design(lags, lags + 1)
+        kept = self.kept[lags + 1 :]
+        self.rows = lags + np.flatnonzero(kept)  # of the regressors' innovations
+        design = self._design(lags, lags + 1).compress(kept, 1)
         self.solver = _pseudoinverse(design)
-        now, before = self.e[lags + 1 :], self.e[lags:-1]
+        now, before = self.e[self.rows + 1], self.e[self.rows]
         self.on_now, self.on_before = self.solver @ now, self.solver @ before
         now, before = now - self.on_now @ design, before - self.on_before @ design
         self.information = max(float(before @ before), 1e-24 * float(self.e @ self.e))
@@ -212,7 +223,7 @@ class StableFutures:
         shocks = self.shocks.take(rows)
         shocks *= noise.tail_factor
         shocks *= sigma
-        rows += self.lags
+        rows = self.rows.take(rows)
         x, innovations = self.regressors.draw(rows)
         shocks += combine(coefficients[:, d + p : d + 2 * p], innovations)
         forcing = combine(coefficients[:, d : d + p], x - self.centre)

@@ -290,6 +290,11 @@ def files():
         show("Its peak memory / that of read_csv", 2.5, ours() / theirs())
 
 
+def importing():
+    found = ratio(process("import pdmonitor"), process("import pandas, xarray"), 9)
+    show("import pdmonitor / import pandas, xarray", 2, *found)
+
+
 def nightly():
     command = "from pdmonitor._cli.main import main; assert main() in (0, 3)"
     with tempfile.TemporaryDirectory() as folder:
@@ -310,7 +315,7 @@ def nightly():
         )
         show(
             "A nightly watch, 1,000 x 2,500 / importing and read_csv",
-            5.5,
+            4.2,
             *ratio(night, plain, 7),
         )
 
@@ -374,6 +379,7 @@ BENCHMARKS = {
         grid,
         power,
         files,
+        importing,
         nightly,
         calibrated,
         jobs,

@@ -43,6 +43,8 @@ FEEDS = {
         stata(MONTHS, "tm"),
         f"{MODEL} --frequency monthly",
     ),
+    "version3/watch/plain": (plain, MODEL),
+    "version3/watch/tickers": (tickers, f"{MODEL} --by code"),
     "version2/watch/plain": (plain, f"{MODEL} --log y x"),
     "version2/watch/quarterly-stata": (stata(QUARTERS, "tq"), MODEL),
     "version2/watch/tickers": (tickers, f"{MODEL} --by code"),

@@ -70,6 +70,7 @@ class NightlyJob(RuleBasedStateMachine):
     def calibrate(self, policy, missing, wide):
         self.feed, self.wide, self.events = Feed(), wide, []
         self.retired, self.forgotten, self.checked = set(), set(), None
+        self.acknowledged = set()
         boundary = pm.BootstrapBoundary(replications=19)
         self.call = {"y": "y", "x": "x", "by": "name", "draws": 0, **policy}
         self.call |= {"method": "calibrated", "boundary": boundary}
@@ -89,7 +90,9 @@ class NightlyJob(RuleBasedStateMachine):
 
     def attempt(self, method, *arguments, **options):
         """Call the monitor; an error must leave every saved byte as it was."""
-        before = self.saved()
+        before, ds = self.saved(), self.live.result()
+        ran = ds["name"][ds["status"].isin(["stable", "alarm"])].to_numpy().tolist()
+        reached = {name: self.accepted(name).index[-1] for name in ran}
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 events = method(*arguments, **options) or []
@@ -97,7 +100,20 @@ class NightlyJob(RuleBasedStateMachine):
             assert self.saved() == before
             return False
         self.events += [(e.series, e.time) for e in events if e.kind == "alarm"]
+        self.check_announcements(events, reached)
         return True
+
+    def check_announcements(self, events, reached):
+        for event in events:
+            if event.kind == "alarm":
+                last = reached.get(event.series)
+                assert event.restated == (last is not None and event.time <= last)
+            if event.kind == "moved":  # only an acknowledged gap is followed
+                assert event.series in self.acknowledged
+            if event.kind in ("alarm", "moved"):
+                y = self.accepted(event.series).loc[: event.time, "y"]
+                if y.iloc[-8:].nunique() == 1:
+                    assert "frozen" in " ".join(event.doubts)
 
     def accepted(self, name):
         state = self.live._state
@@ -128,6 +144,16 @@ class NightlyJob(RuleBasedStateMachine):
     def revise(self, name, age, by):
         self.feed.y[name][self.feed.today - age] += by
 
+    @rule(name=SERIES, by=st.sampled_from([-18, 24]))
+    def spoil_the_calibration(self, name, by):
+        self.feed.y[name][20:26] = self.feed.x[name][20:26] + by
+        self.download(1, N, None, name, "restate", True)
+
+    @rule(name=SERIES)
+    def freeze(self, name):
+        today = self.feed.today
+        self.feed.y[name][today : today + 9] = self.feed.y[name][today - 1]
+
     @rule(name=SERIES, overlap=st.sampled_from([30, N]), revisions=MODES)
     def split(self, name, overlap, revisions):
         self.feed.scale[name] /= 2
@@ -151,10 +177,18 @@ class NightlyJob(RuleBasedStateMachine):
     @rule(name=SERIES | st.none())
     def acknowledge(self, name):
         if self.attempt(self.live.acknowledge, name):
+            self.acknowledged |= set(name or "abc")
             alarms = self.live.alarms()
             assert alarms["acknowledged"][
                 alarms["series"] == (name or alarms["series"])
             ].all()
+
+    @rule(control=st.sampled_from(["acknowledge", "accept", "retire"]))
+    def a_control_acts_or_says_that_it_did_not(self, control):
+        live = copy.deepcopy(self.live)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            getattr(live, control)("b")
+        assert bool(caught) == (len(live.controls()) == len(self.live.controls()))
 
     @rule(name=st.sampled_from("bc"))
     def retire(self, name):
@@ -191,6 +225,27 @@ class NightlyJob(RuleBasedStateMachine):
             self.check_alarms(self.check_result())
             for name in status.index[status["status"] == "watching"]:
                 self.check_watching(name)
+            self.check_canary(status)
+
+    def check_canary(self, status):
+        """A shift of 30 deviations is announced, unless the series is flagged now."""
+        alarms, live = self.live.alarms(), copy.deepcopy(self.live)
+        flagged = {*alarms.loc[~alarms["acknowledged"], "series"], *self.retired}
+        rows = {}
+        for name in status.index[~status["needs_attention"]].difference(list(flagged)):
+            last = self.accepted(name).iloc[-10:]
+            scale = 2.0 ** np.log2(last["y"] / last["x"]).round().iloc[-1]
+            days = pd.bdate_range(last.index[-1], periods=21, name="date")[1:]
+            gap = (last["y"] / scale - last["x"])[-5:].median()
+            noise = np.random.default_rng(0).normal(size=(2, 20))
+            x = last["x"].iloc[-1] + noise[0].cumsum()
+            y = scale * (x + gap + noise[1] + np.copysign(30, gap))
+            rows[name] = pd.DataFrame({"y": y, "x": x}, days)
+        for name, own in rows.items():
+            events = live.update(self.frame({name: own}), revisions="keep")
+            changes = {getattr(e, "change", e.kind) for e in events if e.series == name}
+            is_told = changes & {"alarm", "left", "widened"}
+            assert is_told or live.status().loc[name, "needs_attention"], name
 
     def check_result(self):
         ds = self.live.result()

@@ -131,7 +131,8 @@ def test_forgotten_rows_stay_out_and_can_reveal_an_alarm():
     live = pm.calibrate(wide, **CALL, start=START)
     assert not live.alarmed
     assert len(kinds(live.forget(wide.index[40:46]), "alarm")) == 1
-    assert live.update(wide) == live.forget(wide.index[40]) == []
+    with pytest.warns(UserWarning, match="did nothing"):
+        assert live.update(wide) == live.forget(wide.index[40]) == []
     with pytest.warns(pm.SkippedPeriodsWarning):
         expected = pm.monitor(wide.drop(wide.index[40:46]), **CALL, start=START)
     xr.testing.assert_equal(live.result(), expected)

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pdmonitor as pm
-from pdmonitor._numeric.filling import filled
+from pdmonitor._numeric.filling import filled, without_rows
 from tests.helpers import METHODS, shared_path
 
 DAYS = pd.bdate_range("2020-01-01", periods=600, name="date")
@@ -39,7 +39,7 @@ def advised(text):
     """Return the arguments that a note or a conclusion names."""
     words = re.search(r"(?:[Ww]ith) ((?:trend|exclude|begin|seasonal)=.*)", text)[1]
     words = re.split(r", or with| the sample|\.( |$)", words)[0]
-    return eval(f"dict({words})")
+    return eval(f"dict({words.replace(' and ', ', ')})")
 
 
 @pytest.mark.parametrize(
@@ -262,7 +262,7 @@ def test_check_allows_for_choosing_the_trend():
     assert found == pytest.approx(2 * both.min())
 
 
-@pytest.mark.parametrize(("rows", "warns"), [(2, False), (20, True)])
+@pytest.mark.parametrize(("rows", "warns"), [(2, False), (10, True)])
 @pytest.mark.parametrize("first", [150, 350])
 @pytest.mark.parametrize("how", ["forget", "drop"])
 def test_a_long_hole_under_a_trend_is_announced(how, first, rows, warns, recwarn):
@@ -334,3 +334,131 @@ def test_the_recommended_call_on_real_funds():
     ds = pm.backtest(logs["2012":"2016"], "GLD", "IAU", "2014", **method, **policy)
     # The funds' published fees are 0.40% and 0.25% a year.
     assert 252 * ds["episode_trend_slope"].median() == pytest.approx(-0.0015, abs=4e-4)
+
+
+def test_weeks_are_read_as_they_print(tmp_path):
+    weeks = pd.period_range("2010", periods=600, freq="W")
+    df, call = pair(spell=20).set_axis(weeks), CALL | {"start": weeks[300]}
+    repair = advised(note(pm.monitor(df, **call)))
+    assert pm.monitor(df, **call, **repair)["n_set_aside"] == 15
+    pm.calibrate(df, **call, exclude=weeks[5]).save(tmp_path / "s.npz")
+    assert pm.Monitor.load(tmp_path / "s.npz").result()["n_set_aside"] == 1
+
+
+@pytest.mark.parametrize("row", [100, 150, 200])
+def test_a_step_is_dated_even_where_x_can_imitate_it(row):
+    frames = {n: pair(n) for n in range(20)}
+    for df in frames.values():
+        df["x"] *= 10
+        df["y"] += 0.9 * df["x"] + 10 * (row > ROW)
+    ds = pm.backtest(pd.concat(frames, names=["n"]), **CALL, by="n")
+    assert {advised(text)["begin"] for text in ds["repair"].data} == {f"{DAYS[row]:%F}"}
+
+
+def test_a_dummy_that_is_only_in_excluded_rows_is_refused():
+    with pytest.raises(pm.InputError, match="'d' is constant.*less those set aside"):
+        pm.monitor(
+            pair().assign(d=1.0 * IN_SPELL), **CALL | {"x": ["x", "d"]}, exclude=SPELL
+        )
+
+
+def test_a_mean_is_no_seasonal_pattern():
+    assert (
+        pm.monitor(pair().eval("y = y - x + 5"), **CALL | {"x": []}, trend="n")[
+            "repair"
+        ]
+        == ""
+    )
+
+
+def test_many_short_holes_add_up():
+    df = pair(trend=0.2)
+    df.iloc[304::4, 0] = np.nan
+    with pytest.warns(pm.SkippedPeriodsWarning, match="the trend counts rows"):
+        pm.monitor(df, **CALL, trend="ct", missing="drop")
+
+
+AUTO = CALL | {"calibration": "auto"}
+
+
+def many(make, count=60):
+    return pd.concat({seed: make(seed) for seed in range(count)}, names=["n"])
+
+
+def plus(df, error):
+    return df.assign(y=df["y"] + error)
+
+
+def walks(seed):
+    steps = np.random.default_rng(seed).normal(size=(600, 2))
+    return pd.DataFrame(steps.cumsum(axis=0), DAYS, ["y", "x"])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda seed: pair(seed, trend=0.006),
+        lambda seed: (
+            pair(seed, rho=0.9).eval("y = 0.3 * (y - x)").round().eval("x = 0.0")
+        ),
+        lambda seed: plus(pair(seed, rho=0), 3 * (ROW >= 150)),
+    ],
+    ids=["a faint trend", "coarse prices", "a step"],
+)
+def test_what_auto_leaves_alone(make):
+    panel = many(make).eval("y = y - x")
+    ds = pm.backtest(panel, **AUTO | {"x": []}, by="n")
+    assert (ds["choices"] != "").mean() < 0.25
+
+
+def test_a_spell_may_pause():
+    ds = pm.monitor(plus(pair(), 16 * (IN_SPELL & (ROW != 107))), **AUTO)
+    assert ds["choices"] == f"{SPELL[0]} to {SPELL[1]} set aside"
+
+
+def test_filled_noise_keeps_its_variance_and_a_dummy_its_values():
+    noise = np.random.default_rng(0).normal(size=(300, 600))
+    assert np.std([filled(e, IN_SPELL)[IN_SPELL] for e in noise]) < 1.1
+    values = np.vstack([pair().to_numpy().T, ROW >= 107])
+    found = without_rows(values, np.full(2, np.nan), "c", IN_SPELL)
+    np.testing.assert_array_equal(found[2], values[2])
+
+
+def test_a_long_fill_adds_no_jump():
+    aside = (ROW[:200] >= 55) & (ROW[:200] < 145)
+    assert np.abs(np.diff(filled(ROW[:200] * 1.0, aside))).max() < 4
+
+
+def test_auto_leaves_half_the_rows():
+    ds = pm.monitor(pair(spell=30), **AUTO, exclude=(DAYS[155], DAYS[294]))
+    assert ds["n_set_aside"] == 140
+
+
+def test_auto_does_not_take_a_dummy_for_a_spell():
+    panel = many(lambda seed: pair(seed, spell=15).assign(d=1.0 * IN_SPELL))
+    ds = pm.backtest(panel, **AUTO | {"x": ["x", "d"]}, by="n")
+    assert (ds["choices"] == "").all()
+
+
+def test_the_threshold_allows_for_a_line_that_ends_early():
+    call = CALIBRATED | {"trend": "ct", "by": "n", "keep": "summary"}
+    panel = many(pair, 30)
+    ds = pm.backtest(panel, **call, exclude=(DAYS[160], DAYS[299]))
+    assert ds["alarmed"].sum() <= 5
+    ds = pm.monitor(pair(), **CALL, method="wagner-wied", exclude="2021-01")
+    assert "do not allow for rows that are set aside" in note(ds)
+
+
+def test_a_cost_of_one_and_a_half_has_a_note():
+    assert "a trend" in note(pm.monitor(pair(trend=0.012, rho=0), **CALL, beta=1))
+
+
+def test_unrelated_pairs_rarely_pass_or_are_told_to_begin_later():
+    found = pm.check(many(walks, 100), **CALL, by="n", exclude=(DAYS[90], DAYS[209]))
+    assert (found["engle_granger_p"] <= 0.05).mean() <= 0.12
+    assert found["conclusion"].str.contains("With begin=.*with that").mean() < 0.04
+
+
+def test_check_names_a_faint_trend():
+    panel = many(lambda seed: pair(seed, rho=0.9, trend=0.015), 15)
+    assert pm.check(panel, **AUTO, by="n")["conclusion"].str.contains("too faint").any()

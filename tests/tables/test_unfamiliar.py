@@ -217,7 +217,7 @@ def test_packed_tables(cli, monkeypatch):
         with pytest.raises(pm.InputError, match="damaged"):
             pm.read_table(f"cut-{name}")
         for _ in range(2):
-            assert cli(f"watch {name} --state {name}.npz --y y --x a --strict")[0] == 0
+            assert cli(f"watch {name} --state {name}.npz --y a --x b --strict")[0] == 0
     monkeypatch.setattr(formats, "MOST_BYTES", len(text) - 1)
     with pytest.raises(pm.InputError, match="Unpacked, it is over the limit"):
         pm.read_table("a.csv.gz")

@@ -1,0 +1,103 @@
+"""Signs that a series' rows are not what they seem, for its status and its alarms."""
+
+import numpy as np
+
+from pdmonitor._base.types import Ints
+from pdmonitor._driver.holes import hole_sentence
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._live.sight import stale_units
+from pdmonitor._live.state import Line, LiveState
+from pdmonitor._numeric.outliers import FEWEST_FROZEN, longest_freeze, without_outliers
+from pdmonitor._report.notes import frozen_sentence, outlier_sentence
+from pdmonitor.statistics import AdaptiveResiduals
+
+_LATELY = 20  # rows before an announcement, in which a fault could have caused it
+
+
+def frozen(
+    state: LiveState, series: int, first: int, last: int, after: int = -1
+) -> str:
+    """Name a value frozen in rows ``first`` to ``last``, unless so by row ``after``."""
+    values = state.rows.of(series)[1]
+    for name, column in zip(state.rows.names[series], values, strict=True):
+        near = column[max(first + 1 - FEWEST_FROZEN, 0) : last + 1]
+        if np.count_nonzero(near[1:] == near[:-1]) >= FEWEST_FROZEN - 1:
+            row, length = longest_freeze(column, first, last)
+            if length and row + FEWEST_FROZEN - 1 > after:
+                return frozen_sentence(name, state.rows.text(series, row), length)
+    return ""
+
+
+def dates_given(state: LiveState, series: int, since: int, until: int = NEVER) -> Ints:
+    """Return the ticks between two, with those of dropped and forgotten rows."""
+    record, ticks = state.records[series], state.rows.of(series)[0]
+    until = min(until, ticks[-1])
+    if record.pending.ticks.size or record.forgotten.ticks.size:
+        ticks = np.unique(np.r_[ticks, record.pending.ticks, record.forgotten.ticks])
+    first, stop = np.searchsorted(ticks, [since, until], "right")
+    return ticks[max(first - 1, 0) : stop]
+
+
+def skip_sentence(state: LiveState, ticks: Ints) -> str:
+    """Describe the longest skip among some ticks, if there is one."""
+    spacing, calendar = state.fleet.model.spacing, state.rows.calendar
+    return (
+        spacing.fitted_to(calendar, ticks).longest_skip(calendar, ticks)
+        if spacing
+        else ""
+    )
+
+
+def hole(state: LiveState, series: int, line: Line) -> tuple[int, str]:
+    """Return the tick and the note of a hole that has left a line's trend behind."""
+    row = int(state.results["hole_time"][0, series])
+    if not line.start - line.m < row < line.stop:
+        return NEVER, ""
+    return int(state.rows.ticks[series, row]), hole_sentence(
+        state.rows.text(series, row)
+    )
+
+
+def doubts(
+    state: LiveState, series: int, tick: int, seam_is_new: bool
+) -> tuple[str, ...]:
+    """Return the reasons to doubt an announcement at a tick."""
+    ticks = state.rows.of(series)[0]
+    row = int(np.searchsorted(ticks, tick))
+    line = [each for each in state.lines(series) if each.start <= row][-1]
+    first, seam = max(row - _LATELY, 0), state.seams.get(series, NEVER)
+    hole_tick, hole_note = hole(state, series, line)
+    found = [
+        frozen(state, series, first, row),
+        _outlier(state, series, line, row),
+        skip_sentence(state, dates_given(state, series, ticks[first], tick)),
+        hole_note if hole_tick <= tick else "",
+        stale_units(state, series),
+    ]
+    if seam <= tick and (seam_is_new or seam >= ticks[first]):
+        found.append(
+            f"The rows from {state.rows.calendar.text(seam)} came without any seen "
+            "before, so a split or a change of units there could not be noticed."
+        )
+    return tuple(filter(None, found))
+
+
+def _outlier(state: LiveState, series: int, line: Line, row: int) -> str:
+    """Name a lone outlier that could have raised an alarm at a row."""
+    first = line.start - line.m
+    values = state.rows.of(series)[1][:, first : row + 2]
+    if (
+        is_last := values.shape[1] == row + 1 - first
+    ):  # suppose that the next is as before
+        values = np.c_[values, values[:, -2]]
+    found = without_outliers(values[:1], values[None, 1:], "c", line.m)[2][0, :-1]
+    # A statistic that sums never forgets an outlier; the adaptive one sets it aside.
+    statistic = state.fleet.model.wiring.pipelines[0].statistic
+    since = row - 2 if isinstance(statistic, AdaptiveResiduals) else line.start
+    rows = first + np.flatnonzero(found)
+    if not (rows := rows[rows >= since]).size:
+        return ""
+    date = state.rows.text(series, rows[0])
+    if is_last and rows[0] == row:
+        return f"The row at {date} is the first to jump, and may be a bad value."
+    return outlier_sentence(date, len(rows))

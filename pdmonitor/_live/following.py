@@ -1,0 +1,136 @@
+"""Following the gap of a series whose alarm was acknowledged. This is not a test."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pdmonitor._base.remedies import Message, remedy
+from pdmonitor._base.text import gap_text
+from pdmonitor._base.types import Floats
+from pdmonitor._core.corridor import RECENT_ROWS, Corridor
+from pdmonitor._driver.event_maker import DatedEvent
+from pdmonitor._driver.events import Moved
+from pdmonitor._live.series import Covered, Record
+from pdmonitor._live.state import Line, LiveState
+
+# In standard deviations of the calibration residuals. A gap is back within _NEAR. A
+# move counts if it passes the detectable shift, which is held within _NOISE. One of
+# _FAR that does not double the gap needs attention.
+_NEAR, _NOISE, _FAR = 1.5, (5.0, 10.0), 20.0
+_ROWS_BACK = 10
+_CAVEAT = "This describes the gap, and is not a test."
+_CHANGES = {
+    "returned": "The gap has come back to the line.",
+    "left": "The gap has left the line again, and is {now}.",
+    "widened": "The gap is {now}, at least twice as far as when acknowledged.",
+}
+
+
+def _alarmed_line(state: LiveState, series: int, row: int) -> Line | None:
+    """Return the line that had alarmed by a row, unless another has replaced it."""
+    lines = [each for each in state.lines(series) if each.alarm <= row < each.stop]
+    return lines[-1] if lines else None
+
+
+def _recent(state: LiveState, series: int, line: Line, row: int) -> Floats:
+    """Return the last gaps up to a row, of which there are always enough."""
+    return state.gaps(series, line, row + 1 - _ROWS_BACK, row + 1)
+
+
+def _is_back(gaps: Floats, near: float) -> bool:
+    recent = np.median(gaps), np.median(gaps[-RECENT_ROWS:]), gaps[-1] / 2
+    return bool(np.abs(recent).max() < near)
+
+
+def _corridor(state: LiveState) -> Corridor:
+    return state.fleet.model.wiring.pipelines[0].corridor or Corridor()
+
+
+def _near(state: LiveState, line: Line) -> float:
+    return max(_NEAR * line.scale, _corridor(state).margin / 2)
+
+
+def covered_now(state: LiveState, series: int) -> Covered | None:
+    """Return what an acknowledgement covers now; None if the series is being tested."""
+    record, row = state.records[series], int(state.rows.count[series]) - 1
+    if not record.sight or not record.has_results or state.is_reverse:
+        return None
+    if (line := _alarmed_line(state, series, row)) is None:
+        return None
+    gaps = _recent(state, series, line, row)
+    # Just after a jump, the median has not yet followed the last gap.
+    gap = max(float(np.median(gaps[-RECENT_ROWS:])), float(gaps[-1]), key=abs)
+    noise = np.clip(record.sight.size, *np.multiply(_NOISE, line.scale))
+    is_back = _is_back(gaps, _near(state, line))
+    return Covered(
+        int(state.rows.ticks[series, row]), 0.0 if is_back else gap, float(noise)
+    )
+
+
+def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
+    """Announce what a series' acknowledgement does not cover in its new rows."""
+    record, (ticks, _) = state.records[series], state.rows.of(series)
+    if not (covered := record.covered) or covered.has_lapsed or not record.has_results:
+        return
+    first = int(np.searchsorted(ticks, covered.tick, "right")) - 1
+    if (line := _alarmed_line(state, series, first)) is None:
+        state.records[series] = record._replace(covered=None)
+        return
+    stop, corridor = min(line.stop, len(ticks)), _corridor(state)
+    gaps = state.gaps(series, line, first + 1 - _ROWS_BACK, stop)
+    windows = np.lib.stride_tricks.sliding_window_view(gaps, _ROWS_BACK)
+    distances = corridor.distance(gaps[None])[0, -len(windows) :]
+    # The first row was seen before, but a restatement may have changed it.
+    for tick, window, distance in zip(
+        ticks[first:stop].tolist(), windows, distances, strict=True
+    ):
+        was = abs(covered.gap) if covered.gap * window[-1] > 0 else 0.0
+        covered, change = covered._replace(tick=tick), ""
+        if distance > max(2 * was, was + covered.noise, corridor.margin):
+            covered, change = (
+                covered._replace(has_lapsed=True),
+                "widened" if was else "left",
+            )
+        elif covered.gap and _is_back(
+            window, min(_near(state, line), abs(covered.gap))
+        ):
+            covered, change = covered._replace(gap=0.0), "returned"
+        if change:
+            gap, label = float(window[-1]), state.rows.labels[series]
+            words = f"{_CHANGES[change].format(now=gap_text(gap))} {_CAVEAT}"
+            time = state.rows.calendar.label(tick)
+            yield DatedEvent(tick, series, Moved(time, label, {}, change, gap, words))
+        if covered.has_lapsed:
+            record = _lapsed(record)
+            break
+    state.records[series] = record._replace(covered=covered)
+
+
+def _lapsed(record: Record) -> Record:
+    """Withdraw the acknowledgement of the latest alarm that has one."""
+    alarms = list(record.alarms)
+    seen = [n for n, each in enumerate(alarms) if each.acknowledged]
+    for n in seen[-1:]:
+        alarms[n] = alarms[n]._replace(acknowledged=False)
+    return record._replace(alarms=tuple(alarms))
+
+
+def described(state: LiveState, series: int) -> tuple[str, bool]:
+    """Return the status note on an acknowledgement, and whether it needs attention."""
+    covered, row = state.records[series].covered, int(state.rows.count[series]) - 1
+    if covered is None or (line := _alarmed_line(state, series, row)) is None:
+        return "", False
+    acknowledge = remedy("acknowledge", state.rows.labels[series])
+    again = Message(" To cover the gap as it is now, use ", acknowledge, ".")
+    if covered.has_lapsed:
+        date = state.rows.calendar.text(covered.tick)
+        return Message(f"Its acknowledgement lapsed at {date}.", again), True
+    now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
+    far = max(_FAR * line.scale, _corridor(state).margin)
+    if covered.gap and abs(now - covered.gap) > far and abs(now) > covered.noise:
+        words = f"{gap_text(covered.gap)}, and is now {gap_text(now)}."
+        return Message("The gap was acknowledged at ", words, again), True
+    what = (
+        "doubles, or comes back to the line" if covered.gap else "leaves the line again"
+    )
+    return f"It is not being tested. It is announced if the gap {what}.", False

@@ -1,0 +1,174 @@
+"""How large a shift each series could find, and whether that has grown many times."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from pdmonitor._base.remedies import Message, remedy
+from pdmonitor._base.text import rounded
+from pdmonitor._base.types import Floats
+from pdmonitor._core.adapters import is_built_in
+from pdmonitor._core.contract import SLOTS
+from pdmonitor._driver.fleet import Opened
+from pdmonitor._frames.rows import Rows
+from pdmonitor._live.series import Record, Sight
+from pdmonitor._live.state import LiveState
+from pdmonitor._numeric.regression import n_deterministics
+from pdmonitor._report.sensitivity import Figures, shifts_from
+
+_SEVERAL = 3.0  # times the usual detectable shift, at which a series needs attention
+# A first calibration has none to compare with, so it is compared with this many
+# standard deviations of its residuals once repaired.
+_SHARP = 10.0
+_SPLIT = 1.15  # a restatement by a smaller factor is taken for a dividend
+
+
+def _shifts(state: LiveState, figures: Figures) -> Floats:
+    (pipeline,) = state.fleet.model.wiring.pipelines
+    chosen = {slot: getattr(pipeline, slot) for slot in SLOTS}
+    return shifts_from(
+        figures, {s: c if is_built_in(c) else None for s, c in chosen.items()}
+    )
+
+
+def shifts_in_force(state: LiveState) -> Floats:
+    """Return each series' detectable shift; without a horizon, one from now on."""
+    unknown = (math.nan,) * len(Figures._fields)
+    table = [
+        r.sight.figures if r.sight and r.has_results else unknown for r in state.records
+    ]
+    figures = Figures(*np.array(table).T)
+    if state.fleet.model.policy.horizon is None:
+        steps = 2 * state.results["n_monitored"][0]
+        figures = figures._replace(horizon=np.maximum(figures.m, steps))
+    return _shifts(state, figures)
+
+
+def measure(
+    state: LiveState, opened: Iterable[Opened], replayed: Iterable[int]
+) -> None:
+    """Update each series' sight from its new calibrations; of a replay, the last."""
+    found: dict[int, list[Sight]] = {}
+    for notice in opened:
+        for series, each in zip(
+            notice.cohort.series.tolist(), _sights(state, notice), strict=True
+        ):
+            found.setdefault(series, []).append(each)
+    replayed = set(replayed)
+    for series, sights in found.items():
+        record = state.records[series]
+        if (sight := record.sight) is None:
+            record, sight = (
+                record._replace(accepted=int(state.rows.of(series)[0][-1])),
+                sights[0],
+            )
+        elif series in replayed:
+            sights = sights[-1:]
+        for new in sights:
+            usual = sight.usual
+            if new.size < _SEVERAL * usual:
+                usual = min(sight.accepted, new.size)
+            sight = sight._replace(figures=new.figures, size=new.size, usual=usual)
+        state.records[series] = record._replace(sight=sight)
+
+
+def _sights(state: LiveState, opened: Opened) -> list[Sight]:
+    """Return what each member's sight would be if this were its first calibration."""
+    cohort, (fit,), model = opened.cohort, opened.fits, state.fleet.model
+    corridor, p = model.wiring.pipelines[0].corridor, len(state.plan.variables) - 1
+    columns = Figures(
+        m=cohort.m,
+        horizon=cohort.horizon or cohort.m,
+        deterministics=n_deterministics(cohort.trend),
+        regressors=p - (sum(model.given.mask) if model.given else 0),
+        autocorrelation=fit.autocorrelation,
+        long_run_variance=fit.long_run_variance,
+        residual_scale=fit.residual_scale,
+        critical_value=fit.critical_value,
+        pooled_line_se=0 if fit.pooled_line_se is None else fit.pooled_line_se,
+        n_set_aside=0 if fit.set_aside is None else fit.set_aside.sum(axis=1),
+        margin=corridor.margin if corridor else 0,
+    )
+    table = np.array(np.broadcast_arrays(*columns), dtype=float)
+    sizes = _shifts(state, Figures(*table))
+    sizes = np.fmax(
+        np.where(np.isfinite(sizes), sizes, fit.residual_scale), columns.margin
+    )
+    sharp = _SHARP * np.fmin(opened.clean_scale, fit.residual_scale)
+    usual = np.clip(sharp, columns.margin, sizes).tolist()
+    return [
+        Sight(tuple(figures), size, own, own, (1.0,) * (p + 1))
+        for figures, size, own in zip(
+            table.T.tolist(), sizes.tolist(), usual, strict=True
+        )
+    ]
+
+
+def in_new_units(record: Record, old: Rows, new: Rows, series: int) -> Record:
+    """Carry a series' sight and covered gap over a restatement, such as a split."""
+    (old_ticks, before), (ticks, after) = old.of(series), new.of(series)
+    _, at_old, at_new = np.intersect1d(old_ticks, ticks, True, return_indices=True)
+    factors = []
+    # A split scales the changes from row to row, and in logarithms leaves them alone.
+    for was, now in zip(
+        np.diff(before[:, at_old]), np.diff(after[:, at_new]), strict=True
+    ):
+        ratios = np.abs(now[was != 0] / was[was != 0])
+        factor = float(np.median(ratios)) if ratios.size else 1.0
+        factors.append(factor if factor > 0 and _is_split(factor) else 1.0)
+    if sight := record.sight:
+        units = tuple(a * b for a, b in zip(sight.units, factors, strict=True))
+        usual, accepted = sight.usual * factors[0], sight.accepted * factors[0]
+        record = record._replace(
+            sight=sight._replace(usual=usual, accepted=accepted, units=units)
+        )
+    if covered := record.covered:
+        gap, noise = covered.gap * factors[0], covered.noise * factors[0]
+        record = record._replace(covered=covered._replace(gap=gap, noise=noise))
+    return record
+
+
+def _is_split(factor: float) -> bool:
+    return not 1 / _SPLIT < factor < _SPLIT
+
+
+def stale_units(state: LiveState, series: int) -> str:
+    """Say if a split has left the margin or a known slope in the old units."""
+    sight, model = state.records[series].sight, state.fleet.model
+    if sight is None:
+        return ""
+    (y, *x), mask = sight.units, model.given.mask if model.given else ()
+    stale = ["margin"] if state.plan.settings.margin and _is_split(y) else []
+    if any(
+        is_given and _is_split(y / own) for own, is_given in zip(x, mask, strict=False)
+    ):
+        stale.append("known slope")
+    if not stale:
+        return ""
+    names = zip(state.rows.names[series], sight.units, strict=True)
+    scaled = " and ".join(
+        f"{n!r} by {factor:.3g}" for n, factor in names if _is_split(factor)
+    )
+    return Message(
+        f"A restatement has multiplied {scaled}, which leaves the "
+        f"{' and the '.join(stale)} in the old units. To change that, ",
+        remedy("new monitor"),
+        ".",
+    )
+
+
+def blindness(state: LiveState, series: int, shift: float) -> str:
+    """Say if a series could find only a far larger shift than it should."""
+    sight = state.records[series].sight
+    if math.isinf(shift):
+        return "Its horizon is too short for this method to find any shift."
+    if sight is None or sight.size < _SEVERAL * sight.usual:
+        return ""
+    times = f"{sight.size / sight.usual:,.0f} times"
+    if math.isnan(shift):
+        return f"Its calibration's residuals are {times} as large as they should be."
+    return (
+        f"Its calibration lets it find only a shift of about {rounded(shift)}, which "
+        f"is {times} what it should be. Look for bad rows or a break in it."
+    )

@@ -1,0 +1,387 @@
+"""A live monitor announces a large break, or says that it could not."""
+
+import json
+import pickle
+import shutil
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.signal import lfilter
+
+import pdmonitor as pm
+from pdmonitor._base.remedies import Message, remedy
+from pdmonitor._cli.messages import in_command
+from tests.helpers import ROOT, daily, prices
+
+CALL = {"y": "y", "x": "x", "method": "calibrated", "horizon": 300, "alpha": 0.01}
+FLAGS = "--method calibrated --horizon 300 --alpha 0.01"
+WATCH = "watch p.csv --state s.npz --quiet --strict"
+CLEAN = daily(prices(n=400))
+DAYS, ROW = CLEAN.index, np.arange(400)
+TABLE = CLEAN.join(daily(prices(1, n=400)).set_axis(["c", "d"], axis=1))
+
+
+def shifted(*steps, df=CLEAN):
+    """Return data whose gap takes each (row, level) in turn."""
+    gap = np.zeros(400)
+    for row, level in steps:
+        gap[row:] = level
+    return df.assign(y=df["y"] + gap)
+
+
+def concern(live):
+    (row,) = live.status().itertuples()
+    return row.note if row.needs_attention else ""
+
+
+def told(events):
+    return [
+        getattr(e, "change", e.kind) for e in events if e.kind in ("alarm", "moved")
+    ]
+
+
+def night(cli, df, flags=""):
+    df.to_csv("p.csv")
+    return cli(f"{WATCH} {flags}")
+
+
+@pytest.mark.parametrize("method", ["calibrated", "randomised", "wagner-wied"])
+@pytest.mark.parametrize("options", [{}, {"margin": 8}, {"beta": 1, "trend": "ct"}])
+def test_the_detectable_shift_is_that_of_the_calibration_in_force(method, options):
+    call = CALL | options | {"method": method, "horizon": 60}
+    live = pm.calibrate(CLEAN[:190], **call, start=DAYS[100], renew=120)
+    alone = pm.monitor(CLEAN[40:190], **call, start=DAYS[160]).cointmon.summary()
+    found = live.status()["detectable_shift"].item()
+    assert found == pytest.approx(alone["detectable_shift"].item())
+
+
+def test_without_a_horizon_the_detectable_shift_grows():
+    live = pm.calibrate(CLEAN[:60], "y", "x")
+    first = live.status()["detectable_shift"].item()
+    live.update(CLEAN)
+    longer = pm.monitor(CLEAN, "y", "x", DAYS[60], horizon=680).cointmon.summary()
+    assert first != live.status()["detectable_shift"].item()
+    assert live.status()["detectable_shift"].item() == longer["detectable_shift"].item()
+
+
+@pytest.mark.parametrize("way_out", ["correct", "accept"])
+def test_a_restatement_that_blinds_needs_attention_while_it_lasts(way_out, tmp_path):
+    live = pm.calibrate(CLEAN[:100], **CALL, revisions="restate")
+    live.update(shifted((30, -40), (40, 0))[:110])
+    live.save(tmp_path / "s.npz")
+    live = pm.Monitor.load(tmp_path / "s.npz")
+    assert "times what it should be" in concern(live)
+    if way_out == "accept":
+        before = live.result()
+        live.accept()
+        xr.testing.assert_identical(live.result(), before)
+        assert live.controls()["control"].tolist() == ["accept"]
+    else:
+        live.update(CLEAN[:110])
+    assert not concern(live)
+
+
+def test_renewals_that_creep_are_compared_with_the_first_calibration():
+    df = CLEAN.assign(
+        y=CLEAN["x"] + CLEAN.eval("y - x") * np.exp(np.maximum(ROW - 100, 0) / 130)
+    )
+    call = CALL | {"horizon": 50, "renew": 100, "method": "randomised"}
+    live = pm.calibrate(df[:100], **call)
+    live.update(df[:210])
+    assert not concern(live)
+    live.update(df)
+    assert "times what it should be" in concern(live)
+
+
+@pytest.mark.parametrize("method", ["randomised", "calibrated"])
+def test_a_first_calibration_can_be_blind(method):
+    df = shifted((50, -400), (51 if method == "randomised" else 60, 0))
+    assert "should be" in concern(pm.calibrate(df[:100], **CALL | {"method": method}))
+
+
+@pytest.mark.parametrize(
+    ("options", "factors", "stale"),
+    [
+        ({}, (10, 1), None),
+        ({"margin": 3}, (0.5, 1), "margin"),
+        ({"margin": 3}, (1, 0.5), None),
+        ({"margin": 3, "beta": 1}, (0.97, 0.97), None),
+        ({"beta": 1}, (1, 0.5), "known slope"),
+        ({"beta": 1}, (0.5, 0.5), None),
+    ],
+)
+def test_a_split_leaves_settings_in_old_units(options, factors, stale):
+    live = pm.calibrate(CLEAN[:100], **CALL, **options, revisions="restate")
+    live.update(CLEAN[:110] * list(factors))
+    assert (
+        f"leaves the {stale} in the old" in concern(live)
+        if stale
+        else not concern(live)
+    )
+    live.update(CLEAN[:110])
+    assert not concern(live)
+
+
+def test_a_frozen_price_needs_attention_and_is_a_doubt():
+    df = CLEAN.copy()
+    df.iloc[120:200, 0] = df.iloc[119, 0]
+    live = pm.calibrate(df[:123], **CALL, start=DAYS[100])
+    assert not concern(live)
+    live.update(df[:124])
+    assert "'y' is frozen at one value for 5 rows" in concern(live)
+    live.accept()
+    (alarm,) = (e for e in live.update(df[:200]) if e.kind == "alarm")
+    assert not concern(live)
+    assert "'y' is frozen" in alarm.doubts[0]
+    assert live.alarms()["doubts"].item() == alarm.doubts[0]
+
+
+@pytest.mark.parametrize("way_out", ["fill", "accept"])
+def test_skipped_rows_need_attention(way_out):
+    with pytest.warns(pm.SkippedPeriodsWarning):
+        live = pm.calibrate(CLEAN.drop(DAYS[20:30])[:100], **CALL, revisions="restate")
+    assert not concern(live)
+    with pytest.warns(pm.SkippedPeriodsWarning):
+        live.update(CLEAN[130:140])
+    assert f"skipped between {DAYS[109]:%F} and {DAYS[130]:%F}" in concern(live)
+    live.accept() if way_out == "accept" else live.update(CLEAN[100:140])
+    assert not concern(live)
+
+
+POLICIES = [{}, {"renew": 100, "restart": 250}, {"seasonal": True, "trend": "ct"}]
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        ([], []),
+        ([(200, 22)], []),
+        ([(200, 35)], ["widened"]),
+        ([(200, -15)], ["left"]),
+        ([(200, 0)], ["returned"]),
+        ([(200, 0), (250, 15), (280, 0)], ["returned", "left"]),
+        ([(200, 80), (201, 15)], []),
+    ],
+)
+def test_an_acknowledgement_covers_the_gap_as_it_was(later, expected, policy, tmp_path):
+    df, call = shifted((160, 15), *later)[:300], CALL | policy | {"beta": 1}
+    live = pm.calibrate(df[:163], **call, start=DAYS[150])
+    live.acknowledge()
+    live.save(tmp_path / "s.npz")
+    events = live.update(df)
+    assert told(events) == expected
+    lapsed = bool({"left", "widened"} & set(expected))
+    assert live.alarms()["acknowledged"].tolist() == [not lapsed]
+    assert bool(concern(live)) == lapsed
+    assert live.status()["gap"].item() == pytest.approx(
+        df.eval("y - x").iloc[-1], abs=1
+    )
+    xr.testing.assert_equal(live.result(), pm.backtest(df, **call, start=DAYS[150]))
+    again = pm.Monitor.load(tmp_path / "s.npz")
+    by_row = [e for n in range(163, 300, 7) for e in again.update(df[: n + 7])]
+    moves = [
+        [(e.time, e.gap) for e in each if e.kind == "moved"]
+        for each in (events, by_row)
+    ]
+    assert moves[0] == moves[1]
+
+
+def test_a_far_move_that_does_not_double_the_gap_needs_attention():
+    df = shifted((160, 100), (200, 130))
+    live = pm.calibrate(df[:170], **CALL, start=DAYS[100])
+    live.acknowledge()
+    assert told(live.update(df)) == []
+    assert "The gap was acknowledged at" in concern(live)
+    live.acknowledge()
+    assert "acknowledged" not in concern(live)
+
+
+def test_an_acknowledged_gap_survives_a_split():
+    df = shifted((160, 15))
+    live = pm.calibrate(df[:170], **CALL, start=DAYS[100], revisions="restate")
+    live.acknowledge()
+    assert told(live.update(df[:300] * [10, 1])) == []
+
+
+def test_acknowledged_gaps_do_not_chatter():
+    noise = np.random.default_rng(0).normal(size=(40, 400))
+    errors = lfilter([0.6], [1, -0.8], noise) + 5 * (ROW >= 150)
+    frames = {n: CLEAN.assign(y=CLEAN["x"] + e) for n, e in enumerate(errors)}
+    panel = pd.concat(frames, names=["n"]).swaplevel().sort_index()
+    live = pm.calibrate(panel[: 40 * 180], **CALL, by="n", beta=1, start=DAYS[150])
+    live.acknowledge()
+    assert len(live.alarms()) >= 10
+    assert len([e for e in live.update(panel) if e.kind == "moved"]) <= 2
+
+
+def test_a_clean_alarm_has_no_doubts_and_a_replayed_one_is_marked():
+    live = pm.calibrate(CLEAN[:100], **CALL, revisions="restate")
+    for at, restated in (150, False), (120, True):
+        (alarm,) = (e for e in live.update(shifted((at, 15))) if e.kind == "alarm")
+        assert (alarm.doubts, alarm.restated) == ((), restated)
+    assert live.alarms()["restated"].tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("stop", "words"), [(151, "first to jump"), (200, "an outlier")]
+)
+def test_an_outlier_is_a_doubt(stop, words):
+    live = pm.calibrate(CLEAN[:100], **CALL | {"method": "wagner-wied"})
+    events = live.update(shifted((150, 5000), (151, 0))[:stop])
+    assert [words in e.doubts[0] for e in events if e.kind == "alarm"] == [True]
+
+
+@pytest.mark.parametrize("length", [1, 5])
+def test_rows_without_overlap_after_a_refused_split_are_a_doubt(length):
+    live, split = pm.calibrate(CLEAN[:150], **CALL), CLEAN * [0.5, 1]
+    with pytest.raises(pm.InputError, match="split"):
+        live.update(split[145:151])
+    events = [
+        e for n in range(150, 160, length) for e in live.update(split[n : n + length])
+    ]
+    (alarm,) = (e for e in events if e.kind == "alarm")
+    assert "came without any seen before" in alarm.doubts[-1]
+
+
+def test_a_download_that_spans_the_seam_removes_the_doubt():
+    live, df = pm.calibrate(CLEAN[:150], **CALL), shifted((155, 15))
+    live.update(df[150:152])
+    assert [e.doubts for e in live.update(df[140:170]) if e.kind == "alarm"] == [()]
+
+
+def test_controls_that_do_nothing_say_so():
+    live = pm.calibrate(TABLE[:100], pairs=["y~x", "c~d"])
+    live.retire("c")
+    for control, arguments, words in [
+        (live.acknowledge, (), "no alarm"),
+        (live.accept, (), "nothing that it could accept"),
+        (live.retire, ("c",), "already retired"),
+        (live.add_pairs, ("y~x",), "already watched"),
+        (live.add_pairs, ("c~d",), "Retired for good"),
+    ]:
+        with pytest.warns(UserWarning, match=words):
+            control(*arguments)
+
+
+def test_the_command_announces_moves_and_doubts_in_one_line(cli):
+    df = shifted((160, 15), (200, 0), (250, -20))
+    night(cli, df[:150], f"--y y --x x {FLAGS}")
+    code, out, _ = night(cli, df[150:170])
+    assert (code, out.count("\n"), "Doubt: The rows from" in out) == (3, 1, True)
+    assert night(cli, df[:190], "--acknowledge") == (0, "", "")
+    code, out, _ = night(cli, df[:240])
+    assert (code, out[:7], "is not a test" in out) == (0, "Back at", True)
+    df[:260].to_csv("p.csv")
+    code, out, _ = cli("watch p.csv --state s.npz --json")
+    (move,) = json.loads(out)["moves"]
+    assert (code, move["change"], move["doubts"]) == (3, "left", [])
+
+
+def test_the_command_accepts_a_new_normal(cli):
+    night(cli, CLEAN[:100], f"--y y --x x {FLAGS} --revisions restate")
+    code, _, err = night(cli, shifted((30, -40), (40, 0))[:110])
+    assert (code, "use --accept." in err) == (4, True)
+    assert cli(f"{WATCH} --accept") == (0, "", "")
+
+
+@pytest.mark.parametrize("out", ["gone/r.html", "r.pdf", "r.xlsx"])
+def test_an_output_that_fails_stops_no_alarm(cli, out, monkeypatch):
+    monkeypatch.setattr("pdmonitor._page.writing.write_workbook", lambda *_: 1 / 0)
+    night(cli, CLEAN[:150], f"--y y --x x {FLAGS}")
+    assert night(cli, CLEAN[:155], f"--out {out}")[0] == 4
+    code, text, err = night(cli, shifted((160, 15))[:170], f"--out {out} --plot p.png")
+    assert (code, "New alarm" in text, f"{out} was not written" in err) == (
+        3,
+        True,
+        True,
+    )
+    assert Path("p.png").exists()
+
+
+def test_the_page_lists_what_needs_attention_without_a_column(cli):
+    night(cli, TABLE[:150], f"--pairs y~x c~d {FLAGS} --revisions keep")
+    later = shifted((160, 15), df=TABLE)[:200].drop(columns="d")
+    code, _, err = night(cli, later, "--out r.html")
+    page = Path("r.html").read_text("utf-8")
+    assert (code, "not written" in err) == (3, False)
+    assert "There is no column &#39;d&#39;" in page
+    assert "When did the break begin" in page
+
+
+def test_a_report_after_forget_takes_the_frame_that_was_fed():
+    df = shifted((120, -30), (126, 0), (200, 15))
+    live = pm.calibrate(df, **CALL, start=DAYS[100])
+    live.forget(DAYS[120:126])
+    ds = live.result()
+    assert ds.cointmon.diagnose(df)["onset"].item() == DAYS[200]
+    assert "removed 6 rows as bad" in ds.cointmon.report()
+
+
+@pytest.mark.parametrize("release", ["this", "earlier"])
+def test_one_file_holds_back_no_other_pair(cli, release):
+    def call(stop, names, flags=""):
+        for name in names:
+            days_off = DAYS[[50, *range(151, 190, 2)]] if name == "d" else []
+            TABLE[[name]].drop(days_off)[: DAYS[stop - 1]].to_csv(f"{name}.csv")
+        files = " ".join(f"{name}.csv" for name in names)
+        code = cli(f"watch {files} --state s.npz --quiet --strict {flags}")[0]
+        return code, pm.Monitor.load("s.npz").result()["n_monitored"].data.tolist()
+
+    call(150, "yxcd", f"--pairs y~x c~d {FLAGS}")
+    if release == "earlier":
+        live = pm.Monitor.load("s.npz")
+        del live.metadata["lost_dates"]
+        live.save("s.npz")
+    assert call(200, "yxcd") == (0, [50, 30])
+    assert call(210, "yx", "--retire d") == (0, [60, 30])
+
+
+def test_a_state_from_python_takes_new_columns_and_a_lone_unended_row(cli):
+    pm.calibrate(CLEAN[:150], pairs="all").save("s.npz")
+    Path("p.csv").write_text(CLEAN[150:151].to_csv().rstrip())
+    assert cli("watch p.csv --state s.npz")[1].startswith("1 new row")
+    night(cli, TABLE[:160].drop(columns="d"))
+    assert pm.Monitor.load("s.npz").status().index.tolist() == ["y~x", "y~c", "x~c"]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_earlier_states_go_on_with_a_lone_unended_row(cli, version):
+    shutil.copy(ROOT / f"tests/data/version{version}/watch/plain.npz", "s.npz")
+    rows = prices(n=100).set_axis(pd.bdate_range("2020", periods=100, name="date"))
+    for row in (80, 81):
+        Path("p.csv").write_text(rows[row : row + 1].to_csv().rstrip())
+        code, out, _ = cli("watch p.csv --state s.npz")
+        assert (code, out[:9]) == (0, "1 new row")
+
+
+def test_an_acknowledged_state_of_format_3_goes_on_and_is_followed():
+    live = pm.Monitor.load(ROOT / "tests/data/version3/acknowledged.npz")
+    df = shifted((160, 15), (250, 60))[:270]
+    assert told(live.update(df)) == ["widened"]
+    call = CALL | {"horizon": 40, "renew": 100, "restart": 200, "trend": "ct"}
+    fresh = pm.calibrate(df, **call, start=DAYS[100])
+    xr.testing.assert_allclose(live.result(), fresh.result())
+    shifts = [each.status()["detectable_shift"].item() for each in (live, fresh)]
+    assert shifts[0] == pytest.approx(shifts[1])
+
+
+def test_a_killed_worker_gives_one_line(cli, monkeypatch):
+    def killed(*_, **__):
+        raise BrokenProcessPool
+
+    monkeypatch.setattr(pm, "backtest", killed)
+    code, _, err = cli("run data.csv --y y --x a --start 1995Q1 --jobs 2")
+    assert (code, err.count("\n"), "worker process was killed" in err) == (2, 1, True)
+
+
+def test_a_remedy_is_worded_for_python_and_the_command():
+    label = "a b).retire()"
+    error = pm.InputError(Message("Use ", remedy("retire", label), "."))
+    error = pickle.loads(pickle.dumps(error))
+    assert str(error) == f"Use retire({label!r})."
+    assert in_command(error) == f"Use --retire '{label}'."
