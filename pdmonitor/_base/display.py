@@ -76,5 +76,13 @@ def with_labels(table: pd.DataFrame) -> pd.DataFrame:
 
 def table_lines(table: pd.DataFrame) -> list[str]:
     """Return a table as aligned lines."""
-    text = with_labels(table).to_string(index=False)
-    return [printable(line.rstrip()) for line in text.split("\n")]
+    columns = []
+    for name, column in with_labels(table).items():
+        cells = column.tolist()
+        if not all(isinstance(cell, str) for cell in cells):  # pandas is slow on text
+            columns.append(column.to_frame().to_string(index=False).split("\n"))
+            continue
+        cells = [printable(each) for each in (str(name), *cells)]
+        width = max(map(len, cells))
+        columns.append([each.rjust(width) for each in cells])
+    return [printable(" ".join(row).rstrip()) for row in zip(*columns, strict=True)]

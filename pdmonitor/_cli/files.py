@@ -12,6 +12,7 @@ import pandas as pd
 
 import pdmonitor as pm
 from pdmonitor._base.errors import InputError, UnusedOptionError, check_choice
+from pdmonitor._cli.messages import in_command
 from pdmonitor._cli.parser import READING
 
 _SEPARATOR = "::"
@@ -28,6 +29,7 @@ class Input:
     key: str = ""  # under which `watch` remembers it
     name: str = ""  # by which --y and --x may call it
     frequency: str | None = None
+    fault: str = ""  # why it could not be read, if other files can go on without it
     own_dates: bool = False  # whether each series in it had a column of dates
     offsets_change: bool = False
     is_unfinished: bool = False  # whether its last line was left for a later call
@@ -76,11 +78,16 @@ def _with_marks(options: dict[str, Any], *sources: dict[str, Any]) -> dict[str, 
 
 
 def read_inputs(
-    arguments: argparse.Namespace, memory: dict[str, Any], frequency: str | None = None
+    arguments: argparse.Namespace,
+    memory: dict[str, Any],
+    frequency: str | None = None,
+    *,
+    may_lack: bool = False,
 ) -> list[Input]:
     """Read every file, noting its options in ``memory``.
 
-    ``frequency`` is that of the saved monitor, if there is one.
+    ``frequency`` is that of the saved monitor, if there is one. With ``may_lack``, a
+    file that cannot be read gets a ``fault``, as long as another can be.
     """
     inputs, seen = list(map(parse_input, arguments.files)), Counter[str]()
     shared = memory["reading"] = shared_options(arguments, memory.get("reading", {}))
@@ -109,13 +116,14 @@ def read_inputs(
         if is_packed := _is_packed(each.path):  # a truncated archive fails anyway
             earlier.pop("last_line", None)
         options = _with_marks(earlier | shared | each.options, shared, each.options)
+        is_guess &= "last_line" not in shared | each.options
         try:
-            each.table = _read(each, options, unused)
-        except InputError:
-            if not is_guess or "last_line" in shared | each.options:
+            each.table = _read_rows(each, options, unused, is_guess)
+        except (InputError, OSError) as error:
+            if not may_lack or all(o.fault for o in inputs if o is not each):
                 raise
-            options.pop("last_line", None)  # that line may be the file's only row
-            each.table = _read(each, options, unused)
+            each.fault = in_command(error)
+            continue
         found = dict(each.table.attrs)
         ends = is_packed or _ends_its_last_line(each.path)
         each.is_unfinished = options.get("last_line") == "wait" and not ends
@@ -144,6 +152,27 @@ def _ends_its_last_line(path: str) -> bool:
     with Path(path).expanduser().open("rb") as file:
         file.seek(max(0, file.seek(0, os.SEEK_END) - 8))
         return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
+def _read_rows(
+    each: Input,
+    options: dict[str, Any],
+    unused: dict[str, list[UnusedOptionError]],
+    is_guess: bool,
+) -> pd.DataFrame:
+    """Read a file whose last line, if that waits for its end, may be its only row."""
+    try:
+        return _read(each, options, unused)
+    except InputError:
+        if options.pop("last_line", None) != "wait":
+            raise
+    table = _read(each, options, unused)
+    if not is_guess:
+        raise InputError(
+            f"The only row of {each.label} has no line end, so the download may be "
+            "cut. If this feed does not end its last line, pass --last-line take."
+        )
+    return table
 
 
 def _read(

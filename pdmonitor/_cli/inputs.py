@@ -34,6 +34,7 @@ class Data(NamedTuple):
     dropped: dict[str, int]
     last_dates: dict[str, Any]
     concerns: list[str]
+    columns: dict[str, list[Any]]
 
     def lines(self) -> list[str]:
         """Say how many rows a join of several files dropped."""
@@ -175,7 +176,10 @@ def read_data(
     flags = _shaping(arguments, None if is_new else memory.get("shaping", {}))
     _settle_logs(arguments.log, flags, seen)
     memory["shaping"], by = flags, settings.get("by")
-    inputs = read_inputs(arguments, memory, seen and seen.frequency)
+    may_lack = not is_new and settings.get("pairs") is not None
+    inputs = read_inputs(arguments, memory, seen and seen.frequency, may_lack=may_lack)
+    concerns = [f"{each.fault} That file is left out." for each in inputs if each.fault]
+    inputs = [each for each in inputs if not each.fault]
     where = flags.get("where", [])
     # The series of --stack are rows only once they have been stacked.
     later = [
@@ -193,7 +197,6 @@ def read_data(
     if "stack" in flags:
         shaping.stack_series(inputs, settings["by"])
         shaping.keep_rows(inputs, later)
-    may_lack = not is_new and settings.get("pairs") is not None
     joining.choose_columns(
         inputs,
         columns_in(settings),
@@ -240,10 +243,11 @@ def read_data(
         frame = shaping.take_logs(frame, logged, by, may_lack=not is_new)
     frame.attrs["logarithms"] = listing(logged or ())
     frame.attrs["offsets_change"] = any(each.offsets_change for each in inputs)
-    concerns = [
+    concerns += [
         f"The last line of {each.label} has no line end, so the download may be cut. "
         "That line waits. If this feed never ends it, pass --last-line take."
         for each in inputs
         if each.is_unfinished
     ]
-    return Data(frame, dropped, last_dates, concerns)
+    columns = {each.label: list(each.table) for each in inputs}
+    return Data(frame, dropped, last_dates, concerns, columns)

@@ -16,14 +16,14 @@ NO_LOGARITHM = "log({:.15g})"  # the cell that --log leaves for zero or less
 
 
 def _control(flag: str) -> Callable[..., str]:
-    return lambda *series: shlex.join([flag, *map(str, series)])
+    def quoted(word: str) -> str:
+        return shlex.quote(word) if "'" in word else f"'{word}'"
+
+    return lambda *words: " ".join([flag, *(quoted(str(each)) for each in words)])
 
 
 def _forget(dates: Any = (), *series: Any) -> str:
-    rows = ("@".join(map(str, [*series, date])) for date in dates)
-    return " ".join(
-        ["--forget", *(shlex.quote(row) if "'" in row else f"'{row}'" for row in rows)]
-    )
+    return _control("--forget")(*("@".join(map(str, [*series, d])) for d in dates))
 
 
 def _text_cell(value: Any, date: str) -> str:

@@ -94,9 +94,12 @@ def _made_by_seed(ds: xr.Dataset) -> set[tuple[str, str]]:
     )
 
 
-def input_concerns(data: Data, status: pd.DataFrame, by: Any) -> list[str]:
+def input_concerns(
+    data: Data, status: pd.DataFrame, settings: pm.Settings
+) -> list[str]:
     """Return what is wrong with the files themselves."""
-    found = list(data.concerns)
+    found, by = list(data.concerns), settings.by
+    pairs: Any = settings.pairs
     seen = status.loc[status["status"] != "retired", "last_date"]
     if by is not None:  # a file may hold only some of the series
         here = seen.index.map(str).isin(map(str, data.frame[by].unique()))
@@ -104,14 +107,20 @@ def input_concerns(data: Data, status: pd.DataFrame, by: Any) -> list[str]:
     newest = pd.Series(data.last_dates, dtype=object).dropna().max()
     is_one_of_pairs = status.index.name == "pair" and len(data.last_dates) > 1
     for name, date in data.last_dates.items():
+        own = seen
+        if is_one_of_pairs:  # other pairs may trade on this file's days off
+            columns = set(data.columns[name])
+            own = seen[
+                seen.index.isin([f"{y}~{x}" for y, x in pairs if {y, x} & columns])
+            ]
         if pd.isna(date):
             found.append(
                 f"{name} has no complete row, so nothing new is being monitored."
             )
-        elif seen.count() and is_before(date, seen.max()):
+        elif own.count() and is_before(date, own.max()):
             message = (
                 f"{name} ends at {label_text(date)}, before the rows already seen, "
-                f"which run to {label_text(seen.max())}. Check the download; if those "
+                f"which run to {label_text(own.max())}. Check the download; if those "
                 "rows were wrong, remove them with --forget."
             )
             if is_one_of_pairs:

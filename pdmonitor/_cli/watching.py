@@ -47,10 +47,18 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
         # The concerns below say the same, and on every call.
         warnings.simplefilter("ignore", pm.SkippedSeriesWarning)
         warnings.filterwarnings("ignore", ".* waits until a later row confirms it")
+        if not is_new:
+            warnings.filterwarnings("ignore", "(Series .*)?Periods are skipped")
         call = _first_call(arguments) if is_new else _later_call(arguments)
     live, data, events, status, is_changed = call
     result, announced = functools.cache(live.result), live.alarms()
-    concerns = watch_report.input_concerns(data, status, live.settings.by)
+    concerns = watch_report.input_concerns(data, status, live.settings)
+    if arguments.end and (status["status"] == "watching").any():
+        newest = data.frame.index.max()
+        if pd.notna(newest) and is_before(status["last_date"].max(), newest):
+            concerns.append(
+                f"--end leaves the rows to {label_text(newest)} unmonitored."
+            )
     concerns += watch_report.series_concerns(status)
     concerns = [messages.in_command(each, is_saved=True) for each in concerns]
     if not is_new or live.alarmed:
@@ -202,7 +210,7 @@ def _add_pairs(live: pm.Monitor, pairs: Any, status: pd.DataFrame) -> list[str]:
             p for p, w in zip(pairs, words, strict=True) if w in (None, "retired")
         ]:
             live.add_pairs(asked)
-    return [Message(each.message) for each in caught]
+    return [Message(w.message, " Otherwise leave it out of --pairs.") for w in caught]
 
 
 def _require_new_pairs(labels: "pd.Index", pairs: Any, data: Data) -> None:

@@ -133,6 +133,8 @@ def measured(
         spells = repair.spells & kept
         kept &= ~spells
     fit = kept_fit(y, x, "ct" if adds_trend else trend, kept[None])
+    if not (fit.unexplained[0, :-1] > 0).all():  # a dummy would have no rows left
+        return Repair(1.0)
     left = max(fit.unexplained[0, -1] / kept.sum(), 1e-12 * np.mean(before**2))
     slope = float(fit.beta[0, 1]) if adds_trend else None
     return Repair(np.sqrt(np.mean(before**2) / left), slope, spells, repair.begin)

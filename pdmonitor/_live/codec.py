@@ -10,6 +10,8 @@ import numpy as np
 from pdmonitor._base.errors import InputError
 from pdmonitor._core.states import one_each
 
+_LARGE = 2**18
+
 
 class Encoder:
     """Turns values into JSON, gathering their arrays into one pool for each dtype."""
@@ -62,7 +64,9 @@ def decode(value: Any, pools: Mapping[str, np.ndarray]) -> Any:
     ((tag, content),) = value.items()
     if tag in ("array", "scalar"):
         name, offset, shape = content
-        array = pools[name][offset : offset + math.prod(shape)].reshape(shape).copy()
+        array = pools[name][offset : offset + math.prod(shape)].reshape(shape)
+        if array.size < _LARGE:  # it may live long, and must not keep the pool alive
+            array = array.copy()
         return array if tag == "array" else array[()]
     content = decode(content, pools)
     if tag == "objects":

@@ -238,13 +238,15 @@ def add_new_columns(update: Update, columns: Iterable[Hashable]) -> None:
         add_pairs(update, new)
 
 
-def hold_absent(update: Update, absent: dict[int, Hashable]) -> None:
-    """Hold the pairs that lack a column in this update."""
+def hold_absent(update: Update, absent: dict[int, Hashable], wait: bool) -> None:
+    """Hold the pairs that lack a column; with ``wait``, that is never an error."""
     for n, column in absent.items():
         message = f"There is no column {column!r}."
-        if not update.strict:  # a strict update's error already suggests retire()
+        if (
+            wait or not update.strict
+        ):  # a strict update's error already suggests retire()
             message = sentences(message, if_ended(column))
-        update.hold(n, SeriesError(message, "absent"))
+        update.hold(n, SeriesError(message, "absent"), may_wait=wait)
 
 
 def set_missing(update: Update, missing: str) -> bool:

@@ -11,29 +11,32 @@ from pdmonitor._numeric.outliers import FEWEST_FROZEN, longest_freeze, without_o
 from pdmonitor._report.notes import frozen_sentence, outlier_sentence
 from pdmonitor.statistics import AdaptiveResiduals
 
+_MOST_DROPPED = 5  # rows in turn; more count as skipped
 _LATELY = 20  # rows before an announcement, in which a fault could have caused it
 
 
 def frozen(
-    state: LiveState, series: int, first: int, last: int, after: int = -1
+    state: LiveState, series: int, first: int, last: int, fewest: int, after: int = -1
 ) -> str:
     """Name a value frozen in rows ``first`` to ``last``, unless so by row ``after``."""
     values = state.rows.of(series)[1]
     for name, column in zip(state.rows.names[series], values, strict=True):
-        near = column[max(first + 1 - FEWEST_FROZEN, 0) : last + 1]
-        if np.count_nonzero(near[1:] == near[:-1]) >= FEWEST_FROZEN - 1:
-            row, length = longest_freeze(column, first, last)
-            if length and row + FEWEST_FROZEN - 1 > after:
+        near = column[max(first + 1 - fewest, 0) : last + fewest]
+        if np.count_nonzero(near[1:] == near[:-1]) >= fewest - 1:
+            row, length = longest_freeze(column, first, last, fewest)
+            if length and row + fewest - 1 > after:
                 return frozen_sentence(name, state.rows.text(series, row), length)
     return ""
 
 
 def dates_given(state: LiveState, series: int, since: int, until: int = NEVER) -> Ints:
-    """Return the ticks between two, with those of dropped and forgotten rows."""
+    """Return the ticks between two, with forgotten rows and briefly dropped ones."""
     record, ticks = state.records[series], state.rows.of(series)[0]
     until = min(until, ticks[-1])
     if record.pending.ticks.size or record.forgotten.ticks.size:
-        ticks = np.unique(np.r_[ticks, record.pending.ticks, record.forgotten.ticks])
+        holes = np.searchsorted(ticks, dropped := record.pending.ticks)
+        dropped = dropped[np.bincount(holes)[holes] <= _MOST_DROPPED]
+        ticks = np.unique(np.r_[ticks, dropped, record.forgotten.ticks])
     first, stop = np.searchsorted(ticks, [since, until], "right")
     return ticks[max(first - 1, 0) : stop]
 
@@ -68,7 +71,8 @@ def doubts(
     first, seam = max(row - _LATELY, 0), state.seams.get(series, NEVER)
     hole_tick, hole_note = hole(state, series, line)
     found = [
-        frozen(state, series, first, row),
+        frozen(state, series, first, row, FEWEST_FROZEN)
+        or frozen(state, series, row, row, 3),
         _outlier(state, series, line, row),
         skip_sentence(state, dates_given(state, series, ticks[first], tick)),
         hole_note if hole_tick <= tick else "",

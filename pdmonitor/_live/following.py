@@ -21,7 +21,7 @@ _ROWS_BACK = 10
 _CAVEAT = "This describes the gap, and is not a test."
 _CHANGES = {
     "returned": "The gap has come back to the line.",
-    "left": "The gap has left the line again, and is {now}.",
+    "left": "The gap has moved away again, and is {now}.",
     "widened": "The gap is {now}, at least twice as far as when acknowledged.",
 }
 
@@ -127,7 +127,8 @@ def described(state: LiveState, series: int) -> tuple[str, bool]:
         return Message(f"Its acknowledgement lapsed at {date}.", again), True
     now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
     far = max(_FAR * line.scale, _corridor(state).margin)
-    if covered.gap and abs(now - covered.gap) > far and abs(now) > covered.noise:
+    is_watched = Corridor(covered.noise, _corridor(state).direction).counts(now)
+    if covered.gap and abs(now - covered.gap) > far and is_watched:
         words = f"{gap_text(covered.gap)}, and is now {gap_text(now)}."
         return Message("The gap was acknowledged at ", words, again), True
     what = (

@@ -113,8 +113,8 @@ class Monitor:
         missing : {"raise", "drop"}, optional
             A new setting, for this call and all later ones.
         wait : bool, default False
-            Whether last rows that lack a value wait for a later call under
-            ``revisions="raise"`` too, in place of being an error.
+            Whether last rows that lack a value, and pairs that lack a column, wait for
+            a later call under ``revisions="raise"`` too, in place of being an error.
 
         Returns
         -------
@@ -145,7 +145,7 @@ class Monitor:
         last = NEVER if end is None else state.plan.calendar.span(end, "end")[1]
         update = Update(state, settings)
         is_changed = missing is not None and controls.set_missing(update, missing)
-        chunk, intake = _read(update, rows, time), Intake(update, wait=wait)
+        chunk, intake = _read(update, rows, time, wait), Intake(update, wait=wait)
         if chunk is not None:
             intake.take(chunk, (state.plan.jobs[0].span[0], last))
         if is_changed:
@@ -354,7 +354,7 @@ def _dated_like(frame: pd.DataFrame, index_name: Any, time: Any) -> pd.DataFrame
     return frame.set_axis(pd.Index(columns.column_or_level(frame, time, "time")))
 
 
-def _read(update: Update, rows: Any, time: Any) -> Chunk | None:
+def _read(update: Update, rows: Any, time: Any, wait: bool) -> Chunk | None:
     """Read rows; of pairs, only those that are watched and have both columns."""
     layout = update.plan.layout
     if layout.kind == "pairs" and (present := set(map(str, columns_of(rows)))):
@@ -374,7 +374,7 @@ def _read(update: Update, rows: Any, time: Any) -> Chunk | None:
             return None
         if len(absent) == len(watched):  # let the reader raise for the missing column
             absent = {}
-        controls.hold_absent(update, absent)
+        controls.hold_absent(update, absent, wait)
         pairs = tuple(pair for n, pair in watched.items() if n not in absent)
         layout = replace(layout, pairs=pairs)
     plan, known = update.plan, update.state.rows

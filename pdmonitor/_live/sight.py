@@ -21,7 +21,7 @@ _SEVERAL = 3.0  # times the usual detectable shift, at which a series needs atte
 # A first calibration has none to compare with, so it is compared with this many
 # standard deviations of its residuals once repaired.
 _SHARP = 10.0
-_SPLIT = 1.15  # a restatement by a smaller factor is taken for a dividend
+_SPLIT = 1.15  # the factor, over all restatements, at which units count as changed
 
 
 def _shifts(state: LiveState, figures: Figures) -> Floats:
@@ -116,7 +116,7 @@ def in_new_units(record: Record, old: Rows, new: Rows, series: int) -> Record:
     ):
         ratios = np.abs(now[was != 0] / was[was != 0])
         factor = float(np.median(ratios)) if ratios.size else 1.0
-        factors.append(factor if factor > 0 and _is_split(factor) else 1.0)
+        factors.append(factor or 1.0)
     if sight := record.sight:
         units = tuple(a * b for a, b in zip(sight.units, factors, strict=True))
         usual, accepted = sight.usual * factors[0], sight.accepted * factors[0]
@@ -151,7 +151,7 @@ def stale_units(state: LiveState, series: int) -> str:
         f"{n!r} by {factor:.3g}" for n, factor in names if _is_split(factor)
     )
     return Message(
-        f"A restatement has multiplied {scaled}, which leaves the "
+        f"Restatements have multiplied {scaled}, which leaves the "
         f"{' and the '.join(stale)} in the old units. To change that, ",
         remedy("new monitor"),
         ".",

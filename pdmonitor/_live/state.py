@@ -1,6 +1,5 @@
 """A live monitor's state, and its conversion to a result Dataset."""
 
-import functools
 import json
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -88,18 +87,17 @@ class LiveState:
     def lines(self, series: int) -> list[Line]:
         """Return the line of each episode that a series has begun."""
         count = self.results.sizes["episode"] if self.is_run(series) else 0
-        own = functools.partial(self.of_episode, series=series)
+        names = "status", "m", "start", "alarm_time", "residual_scale"
         lines: list[Line] = []
         for n in reversed(range(count)):
-            if own("status", episode=n) in RAN:
-                m, start, alarm = (
-                    int(own(k, episode=n)) for k in ("m", "start", "alarm_time")
+            status, m, start, alarm, scale = (
+                self.of_episode(name, series, n) for name in names
+            )
+            if status in RAN:
+                stop = lines[0].start if lines else NEVER
+                lines.insert(
+                    0, Line(n, int(m), int(start), stop, int(alarm), float(scale))
                 )
-                stop, scale = (
-                    lines[0].start if lines else NEVER,
-                    own("residual_scale", episode=n),
-                )
-                lines.insert(0, Line(n, m, start, stop, alarm, float(scale)))
         return lines
 
     def gaps(self, series: int, line: Line, first: int, stop: int) -> Floats:

@@ -18,6 +18,7 @@ from pdmonitor._live import doubts, following, sight
 from pdmonitor._live.admission import unconfirmed_sentence
 from pdmonitor._live.series import Phase, Record
 from pdmonitor._live.state import LiveState
+from pdmonitor._numeric.outliers import FEWEST_FROZEN
 
 _MOST_INCOMPLETE = 2  # last rows that may lack a value, as when one source is late
 _MOST_BEHIND = 5  # rows, as when one market has a week of holidays
@@ -186,7 +187,10 @@ class Concerns:
         if (key := given.tobytes()) not in self._skips:
             self._skips[key] = doubts.skip_sentence(state, given)
         accepted = int(np.searchsorted(ticks, record.accepted, "right")) - 1
-        found = [self._skips[key], doubts.frozen(state, series, last, last, accepted)]
+        found = [
+            self._skips[key],
+            doubts.frozen(state, series, last, last, FEWEST_FROZEN, accepted),
+        ]
         hole_tick, hole = doubts.hole(state, series, line)
         found.append(hole if hole_tick > record.accepted else "")
         if not state.is_reverse:

@@ -90,10 +90,12 @@ class Update:
             self.rows = self.rows.draft(length)
         self.rows.append(series, ticks, values)
 
-    def hold(self, series: int, error: SeriesError) -> None:
+    def hold(self, series: int, error: SeriesError, *, may_wait: bool = False) -> None:
         """Hold a series; raise instead if it is alone or the update is strict."""
         is_alone = self.rows.labels[series] is None and error.status != "rescaled"
-        if is_alone or (self.strict and self.records[series].has_results):
+        if is_alone or (
+            self.strict and not may_wait and self.records[series].has_results
+        ):
             raise self._refusal(series, error)
         if error.status == "rescaled" or not self.records[series].is_rescaled:
             self.records[series] = self.records[series].hold(error)

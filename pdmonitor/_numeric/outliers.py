@@ -67,7 +67,7 @@ def without_outliers(
 
 
 def longest_freeze(
-    values: Floats, first: int = 0, last: float = math.inf
+    values: Floats, first: int = 0, last: float = math.inf, fewest: int = FEWEST_FROZEN
 ) -> tuple[int, int]:
     """Return the first row and length of the longest constant stretch, or (0, 0).
 
@@ -79,7 +79,7 @@ def longest_freeze(
     lengths = np.diff(firsts) * ((firsts[1:] > first) & (firsts[:-1] <= last))
     length, n = int(lengths.max()), len(values)
     moves = len(lengths) - 1
-    if length < FEWEST_FROZEN or moves < 2 * FEWEST_FROZEN:
+    if length < fewest or moves < 2 * FEWEST_FROZEN:
         return 0, 0
     stays = 1 - moves / (n - length)
     if stays > 0.5 or n * stays ** (length - 1) > 0.01:

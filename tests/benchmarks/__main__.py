@@ -3,6 +3,7 @@
 python -m tests.benchmarks [NAME ...]
 """
 
+import compileall
 import statistics
 import subprocess
 import sys
@@ -253,6 +254,8 @@ def power():
 
 def process(*arguments):
     """Return a function that runs Python, and gives its peak memory."""
+    # As pip does on installing, and has done for the baseline's libraries.
+    compileall.compile_dir(Path(pm.__file__).parent, quiet=1)
 
     def call():
         code = arguments[0] + "\nprint(open('/proc/self/status').read())"

@@ -126,6 +126,61 @@ def test_a_split_leaves_settings_in_old_units(options, factors, stale):
     assert not concern(live)
 
 
+def test_small_restatements_add_up():
+    live = pm.calibrate(CLEAN[:100], **CALL, margin=3, revisions="restate")
+    for factor, is_stale in (0.9, False), (0.81, True):
+        live.update(CLEAN[:110] * [factor, 1])
+        assert ("'y' by 0.81" in concern(live)) == is_stale
+
+
+@pytest.mark.parametrize(("rows", "is_skip"), [(5, False), (9, True)])
+def test_many_dropped_rows_are_a_skip(rows, is_skip):
+    live = pm.calibrate(CLEAN[:100], **CALL, missing="drop")
+    live.update(shifted((110, np.nan), (110 + rows, 0))[:130])
+    assert ("skipped" in concern(live)) == is_skip
+
+
+def test_an_alarm_early_in_a_freeze_has_that_doubt():
+    df = CLEAN.copy()
+    df.iloc[150:, 0] = df.iloc[149, 0]
+    df.iloc[150:, 1] += 15
+    live = pm.calibrate(df[:140], **CALL)
+    (alarm,) = (e for e in live.update(df[:153]) if e.kind == "alarm")
+    assert "frozen at one value for 4 rows" in alarm.doubts[0]
+
+
+def test_an_end_in_the_past_is_not_silent(cli):
+    flags = f"--y y --x x {FLAGS} --end {DAYS[149]:%F}"
+    assert night(cli, CLEAN[:150], flags)[0] == 0
+    assert night(cli, CLEAN[:170], flags)[0] == 4
+
+
+@pytest.mark.parametrize("text", [None, "", "date,d\n"])
+def test_a_lost_file_stops_only_its_own_pairs(cli, text):
+    line = "watch y.csv x.csv c.csv d.csv --state s.npz --quiet"
+    for stop, flags in (150, f"--pairs y~x c~d {FLAGS}"), (170, ""):
+        for name, column in shifted((160, 15), df=TABLE)[:stop].items():
+            column.to_csv(f"{name}.csv")
+        if not flags:
+            Path("d.csv").unlink() if text is None else Path("d.csv").write_text(text)
+        code, out, err = cli(f"{line} {flags}")
+    assert (code, "in y~x" in out, "--retire 'd'" in err) == (3, True, True)
+
+
+def test_a_day_off_in_one_file_is_not_taken_for_wrong_rows(cli):
+    line = "watch y.csv x.csv c.csv d.csv --state s.npz --quiet"
+    for stop, flags in (150, f"--pairs y~x c~d {FLAGS}"), (153, ""):
+        for name, column in TABLE[:stop].items():
+            column[: 152 if name == "d" else None].to_csv(f"{name}.csv")
+        assert "--forget" not in cli(f"{line} {flags}")[2]
+
+
+def test_a_lone_unended_row_names_the_way_out(cli):
+    night(cli, CLEAN[:150], "--y y --x x")
+    Path("p.csv").write_text(CLEAN[150:151].to_csv().rstrip())
+    assert "pass --last-line take" in cli(WATCH)[2]
+
+
 def test_a_frozen_price_needs_attention_and_is_a_doubt():
     df = CLEAN.copy()
     df.iloc[120:200, 0] = df.iloc[119, 0]
