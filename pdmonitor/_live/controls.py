@@ -90,7 +90,8 @@ def accept(update: Update, series: Any) -> None:
     before, concerns = update.controls, Concerns(update.state)
     for n in chosen(update, series):
         if found := concerns.acceptable(n):
-            update.records[n] = update.records[n].accept(update.past(n).last)
+            now = update.past(n).last, concerns.last_gap(n)
+            update.records[n] = update.records[n].accept(*now)
             update.log("accept", n, " ".join(found))
     if update.controls is before:
         _did_nothing("accept", "nothing that it could accept needs attention")

@@ -74,8 +74,7 @@ def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
         return
     first = int(np.searchsorted(ticks, covered.tick, "right")) - 1
     if (line := _alarmed_line(state, series, first)) is None:
-        state.records[series] = record._replace(covered=None)
-        return
+        return  # a later restatement may bring the alarm back
     stop, corridor = min(line.stop, len(ticks)), _corridor(state)
     gaps = state.gaps(series, line, first + 1 - _ROWS_BACK, stop)
     windows = np.lib.stride_tricks.sliding_window_view(gaps, _ROWS_BACK)
@@ -117,11 +116,17 @@ def _lapsed(record: Record) -> Record:
 
 def described(state: LiveState, series: int) -> tuple[str, bool]:
     """Return the status note on an acknowledgement, and whether it needs attention."""
-    covered, row = state.records[series].covered, int(state.rows.count[series]) - 1
-    if covered is None or (line := _alarmed_line(state, series, row)) is None:
+    record, row = state.records[series], int(state.rows.count[series]) - 1
+    line = _alarmed_line(state, series, row) if record.alarms else None
+    if line is None or state.is_reverse:
         return "", False
+    covered, ticks = record.covered, state.rows.ticks[series]
     acknowledge = remedy("acknowledge", state.rows.labels[series])
     again = Message(" To cover the gap as it is now, use ", acknowledge, ".")
+    if covered is None or covered.tick < ticks[line.alarm]:
+        if not all(each.acknowledged for each in record.alarms):
+            return "", False
+        return Message("A restatement has brought back its alarm.", again), True
     if covered.has_lapsed:
         date = state.rows.calendar.text(covered.tick)
         return Message(f"Its acknowledgement lapsed at {date}.", again), True

@@ -55,6 +55,7 @@ class Sight(NamedTuple):
     size: float  # the detectable shift or, if that is unknown, the residuals' scale
     usual: float  # the latest size that needed no attention, and at most the next
     accepted: float  # the first size, or that which the operator last accepted
+    far: float  # a gap that should not stand without an alarm
     units: tuple[float, ...]  # the factor by which splits have since scaled each column
 
 
@@ -122,11 +123,12 @@ class Record(NamedTuple):
         alarms = tuple(each._replace(acknowledged=True) for each in self.alarms)
         return self._replace(alarms=alarms, covered=covered)
 
-    def accept(self, tick: int) -> "Record":
-        """Take the present sight, units and rows up to a tick as normal."""
+    def accept(self, tick: int, gap: float) -> "Record":
+        """Take the present sight, units and gap, and the rows to a tick, as normal."""
         if sight := self.sight:
             units = (1.0,) * len(sight.units)
             sight = sight._replace(usual=sight.size, accepted=sight.size, units=units)
+            sight = sight._replace(far=max(sight.far, 2 * abs(gap)))
         return self._replace(sight=sight, accepted=tick)
 
 

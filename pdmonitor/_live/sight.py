@@ -6,21 +6,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from pdmonitor._base.remedies import Message, remedy
-from pdmonitor._base.text import rounded
+from pdmonitor._base.text import gap_text, rounded
 from pdmonitor._base.types import Floats
 from pdmonitor._core.adapters import is_built_in
 from pdmonitor._core.contract import SLOTS
+from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._driver.fleet import Opened
+from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._live.series import Record, Sight
-from pdmonitor._live.state import LiveState
+from pdmonitor._live.state import Line, LiveState
 from pdmonitor._numeric.regression import n_deterministics
 from pdmonitor._report.sensitivity import Figures, shifts_from
 
-_SEVERAL = 3.0  # times the usual detectable shift, at which a series needs attention
+_SEVERAL = 4.0  # times the usual detectable shift, at which a series needs attention
 # A first calibration has none to compare with, so it is compared with this many
 # standard deviations of its residuals once repaired.
-_SHARP = 10.0
+_SHARP = 7.5
+_FAR = 15.0  # of those deviations, a gap that should have raised an alarm
 _SPLIT = 1.15  # the factor, over all restatements, at which units count as changed
 
 
@@ -69,7 +72,9 @@ def measure(
             usual = sight.usual
             if new.size < _SEVERAL * usual:
                 usual = min(sight.accepted, new.size)
-            sight = sight._replace(figures=new.figures, size=new.size, usual=usual)
+            sight = new._replace(
+                usual=usual, accepted=sight.accepted, units=sight.units
+            )
         state.records[series] = record._replace(sight=sight)
 
 
@@ -95,13 +100,12 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
     sizes = np.fmax(
         np.where(np.isfinite(sizes), sizes, fit.residual_scale), columns.margin
     )
-    sharp = _SHARP * np.fmin(opened.clean_scale, fit.residual_scale)
-    usual = np.clip(sharp, columns.margin, sizes).tolist()
+    clean = np.fmin(opened.clean_scale, fit.residual_scale)
+    usual = np.clip(_SHARP * clean, columns.margin, sizes)
+    far = np.maximum(_FAR * clean, columns.margin + clean)
     return [
-        Sight(tuple(figures), size, own, own, (1.0,) * (p + 1))
-        for figures, size, own in zip(
-            table.T.tolist(), sizes.tolist(), usual, strict=True
-        )
+        Sight(tuple(row[3:]), row[0], row[1], row[1], row[2], (1.0,) * (p + 1))
+        for row in np.column_stack([sizes, usual, far, table.T]).tolist()
     ]
 
 
@@ -110,13 +114,11 @@ def in_new_units(record: Record, old: Rows, new: Rows, series: int) -> Record:
     (old_ticks, before), (ticks, after) = old.of(series), new.of(series)
     _, at_old, at_new = np.intersect1d(old_ticks, ticks, True, return_indices=True)
     factors = []
-    # A split scales the changes from row to row, and in logarithms leaves them alone.
-    for was, now in zip(
-        np.diff(before[:, at_old]), np.diff(after[:, at_new]), strict=True
-    ):
-        ratios = np.abs(now[was != 0] / was[was != 0])
-        factor = float(np.median(ratios)) if ratios.size else 1.0
-        factors.append(factor or 1.0)
+    # A split scales levels and their changes alike, and in logarithms neither.
+    for was, now in zip(before[:, at_old], after[:, at_new], strict=True):
+        factor, of_levels = _ratio(np.diff(now), np.diff(was)), _ratio(now, was)
+        is_scaled = factor > 0 and of_levels > 0 and not _is_split(factor / of_levels)
+        factors.append(factor if is_scaled else 1.0)
     if sight := record.sight:
         units = tuple(a * b for a, b in zip(sight.units, factors, strict=True))
         usual, accepted = sight.usual * factors[0], sight.accepted * factors[0]
@@ -127,6 +129,10 @@ def in_new_units(record: Record, old: Rows, new: Rows, series: int) -> Record:
         gap, noise = covered.gap * factors[0], covered.noise * factors[0]
         record = record._replace(covered=covered._replace(gap=gap, noise=noise))
     return record
+
+
+def _ratio(now: Floats, was: Floats) -> float:
+    return float(np.median(now[was != 0] / was[was != 0])) if was.any() else 1.0
 
 
 def _is_split(factor: float) -> bool:
@@ -155,6 +161,23 @@ def stale_units(state: LiveState, series: int) -> str:
         f"{' and the '.join(stale)} in the old units. To change that, ",
         remedy("new monitor"),
         ".",
+    )
+
+
+def missed_gap(state: LiveState, series: int, line: Line) -> str:
+    """Say if a series has stood very far from its line without an alarm."""
+    sight, stop = state.records[series].sight, int(state.rows.count[series])
+    last = state.results["last_gap"][0, series]
+    if not (
+        sight and line.alarm == NEVER and line.start < stop and abs(last) > sight.far
+    ):
+        return ""
+    corridor = state.fleet.model.wiring.pipelines[0].corridor or Corridor()
+    gaps = state.gaps(series, line, stop - RECENT_ROWS, stop)[None]
+    if not Corridor(sight.far, corridor.direction).is_outside(gaps):
+        return ""
+    return (
+        f"The gap is {gap_text(last)}, far beyond the usual, without an alarm so far."
     )
 
 

@@ -194,6 +194,7 @@ class Concerns:
         hole_tick, hole = doubts.hole(state, series, line)
         found.append(hole if hole_tick > record.accepted else "")
         if not state.is_reverse:
+            found.append(sight.missed_gap(state, series, line))
             found.append(
                 sight.stale_units(state, series)
                 or sight.blindness(state, series, self.shifts[series])

@@ -440,3 +440,148 @@ def test_a_remedy_is_worded_for_python_and_the_command():
     error = pickle.loads(pickle.dumps(error))
     assert str(error) == f"Use retire({label!r})."
     assert in_command(error) == f"Use --retire '{label}'."
+
+
+@pytest.mark.parametrize("acknowledged_while_gone", [False, True])
+def test_an_alarm_that_is_revised_away_and_back_is_not_deaf(acknowledged_while_gone):
+    df = shifted((130, 15))
+    live = pm.calibrate(df[:200], **CALL, start=DAYS[100], revisions="restate")
+    steps = [live.acknowledge, lambda: live.update(CLEAN[:200])]
+    for step in steps[::-1] if acknowledged_while_gone else steps:
+        step()
+    live.update(df[:200])
+    assert ("brought back" in concern(live)) == acknowledged_while_gone
+    events = live.update(shifted((130, 15), (220, 300))[:250])
+    assert told(events) == ([] if acknowledged_while_gone else ["widened"])
+    assert concern(live)
+
+
+def test_added_noise_is_not_taken_for_a_split():
+    live = pm.calibrate(CLEAN[:150], "y", "x", revisions="restate")
+    live.update(CLEAN.eval("y = x + 30 * (y - x)")[:150])
+    assert "times what it should be" in concern(live)
+
+
+def test_a_far_gap_without_an_alarm_needs_attention():
+    call = {"boundary": pm.WeightedBoundary(critical=1e9)}
+    live = pm.calibrate(CLEAN[:150], "y", "x", **call, beta=1)
+    for stop, is_far in (152, False), (160, True):
+        live.update(shifted((150, 30))[:stop])
+        assert ("without an alarm so far" in concern(live)) == is_far
+    live.accept()
+    assert "without an alarm" not in concern(live)
+
+
+def noisier(factor):
+    """Return data with scaled errors, too small beside x to look like a split."""
+    x = 100 * CLEAN["x"]
+    return CLEAN.assign(x=x, y=x + CLEAN.eval("y - x") * factor)
+
+
+def doubts_of(events):
+    (alarm,) = (e for e in events if e.kind == "alarm")
+    return " ".join(alarm.doubts)
+
+
+RESTATING = CALL | {"beta": 1, "method": "randomised", "revisions": "restate"}
+
+
+@pytest.mark.parametrize(("factor", "flagged"), [(3.7, False), (4.3, True)])
+def test_a_calibration_is_flagged_at_four_times(factor, flagged):
+    live = pm.calibrate(noisier(1)[:100], **RESTATING)
+    live.update(noisier(factor)[:100])
+    assert bool(concern(live)) == flagged
+
+
+def test_a_sharper_calibration_becomes_the_usual():
+    live = pm.calibrate(noisier(1)[:100], **RESTATING)
+    live.update(noisier(0.2)[:100])
+    live.update(noisier(1)[:100])
+    assert "times what it should be" in concern(live)
+
+
+def test_a_replay_is_compared_by_its_last_calibration_only():
+    call = RESTATING | {"horizon": 10, "renew": 100, "direction": "above"}
+    live = pm.calibrate(noisier(1)[:111], **call, start=DAYS[100])
+    live.update(shifted((100, -3), df=noisier(0.15))[:111])
+    assert not live.alarmed
+    assert not concern(live)
+
+
+def test_a_first_calibration_is_flagged_at_thirty_deviations():
+    df = shifted((50, -100), (51, 0))
+    live = pm.calibrate(df[:100], **CALL | {"method": "randomised"})
+    assert 35 < live.status()["detectable_shift"].item() < 65
+    assert "should be" in concern(live)
+
+
+def test_a_split_of_five_for_four_is_one():
+    live = pm.calibrate(CLEAN[:100], **CALL, margin=3, revisions="restate")
+    live.update(CLEAN[:110] * [0.8, 1])
+    assert "leaves the margin in the old" in concern(live)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_horizon_too_short_for_any_shift_needs_attention():
+    live = pm.calibrate(CLEAN[:10], "y", "x", horizon=2, alpha=0.001)
+    assert "too short for this method" in concern(live)
+
+
+@pytest.mark.parametrize(
+    ("options", "steps", "expected"),
+    [
+        ({"margin": 25}, [(200, 0), (250, 18)], ["returned"]),
+        ({"margin": 12}, [(200, 4)], ["returned"]),
+        ({}, [(200, 55)], []),
+        ({"direction": "above"}, [(200, -15)], []),
+    ],
+)
+def test_moves_respect_the_margin_the_side_and_doubling(options, steps, expected):
+    df = shifted((160, 40), *steps)[:300]
+    live = pm.calibrate(df[:170], **CALL, **options, beta=1, start=DAYS[150])
+    live.acknowledge()
+    assert told(live.update(df)) == expected
+
+
+def test_a_gap_is_followed_only_until_the_restart():
+    df = shifted((110, 15), (200, 60))[:220]
+    live = pm.calibrate(df[:120], **CALL, beta=1, restart=60, start=DAYS[100])
+    live.acknowledge()
+    assert told(live.update(df)) == ["alarm"]
+
+
+def test_only_the_latest_acknowledgement_lapses():
+    df = shifted((110, 15), (200, 30), (230, 80))[:250]
+    live = pm.calibrate(df[:210], **CALL, beta=1, restart=60, start=DAYS[100])
+    live.acknowledge()
+    assert told(live.update(df)) == ["widened"]
+    assert live.alarms()["acknowledged"].tolist() == [True, False]
+
+
+def test_an_acknowledgement_on_the_row_of_a_jump_covers_the_jump():
+    df, call = shifted((150, 5000))[:200], CALL | {"method": "wagner-wied"}
+    live = pm.calibrate(df[:151], **call, start=DAYS[100])
+    assert live.alarmed
+    live.acknowledge()
+    assert told(live.update(df)) == []
+
+
+@pytest.mark.filterwarnings("ignore::pdmonitor.SkippedPeriodsWarning")
+def test_a_skip_and_a_hole_are_doubts_and_need_attention():
+    df = CLEAN.assign(y=CLEAN["y"] + 0.5 * ROW).drop(DAYS[120:160])
+    live = pm.calibrate(df[:100], **CALL, trend="ct")
+    words = doubts_of(live.update(df[:150]))
+    for each in (words, concern(live)):
+        assert "Periods are skipped" in each
+        assert "the trend counts rows" in each
+
+
+def test_old_units_are_a_doubt():
+    live = pm.calibrate(CLEAN[:100], **CALL, margin=3, revisions="restate")
+    assert "old units" in doubts_of(live.update(shifted((150, 30)) * [0.5, 1]))
+
+
+def test_an_old_seam_is_no_doubt():
+    live = pm.calibrate(CLEAN[:100], **CALL)
+    live.update(CLEAN[100:150])
+    assert doubts_of(live.update(shifted((160, 15))[140:])) == ""
