@@ -7,6 +7,7 @@ rows are set aside by hand. "check" counts the samples that pass as cointegrated
 """
 
 import argparse
+import warnings
 
 import funds
 import numpy as np
@@ -203,6 +204,8 @@ def main():
     }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()!r}")
+    # Wagner-Wied refuses the odd x that looks stationary; it then counts as no alarm.
+    warnings.simplefilter("ignore", pm.SkippedSeriesWarning)
     for part in arguments.parts:
         print(f"{part}\n{parts[part]().round(3).to_string()}\n", flush=True)
 

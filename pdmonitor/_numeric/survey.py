@@ -62,7 +62,7 @@ def is_uneven(e: Floats) -> Bools:
     """
     squares = e * e / dot(e, e)[:, None]
     kurtosis = e.shape[1] * dot(squares, squares)
-    return np.asarray((_slow_share(e) > 0.2) | (kurtosis > 3.6))
+    return np.asarray((_slow_share(e) > 0.2) | (kurtosis > 4.2))
 
 
 def _slow_share(e: Floats) -> Floats:
