@@ -176,8 +176,10 @@ def _find_spells(y: Floats, x: Floats, trend: str, room: Floats) -> Bools:
     m, terms = y.shape[1], x.shape[1] + n_deterministics(trend)
     e = _trial_residuals(y, x, trend)
     # Where prices are coarse, a move of one tick is nothing unusual.
-    changes = np.abs(np.diff(y))
-    floor = changes.min(axis=1, where=changes > 0, initial=np.inf) ** 2 / 4
+    changes = np.sort(np.abs(np.diff(y)))
+    ties = np.count_nonzero(changes == 0, axis=1)
+    tick = changes[np.arange(len(y)), np.minimum((ties + m - 1) // 2, m - 2)]
+    floor = np.where(ties > m / 3, tick**2 / 4, 0)
     floor = np.maximum(floor, 1e-14 * y.var(axis=1))  # nor is rounding error
     variance = (np.partition(np.abs(e), m // 2)[:, m // 2] / _NORMAL_MEDIAN) ** 2
     variance = np.maximum(variance, floor)

@@ -411,6 +411,14 @@ def test_what_auto_leaves_alone(make):
     assert (ds["choices"] != "").mean() < 0.25
 
 
+def test_the_ticks_of_a_peg_get_no_note():
+    pegs = many(
+        lambda seed: (0.3 * pair(seed, rho=0.9).eval("y - x")).round().to_frame("y")
+    )
+    ds = pm.backtest(pegs, **CALL | {"x": []}, by="n")
+    assert not any("unusual rows" in text for text in ds["repair"].data)
+
+
 def test_a_spell_may_pause():
     ds = pm.monitor(plus(pair(), 16 * (IN_SPELL & (ROW != 107))), **AUTO)
     assert ds["choices"] == f"{SPELL[0]} to {SPELL[1]} set aside"
