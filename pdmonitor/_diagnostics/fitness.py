@@ -12,7 +12,7 @@ from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._diagnostics.stability import sup_lm
-from pdmonitor._driver.choices import Repair, Words, repairs, samples
+from pdmonitor._driver.choices import Repair, Words, repairs, sample_of
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import screened
@@ -173,7 +173,7 @@ def _after(
         model = replace(model, exclude=(*model.exclude, *spans))
     planned = PlannedEpisode(repair.begin, cohort.m - repair.begin)
     try:
-        ((cohort, sample),) = samples(model, rows, Cohort.of({series: planned}, None))
+        cohort, sample = sample_of(model, rows, series, planned)
     except SeriesError:
         return {}
     return figures_of(model, rows, cohort, sample, level)

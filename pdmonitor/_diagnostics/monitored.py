@@ -13,7 +13,7 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._core.wiring import Wiring
-from pdmonitor._driver.choices import samples
+from pdmonitor._driver.choices import sample_of
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import filled
@@ -86,7 +86,7 @@ class Monitored:
         for n in np.flatnonzero(self.alarms[run] != NEVER).tolist():
             m, stop = int(sizes[n]), [*starts[1:], len(ticks)][n]
             first = starts[n] - m
-            cohort = _calibration(model, rows, first, m)[0]
+            cohort = sample_of(model, rows, 0, PlannedEpisode(first, m))[0]
             values = cohort.values(model, rows, -m, stop - first)[:, 0].copy()
             if cohort.aside is not None:
                 values[:, :m] = filled(model, cohort, values[:, None, :m])[:, 0]
@@ -101,7 +101,8 @@ class Monitored:
         model = replace(
             model, cycle=usual_cycle(rows.calendar, *rows.ticks, *rows.starts)
         )
-        return model, rows, *_calibration(model, rows, 0, int(self.view.flat("m")[run]))
+        planned = PlannedEpisode(0, int(self.view.flat("m")[run]))
+        return model, rows, *sample_of(model, rows, 0, planned)
 
     def _by_own_regressor(self, name: str, run: int) -> Floats:
         """Return a per-regressor variable for a run's own x, in their order."""
@@ -207,16 +208,10 @@ class Monitored:
         return not (np.abs(observed - values[0]) > allowed).any()
 
 
-def _calibration(
-    model: Model, rows: Rows, first: int, m: int
-) -> tuple[Cohort, SampleBlock]:
-    return samples(model, rows, Cohort.of({0: PlannedEpisode(first, m)}, None))[0]
-
-
 def _has_autocorrelation(model: Model, rows: Rows, m: int, rho: float) -> bool:
     """Return whether the calibration residuals have the run's autocorrelation."""
     try:
-        sample = _calibration(model, rows, 0, m)[1]
+        sample = sample_of(model, rows, 0, PlannedEpisode(0, m))[1]
     except SeriesError:
         return False
     return bool(abs(autocorrelation(ordinary_fit(sample).residual)[0] - rho) < 1e-6)

@@ -8,7 +8,7 @@ from pdmonitor._base.errors import InputError, SeriesError
 from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.types import Ints
 from pdmonitor._core.inputs import SampleBlock
-from pdmonitor._driver.choices import samples
+from pdmonitor._driver.choices import sample_of
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import Results
@@ -108,10 +108,11 @@ def _measure_series(
     measure: Measure, job: Job, rows: Rows, series: int, m: int
 ) -> Iterator[Outcome]:
     """Yield one series' outcome at each of a job's sweep points."""
-    cohort = Cohort.of({series: PlannedEpisode(0, m)}, job.model.policy.horizon or m)
+    planned, horizon = PlannedEpisode(0, m), job.model.policy.horizon or m
     try:
         with showing_progress(False):
-            found = measure(Case(job, rows, *samples(job.model, rows, cohort)[0]))
+            cohort, sample = sample_of(job.model, rows, series, planned, horizon)
+            found = measure(Case(job, rows, cohort, sample))
     except SeriesError as error:
         if len(job.points) == 1:
             yield Outcome(m, {}, error)

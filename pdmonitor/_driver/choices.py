@@ -11,7 +11,7 @@ from pdmonitor._base.text import rounded
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._driver.cohort import Cohort
-from pdmonitor._driver.model import Model
+from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric.filling import stretches
@@ -31,12 +31,12 @@ def samples(
 ) -> list[tuple[Cohort, SampleBlock]]:
     """Return a cohort's calibration samples: one for each trend that is chosen."""
     aside = cohort.excluded(model, rows)
-    if model.is_auto and aside is None:
-        aside = np.zeros((len(cohort.series), cohort.m), dtype=bool)
     cohort = replace(cohort, trend=model.trend, aside=aside)
-    ready, sample = screened(model, rows, cohort)
-    if not model.is_auto or aside is None:
-        return [(ready, sample)]
+    if not model.is_auto:
+        return [screened(model, rows, cohort)]
+    if aside is None:
+        aside = np.zeros((len(cohort.series), cohort.m), dtype=bool)
+    ready, sample = screened(model, rows, replace(cohort, aside=aside))
     # At least half of the rows must stay, after those that the user excluded.
     room = np.minimum(_MOST_CHOSEN * cohort.m, cohort.m / 2 - aside.sum(axis=1))
     found = survey(sample.y, sample.x, model.trend, room, try_trend=model.chooses_trend)
@@ -58,6 +58,17 @@ def samples(
         if len(cohort.series) > 1:
             raise
         return [(ready, sample)]
+
+
+def sample_of(
+    model: Model,
+    rows: Rows,
+    series: int,
+    planned: PlannedEpisode,
+    horizon: int | None = None,
+) -> tuple[Cohort, SampleBlock]:
+    """Return one series' calibration sample, and its cohort of one."""
+    return samples(model, rows, Cohort.of({series: planned}, horizon))[0]
 
 
 class Repair(NamedTuple):
@@ -110,8 +121,10 @@ def _surveyed(
     has_fault = seen.has_trend | seen.spells.any(axis=1) | (seen.step > 0)
     for n in np.flatnonzero(has_fault).tolist():
         spells, begin = seen.spells[n] & used[n], int(seen.step[n])
+        residuals = kept_residuals(y[[n]], x[[n]], trend, np.ones_like(used[[n]]))
+        before, adds_trend = float(np.mean(residuals**2)), bool(seen.has_trend[n])
         tried = [
-            measured(each, y[n], x[n], trend, bool(seen.has_trend[n]))
+            _measured(each, y[n], x[n], trend, adds_trend, before)
             for each in (
                 Repair(spells=spells),
                 Repair(begin=begin),
@@ -122,12 +135,14 @@ def _surveyed(
         yield n, next(r for r in tried if 1.1 * r.cost >= max(t.cost for t in tried))
 
 
-def measured(
-    repair: Repair, y: Floats, x: Floats, trend: str, adds_trend: bool
+def _measured(
+    repair: Repair, y: Floats, x: Floats, trend: str, adds_trend: bool, before: float
 ) -> Repair:
-    """Give a repair of one series its cost and, if it adds a trend, that slope."""
+    """Give a repair of one series its cost and, if it adds a trend, that slope.
+
+    ``before`` is the residuals' variance without the repair.
+    """
     kept, y, x = np.arange(len(y)) >= repair.begin, y[None], x[None]
-    before = kept_residuals(y, x, trend, np.ones(y.shape, dtype=bool))
     spells = None
     if repair.spells is not None and 0 < repair.spells[kept].mean() <= _MOST_NAMED:
         spells = repair.spells & kept
@@ -135,9 +150,9 @@ def measured(
     fit = kept_fit(y, x, "ct" if adds_trend else trend, kept[None])
     if not (fit.unexplained[0, :-1] > 0).all():  # a dummy would have no rows left
         return Repair(1.0)
-    left = max(fit.unexplained[0, -1] / kept.sum(), 1e-12 * np.mean(before**2))
+    left = max(fit.unexplained[0, -1] / kept.sum(), 1e-12 * before)
     slope = float(fit.beta[0, 1]) if adds_trend else None
-    return Repair(np.sqrt(np.mean(before**2) / left), slope, spells, repair.begin)
+    return Repair(np.sqrt(before / left), slope, spells, repair.begin)
 
 
 class Words:

@@ -12,7 +12,7 @@ from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model
 from pdmonitor._frames.rows import Rows
 
-_SLOWER = 1.03
+_SLOWER = 1.03  # time a row, against the calibration's, that holidays can explain
 
 
 class Hole(NamedTuple):

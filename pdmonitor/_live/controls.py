@@ -66,13 +66,14 @@ def chosen(update: Update, series: Any) -> list[int]:
     return sorted(set(found))
 
 
-def _did_nothing(control: str, reason: str) -> None:
-    warn(Message(remedy(control), f" did nothing: {reason}."), UserWarning)
+def _warn_if_idle(update: Update, control: str, reason: str) -> None:
+    """Warn if a control has logged nothing."""
+    if update.controls is update.state.controls:
+        warn(Message(remedy(control), f" did nothing: {reason}."), UserWarning)
 
 
 def acknowledge(update: Update, series: Any) -> None:
     """Mark the alarms announced so far as seen, and cover the gap as it is now."""
-    before = update.controls
     for n in chosen(update, series):
         record = update.records[n]
         fresh = [each.tick for each in record.alarms if not each.acknowledged]
@@ -81,42 +82,40 @@ def acknowledge(update: Update, series: Any) -> None:
                 following.covered_now(update.state, n)
             )
             update.log("acknowledge", n, listing(map(update.rows.calendar.text, fresh)))
-    if update.controls is before:
-        _did_nothing("acknowledge", "there is no alarm that is not yet acknowledged")
+    _warn_if_idle(
+        update, "acknowledge", "there is no alarm that is not yet acknowledged"
+    )
 
 
 def accept(update: Update, series: Any) -> None:
     """Take as normal whatever needs attention and can be accepted."""
-    before, concerns = update.controls, Concerns(update.state)
+    concerns = Concerns(update.state)
     for n in chosen(update, series):
         if found := concerns.acceptable(n):
             now = update.past(n).last, concerns.last_gap(n)
             update.records[n] = update.records[n].accept(*now)
             update.log("accept", n, " ".join(found))
-    if update.controls is before:
-        _did_nothing("accept", "nothing that it could accept needs attention")
+    _warn_if_idle(update, "accept", "nothing that it could accept needs attention")
 
 
 def retire(update: Update, series: Any) -> None:
     """Stop watching some series."""
     if series is None:
         raise InputError("retire() needs the label of a series, or a list of them.")
-    numbers, before = chosen(update, series), update.controls
+    numbers = chosen(update, series)
     update.fleet.drop(numbers)
     for n in numbers:
         if update.records[n].phase is not Phase.RETIRED:
             update.records[n] = update.records[n].retire()
             update.log("retire", n)
-    if update.controls is before:
-        _did_nothing("retire", "that series is already retired")
+    _warn_if_idle(update, "retire", "that series is already retired")
 
 
 def forget(update: Update, dates: Any, series: Any) -> None:
     """Remove the rows of some dates, and replay the series that had any."""
     calendar, dates = update.rows.calendar, _listed(dates)
-    first, last = np.reshape([_span(update, date) for date in dates], (-1, 2)).T[
-        ..., None
-    ]
+    spans: Any = np.reshape([_span(update, date) for date in dates], (-1, 2))
+    first, last = spans[:, :1], spans[:, 1:]
     known = np.zeros(len(dates), dtype=bool)
     for n in chosen(update, series):
         record = update.records[n]
@@ -137,8 +136,7 @@ def forget(update: Update, dates: Any, series: Any) -> None:
             "the monitor has taken can be forgotten, and those are dated like "
             f"{_example_date(update)}."
         )
-    if update.controls is update.state.controls:
-        _did_nothing("forget", "those rows are already forgotten")
+    _warn_if_idle(update, "forget", "those rows are already forgotten")
     had_results = [record.has_results for record in update.records]
     rescaled = {
         n: each.problem for n, each in enumerate(update.records) if each.is_rescaled
@@ -243,9 +241,8 @@ def hold_absent(update: Update, absent: dict[int, Hashable], wait: bool) -> None
     """Hold the pairs that lack a column; with ``wait``, that is never an error."""
     for n, column in absent.items():
         message = f"There is no column {column!r}."
-        if (
-            wait or not update.strict
-        ):  # a strict update's error already suggests retire()
+        # A strict update's error already suggests retire().
+        if wait or not update.strict:
             message = sentences(message, if_ended(column))
         update.hold(n, SeriesError(message, "absent"), may_wait=wait)
 

@@ -90,13 +90,12 @@ def _outlier(state: LiveState, series: int, line: Line, row: int) -> str:
     """Name a lone outlier that could have raised an alarm at a row."""
     first = line.start - line.m
     values = state.rows.of(series)[1][:, first : row + 2]
-    if (
-        is_last := values.shape[1] == row + 1 - first
-    ):  # suppose that the next is as before
+    is_last = values.shape[1] == row + 1 - first
+    if is_last:  # suppose that the next is as before
         values = np.c_[values, values[:, -2]]
     found = without_outliers(values[:1], values[None, 1:], "c", line.m)[2][0, :-1]
     # A statistic that sums never forgets an outlier; the adaptive one sets it aside.
-    statistic = state.fleet.model.wiring.pipelines[0].statistic
+    statistic = state.pipeline.statistic
     since = row - 2 if isinstance(statistic, AdaptiveResiduals) else line.start
     rows = first + np.flatnonzero(found)
     if not (rows := rows[rows >= since]).size:

@@ -42,12 +42,8 @@ def _is_back(gaps: Floats, near: float) -> bool:
     return bool(np.abs(recent).max() < near)
 
 
-def _corridor(state: LiveState) -> Corridor:
-    return state.fleet.model.wiring.pipelines[0].corridor or Corridor()
-
-
 def _near(state: LiveState, line: Line) -> float:
-    return max(_NEAR * line.scale, _corridor(state).margin / 2)
+    return max(_NEAR * line.scale, state.corridor.margin / 2)
 
 
 def covered_now(state: LiveState, series: int) -> Covered | None:
@@ -75,7 +71,7 @@ def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
     first = int(np.searchsorted(ticks, covered.tick, "right")) - 1
     if (line := _alarmed_line(state, series, first)) is None:
         return  # a later restatement may bring the alarm back
-    stop, corridor = min(line.stop, len(ticks)), _corridor(state)
+    stop, corridor = min(line.stop, len(ticks)), state.corridor
     gaps = state.gaps(series, line, first + 1 - _ROWS_BACK, stop)
     windows = np.lib.stride_tricks.sliding_window_view(gaps, _ROWS_BACK)
     distances = corridor.distance(gaps[None])[0, -len(windows) :]
@@ -131,8 +127,8 @@ def described(state: LiveState, series: int) -> tuple[str, bool]:
         date = state.rows.calendar.text(covered.tick)
         return Message(f"Its acknowledgement lapsed at {date}.", again), True
     now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
-    far = max(_FAR * line.scale, _corridor(state).margin)
-    is_watched = Corridor(covered.noise, _corridor(state).direction).counts(now)
+    far = max(_FAR * line.scale, state.corridor.margin)
+    is_watched = Corridor(covered.noise, state.corridor.direction).counts(now)
     if covered.gap and abs(now - covered.gap) > far and is_watched:
         words = f"{gap_text(covered.gap)}, and is now {gap_text(now)}."
         return Message("The gap was acknowledged at ", words, again), True

@@ -23,7 +23,7 @@ from pdmonitor._core.engine import (
 )
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._core.states import one_each
-from pdmonitor._driver.choices import advised, samples
+from pdmonitor._driver.choices import advised, sample_of
 from pdmonitor._driver.cohort import Cohort, merged
 from pdmonitor._driver.fleet import Advanced, Opened
 from pdmonitor._driver.holes import holes, longest_steps
@@ -161,11 +161,15 @@ def records_of_version2(content: dict[str, Any]) -> list[Record]:
     return records
 
 
+def add_arrays(state: LiveState) -> None:
+    """Add, still blank, the result arrays that came after the state was saved."""
+    for name in state.plan.blank_results(0, 0).arrays:
+        state.results[name]  # reading an array creates it if it is absent
+
+
 def add_gaps(state: LiveState) -> None:
     """Add the gaps, which versions 1 and 2 lacked, by fitting each line again."""
-    results, lines = state.results, {}
-    for name in state.plan.blank_results(0, 0).arrays:
-        results[name]  # reading an array creates it if it is absent
+    lines = {}
     for series in filter(state.is_run, range(len(state.rows.labels))):
         for planned, stop in _episodes(state, series):
             lines[series, planned.episode] = _add_episode(state, series, planned, stop)
@@ -183,20 +187,18 @@ def add_gaps(state: LiveState) -> None:
 def add_surveys(state: LiveState) -> None:
     """Add the repairs, holes, sights and covered gaps, which came with version 4."""
     rows, results, (job,) = state.rows, state.results, state.plan.jobs
-    for name in state.plan.blank_results(0, 0).arrays:
-        results[name]  # reading an array creates it if it is absent
     running = list(filter(state.is_run, range(len(rows.labels))))
     ticks = np.unique(np.concatenate([rows.of(n)[0] for n in range(len(rows.labels))]))
     cycle = usual_cycle(rows.calendar, ticks, rows.starts[running].max(initial=0))
     state.fleet.model = model = replace(job.model, cycle=cycle)
     state.plan = replace(state.plan, jobs=[replace(job, model=model)])
     recorder, longest = Recorder(results, model), np.full(len(rows.labels), np.inf)
+    horizon = model.policy.horizon
     for series in running:
         episodes = list(_episodes(state, series))
         for planned, stop in episodes:
-            cohort = Cohort.of({series: planned}, model.policy.horizon)
             with contextlib.suppress(SeriesError):  # today's checks may be stricter
-                ((cohort, sample),) = samples(model, rows, cohort)
+                cohort, sample = sample_of(model, rows, series, planned, horizon)
                 notes, scale = advised(model, rows, cohort, sample)
                 recorder.words(cohort, "repair", notes)
                 cohort.longest_step = longest_steps(model, rows, cohort, sample)
@@ -213,8 +215,8 @@ def add_surveys(state: LiveState) -> None:
                     sight.measure(state, [Opened(cohort, fits, clean_scale=scale)], ())
         if (record := state.records[series]).alarms and record.alarms[-1].acknowledged:
             state.records[series] = record._replace(covered=covered_now(state, series))
-    for cohort, _ in state.fleet.running:
-        if model.trend == "ct":
+    if model.trend == "ct":
+        for cohort, _ in state.fleet.running:
             cohort.longest_step = longest[cohort.series]
 
 

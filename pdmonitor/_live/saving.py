@@ -49,6 +49,8 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
             state = _restore(content, plan, migrations.records_of_version2(content))
         else:
             state = _restore(content, plan, _records(content))
+        if version < 4:
+            migrations.add_arrays(state)
         if version < 3:
             migrations.add_gaps(state)
         if version < 4:

@@ -28,8 +28,7 @@ _SPLIT = 1.15  # the factor, over all restatements, at which units count as chan
 
 
 def _shifts(state: LiveState, figures: Figures) -> Floats:
-    (pipeline,) = state.fleet.model.wiring.pipelines
-    chosen = {slot: getattr(pipeline, slot) for slot in SLOTS}
+    chosen = {slot: getattr(state.pipeline, slot) for slot in SLOTS}
     return shifts_from(
         figures, {s: c if is_built_in(c) else None for s, c in chosen.items()}
     )
@@ -81,7 +80,7 @@ def measure(
 def _sights(state: LiveState, opened: Opened) -> list[Sight]:
     """Return what each member's sight would be if this were its first calibration."""
     cohort, (fit,), model = opened.cohort, opened.fits, state.fleet.model
-    corridor, p = model.wiring.pipelines[0].corridor, len(state.plan.variables) - 1
+    p = len(state.plan.variables) - 1
     columns = Figures(
         m=cohort.m,
         horizon=cohort.horizon or cohort.m,
@@ -93,7 +92,7 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
         critical_value=fit.critical_value,
         pooled_line_se=0 if fit.pooled_line_se is None else fit.pooled_line_se,
         n_set_aside=0 if fit.set_aside is None else fit.set_aside.sum(axis=1),
-        margin=corridor.margin if corridor else 0,
+        margin=state.corridor.margin,
     )
     table = np.array(np.broadcast_arrays(*columns), dtype=float)
     sizes = _shifts(state, Figures(*table))
@@ -172,9 +171,8 @@ def missed_gap(state: LiveState, series: int, line: Line) -> str:
         sight and line.alarm == NEVER and line.start < stop and abs(last) > sight.far
     ):
         return ""
-    corridor = state.fleet.model.wiring.pipelines[0].corridor or Corridor()
     gaps = state.gaps(series, line, stop - RECENT_ROWS, stop)[None]
-    if not Corridor(sight.far, corridor.direction).is_outside(gaps):
+    if not Corridor(sight.far, state.corridor.direction).is_outside(gaps):
         return ""
     return (
         f"The gap is {gap_text(last)}, far beyond the usual, without an alarm so far."

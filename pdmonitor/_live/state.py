@@ -11,7 +11,9 @@ import xarray as xr
 
 from pdmonitor._base.text import label_text
 from pdmonitor._base.types import Floats
-from pdmonitor._driver.choices import samples
+from pdmonitor._core.corridor import Corridor
+from pdmonitor._core.wiring import Pipeline
+from pdmonitor._driver.choices import sample_of
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.fleet import Fleet
 from pdmonitor._driver.model import PlannedEpisode
@@ -73,10 +75,19 @@ class LiveState:
         return series < len(statuses) and statuses[series] in RAN
 
     @property
+    def pipeline(self) -> Pipeline:
+        """The monitor's components; it has no sweep, so there is one set."""
+        return self.fleet.model.wiring.pipelines[0]
+
+    @property
+    def corridor(self) -> Corridor:
+        """The monitor's margin and direction, or a corridor that lets all through."""
+        return self.pipeline.corridor or Corridor()
+
+    @property
     def is_reverse(self) -> bool:
         """Whether the monitor waits for cointegration to appear, and not to break."""
-        boundary = self.fleet.model.wiring.pipelines[0].boundary
-        return is_reverse(self.plan.settings.method, boundary)
+        return is_reverse(self.plan.settings.method, self.pipeline.boundary)
 
     def of_episode(self, name: str, series: int, episode: int) -> Any:
         """Return what one of a series' calibrations found, such as its ``choices``."""
@@ -103,9 +114,11 @@ class LiveState:
     def gaps(self, series: int, line: Line, first: int, stop: int) -> Floats:
         """Return some rows' gaps from a line, also if they were not monitored."""
         model, began = self.fleet.model, line.start - line.m
-        cohort = Cohort.of({series: PlannedEpisode(began, line.m)}, None)
-        if model.seasons:
-            cohort = samples(model, self.rows, cohort)[0][0]
+        planned = PlannedEpisode(began, line.m)
+        if model.seasons:  # the effects are not stored, so fit them again
+            cohort = sample_of(model, self.rows, series, planned)[0]
+        else:
+            cohort = Cohort.of({series: planned}, None)
         values = cohort.values(model, self.rows, first - line.start, stop - first)
         names = {"beta": "beta", "level": "intercept", "drift": "trend_slope"}
         fitted = {

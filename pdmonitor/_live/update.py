@@ -365,10 +365,11 @@ class Update:
         old_seams, state.seams = state.seams, self.seams
         opened = [each for each in self._notices if isinstance(each, Opened)]
         sight.measure(state, opened, self._started)
+        moves: list[DatedEvent] = []
         for series, record in enumerate(state.records):
             if record.covered:
-                events = [*events, *following.follow(state, series)]
-        return [self._announce(each, reached, old_seams) for each in events]
+                moves += following.follow(state, series)
+        return [self._announce(each, reached, old_seams) for each in (*events, *moves)]
 
     def _announce(
         self, told: DatedEvent, reached: dict[int, int], old_seams: dict[int, int]

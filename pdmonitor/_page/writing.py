@@ -92,7 +92,8 @@ def to_html(
         if (left_out := len(runs) - max_series) > 0:
             page["left_out"] = f"Shown: {max_series:,} of {max_series + left_out:,}."
         runs = runs[:max_series]
-    page["sections"] = [_section(view, run, df) for run in runs.tolist()]
+    names = text.run_names(view) if view.dims else [""]
+    page["sections"] = [_section(view, run, names[run], df) for run in runs.tolist()]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -152,7 +153,9 @@ def _overview(view: View) -> str:
     return _picture(lambda figure: plot_panel.plot_panel(view.ds, figure, None))
 
 
-def _section(whole: View, run: int, df: pd.DataFrame | None) -> dict[str, Any]:
+def _section(
+    whole: View, run: int, heading: str, df: pd.DataFrame | None
+) -> dict[str, Any]:
     """Describe one run."""
     from pdmonitor._report.plot_paths import plot_paths
 
@@ -160,7 +163,7 @@ def _section(whole: View, run: int, df: pd.DataFrame | None) -> dict[str, Any]:
     view = View(whole.ds.isel(dict(zip(whole.dims, place, strict=True))))
     row = text.without_idle_columns(view, summary.summary(view.ds)).iloc[0]
     section = {
-        "heading": text.run_names(whole)[run] if whole.dims else "",
+        "heading": heading,
         "outcome": text.outcome(row.dropna()),
         "equation": row["equation"],
         "facts": text.facts_of_run(view, row.dropna()),
