@@ -1,5 +1,6 @@
 """Pooled slopes and the panel test, on simulated panels and on house prices.
 
+"coverage" gives how often the pooled slope's interval holds the truth.
 "slopes" gives the share of series that alarm with their own slopes and with pooled
 ones. "verdict" gives the size, power and false discovery rate of panel_test(), with
 Gaussian and with real shocks. "housing" ranks states or countries by their p-values.
@@ -18,6 +19,7 @@ from scipy.stats import spearmanr
 import pdmonitor as pm
 
 METHODS = ["calibrated", "wagner-wied", "randomised"]
+STABLE = ["stable", "endogenous", "two blocs", "slopes differ"]
 
 
 def long_frame(y, x):
@@ -38,20 +40,45 @@ def errors(rng, shape, rho, correlation):
 
 def house_prices(rng, rho, case, n_series=50):
     """Return a panel like that of the states: 80 rows calibrate, and 60 follow."""
-    shape = n_series, 140
-    steps = 0.8 * rng.normal(size=shape) + 0.6 * rng.normal(size=140)
-    x = np.cumsum(0.004 + 0.01 * steps, axis=1)
-    e = errors(rng, shape, rho, 0.5**2 / (0.85**2 + 0.5**2))
+    shape, signs = (n_series, 240), np.ones((n_series, 1))
+    if case == "two blocs":  # which load on the common shocks with opposite signs
+        signs[::2] = -1
+    steps = 0.8 * rng.normal(size=shape) + 0.6 * signs * rng.normal(size=240)
+    shocks = 0.86 * rng.normal(size=shape) + 0.51 * signs * rng.normal(size=240)
+    if case == "endogenous":
+        shocks = 0.5 * steps + np.sqrt(0.75) * shocks
+    x = np.cumsum(0.004 + 0.01 * steps[:, 100:], axis=1)
+    if case == "endogenous":  # a drift would hide the bias
+        x = np.cumsum(0.03 * steps[:, 100:], axis=1)
+    e = lfilter([np.sqrt(1 - rho**2)], [1, -rho], shocks)[:, 100:]
     if case == "break":
         e += np.interp(np.arange(140), [100, 120], [0, 5])
     slopes = 1 + 0.3 * (case == "slopes differ") * rng.normal(size=(n_series, 1))
     return long_frame(slopes * x + 0.06 * e, x)
 
 
+def covers(seed, cell):
+    """Return whether one panel's 95% interval for the slope holds the truth."""
+    rho, case, n_series = cell
+    rng = np.random.default_rng([seed, round(100 * rho), *case.encode(), n_series])
+    df = house_prices(rng, rho, case, n_series)
+    ds = pm.backtest(df, "y", "x", 80, by="series", beta="pooled", end=80, draws=0)
+    return abs(ds["beta"][0, 0].item() - 1) < 1.96 * ds["pooled_se"][0, 0].item()
+
+
+def coverage(arguments, pool):
+    """Print the share of panels whose interval holds the true slope, or their mean."""
+    table = {}
+    for cell in [(r, c, n) for n in (50, 4) for r in (0.5, 0.9) for c in STABLE]:
+        one = functools.partial(covers, cell=cell)
+        table[cell] = np.mean(list(pool.map(one, seeds(arguments), chunksize=20)))
+    print(pd.Series(table).rename_axis(["rho", "case", "series"]).unstack("case"))
+
+
 def share_alarming(seed, cell):
     """Return each method's share of one panel's series that alarm."""
     rho, case, beta, n_series = cell
-    rng = np.random.default_rng([seed, round(100 * rho), len(case), n_series])
+    rng = np.random.default_rng([seed, round(100 * rho), *case.encode(), n_series])
     df = house_prices(rng, rho, case, n_series)
     options = {"draws": 0, "keep": "summary", "progress": False, "method": METHODS}
     with warnings.catch_warnings(action="ignore", category=pm.SkippedSeriesWarning):
@@ -61,7 +88,7 @@ def share_alarming(seed, cell):
 
 def slopes(arguments, pool):
     """Print the share of series that alarm, and its standard error over panels."""
-    cells = [(0.5, "stable"), (0.9, "stable"), (0.9, "break"), (0.9, "slopes differ")]
+    cells = [(rho, case) for case in STABLE for rho in (0.5, 0.9)] + [(0.9, "break")]
     cells = [(*cell, beta, 50) for cell in cells for beta in (None, "pooled")]
     table = {}
     for cell in [*cells, (0.9, "stable", "pooled", 4)]:
@@ -170,7 +197,7 @@ def seeds(arguments):
 
 
 if __name__ == "__main__":
-    studies = {each.__name__: each for each in (slopes, verdict, housing)}
+    studies = {each.__name__: each for each in (coverage, slopes, verdict, housing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="+", choices=studies)
     parser.add_argument("--panels", type=int, default=100)

@@ -283,7 +283,9 @@ class ResultAccessor:
             One row a sweep point. ``p_value`` is that of Simes' test, and
             ``alarm_time`` the first date on which it fell to ``alpha``; the date needs
             the paths. ``n_found`` of the ``n_series`` have a ``q_value`` of at most
-            ``alpha``. ``note`` says if the p-values are too coarse for so many series.
+            ``alpha``. ``verdict`` is "broken", "no evidence" or "undecided". The last
+            means that the test does not reject, but that some series have the least
+            p-value that the simulations can give; ``note`` then says what would decide.
 
         References
         ----------

@@ -18,6 +18,11 @@ def label_text(label: Any) -> str:
     return str(label)
 
 
+def series_key(label: Any) -> str:
+    """Return the text by which an entry and its series are matched."""
+    return label_text(label).removesuffix(" 00:00:00")
+
+
 def in_series(label: Any, message: object) -> str:
     """Put the series' label, if it has one, before a message."""
     return Message("" if label is None else f"Series {label!r}: ", message)

@@ -86,11 +86,8 @@ def power(arguments: argparse.Namespace) -> int:
     settings = given_settings(arguments)
     require_columns(settings)
     data = read_data(arguments, settings, {})
-    own = {
-        n: v
-        for n in ("sizes", "replications")
-        if (v := getattr(arguments, n)) is not None
-    }
+    own = {"sizes": arguments.sizes, "replications": arguments.futures}
+    own = {name: value for name, value in own.items() if value is not None}
     with _workers(arguments) as executor:
         ds = pm.power(data.frame, **settings, **own, executor=executor)
     output.save(ds, arguments, data.frame)

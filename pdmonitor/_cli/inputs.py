@@ -17,6 +17,10 @@ _SINGLE = (
     *("y", "by", "draws", "missing", "correction", "restart", "renew", "seasonal"),
     "exclude",
 )
+_EXAMPLES = {
+    "beta": "--beta 1, --beta pooled, --beta r=1 uc=-2 or --beta GDX~GLD=1.5",
+    "margin": "--margin 0.01 or --margin GDX~GLD=0.1 SPY~IVV=0.002",
+}
 
 
 class Seen(NamedTuple):
@@ -56,7 +60,7 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     given = vars(arguments)
     settings = {name: given[name] for name in _SINGLE if given.get(name) is not None}
     for name in ("x", *SWEEPABLE):
-        if (values := given[name]) is not None:
+        if (values := given.get(name)) is not None:
             settings[name] = values[0] if len(values) == 1 else values
     if arguments.pairs is not None:
         pairs = [tuple(each.split("~")) for each in arguments.pairs if each != "all"]
@@ -65,29 +69,36 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
                 "Give --pairs as Y~X, such as --pairs WTI~Brent, or alone for all."
             )
         settings["pairs"] = pairs or "all"
-    if arguments.beta is not None:
-        settings["beta"] = _beta(arguments.beta)
+    for name in _EXAMPLES:
+        if given[name] is not None:
+            settings[name] = _numbers(name, given[name])
     if arguments.stack:
         settings.setdefault("by", "series")
     return settings
 
 
-def _beta(words: list[str]) -> Any:
-    """Return slopes by column, one slope, or several for a sweep."""
-    columns, _, slopes = zip(*(word.rpartition("=") for word in words), strict=True)
+def _numbers(flag: str, words: list[str]) -> Any:
+    """Return one number, several for a sweep, or a Series by column or by series."""
+    keys, _, texts = zip(*(word.rpartition("=") for word in words), strict=True)
+    named = {"pooled": "pooled", "none": None} if flag == "beta" else {}
     try:
-        named = {"pooled": "pooled", "none": None}
-        values = [named[each] if each in named else float(each) for each in slopes]
+        values = [named[each] if each in named else float(each) for each in texts]
     except ValueError:
         values = []
-    if values and all(columns) and len(set(columns)) == len(columns):
-        return dict(zip(columns, values, strict=True))
-    if not values or any(columns):
+    if values and not any(keys):
+        return values if len(values) > 1 else values[0]
+    if not (values and all(keys) and len(set(keys)) == len(keys)):
         raise InputError(
-            f"--beta {' '.join(words)} is not like --beta 1, --beta pooled, or "
-            "--beta r=1 uc=-2 with each column once."
+            f"--{flag} {' '.join(words)} is not like {_EXAMPLES[flag]}, with each name "
+            "once."
         )
-    return values if len(values) > 1 else values[0]
+    if flag == "beta" and all("@" in key for key in keys):
+        nested: dict[str, Any] = {}
+        for key, value in zip(keys, values, strict=True):
+            series, _, column = key.rpartition("@")
+            nested.setdefault(series, {})[column] = value
+        return pd.Series(nested)
+    return pd.Series(values, keys, dtype=object)
 
 
 def require_columns(settings: Mapping[str, Any], context: str = "") -> None:

@@ -149,11 +149,22 @@ def report(
         return
     saved = [f"Saved {name}" for name in (arguments.out, arguments.plot) if name]
     text = ds.cointmon.report()
-    if "repair" in ds and not ds["status"].dims:  # a lone run's note is in the text
-        note = ds.cointmon.summary()["note"].item()
+    for note in _notes_in_report(ds):
         text = text.replace(note, in_command(note))
     lines = [*before, *text.split("\n"), *(after or []), *saved]
     deliver("\n".join(map(printable, lines)))
+
+
+def _notes_in_report(ds: xr.Dataset) -> list[str]:
+    """Return the sentences of a report that may name the library's arguments."""
+    if "repair" not in ds:
+        return []
+    if not ds["status"].dims:
+        return [ds.cointmon.summary()["note"].item()]
+    try:
+        return list(filter(None, ds.cointmon.panel_test()["note"]))
+    except InputError:  # no panel, or no p-values
+        return []
 
 
 def report_table(

@@ -31,12 +31,17 @@ SWEEPABLE: dict[str, tuple[Any, str]] = {
     "calibration": (str, "given (default), or auto to choose a trend and the rows"),
     "alpha": (float, "false-alarm rate (default 0.05)"),
     "horizon": (int, "number of steps that alpha covers"),
-    "margin": (float, "count a crossing only while y is this far from its line"),
+    "margin": (
+        str,
+        "count a crossing only while y is this far from its line; SERIES=MARGIN gives "
+        "each series its own",
+    ),
     "direction": (str, "count a crossing only above or below the line"),
     "gamma": (_number_or_rule, "exponent of the randomised statistic (default 0.45)"),
     "eta": (float, "exponent of the randomised boundary (default 0.45)"),
     "kernel": (str, "bartlett, parzen or quadratic-spectral"),
     "bandwidth": (_number_or_rule, "a number of lags, andrews, newey-west or paper"),
+    "replications": (int, "simulations behind a calibrated or reverse threshold"),
     "seed": (int, "seed of the randomisation (default 0)"),
     "estimator": (str, "recursive, fixed, expanding, robust, im, fm or dols"),
     "variance": (str, "a variance by name, such as parzen"),
@@ -165,7 +170,11 @@ def build_parser() -> argparse.ArgumentParser:
         help="sizes of the breaks (default 0.5 1 2 3 5 10)",
     )
     model.add_argument(
-        "--replications", type=int, help="number of futures (default 500)"
+        "--replications",
+        type=int,
+        dest="futures",
+        metavar="N",
+        help="number of futures (default 500)",
     )
 
     check = commands.add_parser(
@@ -253,7 +262,8 @@ def _add_shared(
         action="extend",
         metavar="[COLUMN=]SLOPE",
         help="slopes that you know, such as --beta 1 or --beta r=1 uc=-2; "
-        "or --beta pooled for slopes common to a panel",
+        "--beta pooled for slopes common to a panel; SERIES=SLOPE or "
+        "SERIES@COLUMN=SLOPE gives each series its own",
     )
     model.add_argument(
         "--exclude",
@@ -271,10 +281,12 @@ def _add_shared(
         help="fit N seasonal effects; alone, N comes from the dates",
     )
     for name, (kind, text) in SWEEPABLE.items():
+        if name == "replications" and command.prog.endswith("power"):
+            continue  # there it counts the command's own futures
         model.add_argument(
             f"--{name}",
             type=kind,
-            nargs="+" if sweeps else 1,
+            nargs="+" if sweeps or name == "margin" else 1,
             action="extend",
             required=needs_start and name == "start",
             help=text,

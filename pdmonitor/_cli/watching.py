@@ -161,7 +161,7 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
     for_update = {name: given.pop(name, None) for name in ("end", "missing")}
     monitored, concerns = columns_in(vars(live.settings)) or [], []
     if live.settings.pairs and "pairs" in given:
-        concerns = _add_pairs(live, given.pop("pairs"), before)
+        concerns = _add_pairs(live, given.pop("pairs"), before, given)
     live.check_settings(**given)
     events = _apply_controls(live, arguments)
 
@@ -191,7 +191,9 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
     return _Call(live, data, events, after, not is_same)
 
 
-def _add_pairs(live: pm.Monitor, pairs: Any, status: pd.DataFrame) -> list[str]:
+def _add_pairs(
+    live: pm.Monitor, pairs: Any, status: pd.DataFrame, given: dict[str, Any]
+) -> list[str]:
     """Add the new pairs, in any letter case, and return a warning on retired ones."""
     if pairs == "all":
         if not live.all_pairs:
@@ -209,7 +211,7 @@ def _add_pairs(live: pm.Monitor, pairs: Any, status: pd.DataFrame) -> list[str]:
         if asked := [
             p for p, w in zip(pairs, words, strict=True) if w in (None, "retired")
         ]:
-            live.add_pairs(asked)
+            live.add_pairs(asked, margin=given.get("margin"), beta=given.get("beta"))
     return [Message(w.message, " Otherwise leave it out of --pairs.") for w in caught]
 
 

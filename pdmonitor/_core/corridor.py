@@ -1,9 +1,13 @@
 """The gap between y and its fitted line, and the corridor in which no alarm counts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from pdmonitor._base.text import series_key
 from pdmonitor._base.types import Bools, Floats, State
 from pdmonitor._numeric.regression import deviation, with_recent
 
@@ -14,10 +18,31 @@ RECENT_ROWS = 5
 
 @dataclass(frozen=True)
 class Corridor:
-    """How far from its line, and on which side, y must be for a crossing to count."""
+    """How far from its line, and on which side, y must be for a crossing to count.
+
+    ``by_series`` pairs each `series_key` with its own margin, in place of ``margin``.
+    """
 
     margin: float = 0.0
     direction: str = "both"
+    by_series: tuple[tuple[str, float], ...] = ()
+
+    @cached_property
+    def _margins(self) -> dict[str, float]:
+        return dict(self.by_series)
+
+    def of(self, label: Any) -> "Corridor | None":
+        """Return one series' corridor, or None if its every crossing counts."""
+        own = Corridor(
+            self._margins.get(series_key(label), self.margin), self.direction
+        )
+        return None if own == Corridor() else own
+
+    def margins(self, labels: Sequence[Any]) -> Floats:
+        """Return a column of the series' margins; -inf lets every crossing count."""
+        return np.array(
+            [[own.margin if (own := self.of(n)) else -np.inf] for n in labels]
+        )
 
     def distance(self, gaps: Floats) -> Floats:
         """Return how far the recent gap lies from the line, on a side that counts.
@@ -36,9 +61,10 @@ class Corridor:
         """Return whether one gap is beyond the margin, on a side that counts."""
         return bool(self.is_outside(np.full((1, RECENT_ROWS), gap)))
 
-    def is_outside(self, *gaps: Floats) -> Bools:
+    def is_outside(self, *gaps: Floats, margins: Floats | None = None) -> Bools:
         """Return where y is outside the corridor about each of some lines."""
-        return np.asarray(np.min(list(map(self.distance, gaps)), axis=0) > self.margin)
+        distance = np.min(list(map(self.distance, gaps)), axis=0)
+        return np.asarray(distance > (self.margin if margins is None else margins))
 
 
 def calibration_gaps(line: State, y: Floats, x: Floats) -> tuple[Floats, State]:

@@ -129,9 +129,16 @@ class Engine:
 
     @classmethod
     def calibrate(
-        cls, wiring: Wiring, sample: SampleBlock, series_keys: Keys
+        cls,
+        wiring: Wiring,
+        sample: SampleBlock,
+        series_keys: Keys,
+        labels: Sequence[Any] = (),
     ) -> tuple["Engine", list[Fit]]:
-        """Calibrate every stage; return the engine and each pipeline's fit."""
+        """Calibrate every stage; return the engine and each pipeline's fit.
+
+        The series' ``labels`` are needed only for a margin by series.
+        """
         states: dict[str, State] = {}
         samples: dict[str, SampleBlock] = {}
         described: dict[str, Fit] = {}
@@ -172,6 +179,8 @@ class Engine:
             stage(names.statistic, seen)
             stage(names.randomiser, seen)
             states[names.alarm] = {"step": np.zeros(n_series, dtype=np.int64)}
+            if pipeline.corridor and pipeline.corridor.by_series:
+                states[names.alarm]["margins"] = pipeline.corridor.margins(labels)
             if wiring.draws and pipeline.randomiser.is_random:
                 stage(names.draws, seen)
                 crossed = np.zeros((n_series, wiring.draws), dtype=bool)
@@ -275,7 +284,9 @@ class Engine:
             thresholds.append(boundary)
             if pipeline.corridor:
                 outside = pipeline.corridor.is_outside(
-                    gaps(names.gap), gaps(names.ols_gap)
+                    gaps(names.gap),
+                    gaps(names.ols_gap),
+                    margins=states[names.alarm].get("margins"),
                 )
                 thresholds[-1] = np.where(outside, boundary, np.inf)
             p_value = self._compare(names, detector, boundary, outside)

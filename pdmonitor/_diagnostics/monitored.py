@@ -1,7 +1,6 @@
 """Finding in a frame the rows that each run of a result used."""
 
-import contextlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,11 +20,11 @@ from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.seasons import Seasons
-from pdmonitor._frames.sources import Layout, Source, open_source
-from pdmonitor._frames.spacing import Spacing, infer_spacing
+from pdmonitor._frames.sources import Source, open_source
 from pdmonitor._numeric.regression import autocorrelation, checksum
+from pdmonitor._report import upgrade
 from pdmonitor._report.view import View
-from pdmonitor._run.plan import model_of, seasons_of, usual_cycle
+from pdmonitor._run.plan import model_of, usual_cycle
 from pdmonitor._run.settings import Settings
 from pdmonitor._run.sweeps import coordinate_labels
 
@@ -48,19 +47,12 @@ class Episode(NamedTuple):
     slopes: Floats  # those that were given, and NaN for the others
 
 
-def _label(stored: Any) -> Hashable:
-    """Undo JSON's turning of tuples into lists."""
-    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
-
-
 class Monitored:
     """Recovers the rows and the model of each run, from a result and its frame."""
 
     def __init__(self, view: View, df: pd.DataFrame) -> None:
         self.view, self.df = view, df
-        stored = view.configuration["layout"]
-        fields: dict[str, Any] = {name: _label(each) for name, each in stored.items()}
-        self.layout, self.series = Layout(**fields), view.series()
+        self.layout, self.series = view.configuration.layout, view.series()
         if self.layout.kind == "pairs":  # other pairs' columns may be gone
             wanted = set(map(str, self.series))
             pairs = [(y, x) for y, x in self.layout.pairs if f"{y}~{x}" in wanted]
@@ -109,7 +101,7 @@ class Monitored:
         view = self.view
         labels = map(str, np.atleast_1d(view.ds["regressor"]))
         found = dict(zip(labels, np.ravel(view.flat(name)[run]), strict=True))
-        own = (str(_label(each)) for each in self.settings["x"][run])
+        own = map(str, self.settings["x"][run])
         return np.array([found.get(each, np.nan) for each in own], dtype=float)
 
     def _given_slopes(self, run: int) -> Floats:
@@ -143,9 +135,7 @@ class Monitored:
     def _rows(self, run: int) -> tuple[Rows, Model]:
         """Return a run's rows and model, or raise if the frame has other data."""
         view, label = self.view, self.series[run]
-        variables = tuple(
-            map(_label, [view.configuration["y"], *self.settings["x"][run]])
-        )
+        variables = view.settings.y, *self.settings["x"][run]
         source, numbers, ticks = self._open(variables)
         number, m = numbers.get(str(label)), int(view.flat("m")[run])
         if number is not None and ticks is not None:
@@ -174,9 +164,8 @@ class Monitored:
     def _models(
         self, run: int, dates: Ints, complete: Ints, start: int
     ) -> Iterator[Model]:
-        """Yield the candidates for a run's model, which differ only in their seasons.
+        """Yield a run's model, or the candidates if its seasons were not recorded.
 
-        A result does not record the dates from which its seasons were inferred.
         ``dates`` are all the frame's, and ``complete`` those of the series' complete
         rows.
         """
@@ -184,16 +173,12 @@ class Monitored:
         chosen = "trend", "calibration", "exclude"
         point = Settings(**{name: self.settings[name][run] for name in chosen})
         slopes = GivenSlopes.of(self._given_slopes(run))
-        for ticks in (dates[dates < start], complete[complete < start], dates):
-            with contextlib.suppress(InputError):
-                seasons = seasons_of(seasonal, calendar, ticks)
-                yield model_of(point, calendar, seasons, None, Wiring([]), slopes)
-        if seasonal:  # results in format version 2 number the seasons consecutively
-            spacing = infer_spacing(calendar, dates)
-            spacing = spacing and replace(spacing, weekmask=Spacing.weekmask)
-            for period in (5, 7, 52) if seasonal is True else [seasonal]:
-                old = Seasons.in_turn(period, spacing)
-                yield model_of(point, calendar, old, None, Wiring([]), slopes)
+        rules: Iterable[Seasons | None] = [self.view.seasons(run)]
+        if seasonal and rules == [None]:
+            early = dates[dates < start], complete[complete < start]
+            rules = upgrade.possible_seasons(seasonal, calendar, *early, dates)
+        for seasons in rules:
+            yield model_of(point, calendar, seasons, None, Wiring([]), slopes)
 
     def _has_values(self, run: int, rows: Rows) -> bool:
         """Return whether the rows, monitored ones too, match the run's checksum."""

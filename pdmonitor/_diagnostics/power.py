@@ -22,7 +22,13 @@ from pdmonitor._numeric.outliers import without_outliers
 from pdmonitor._numeric.regression import combine, mean_and_error, regress
 from pdmonitor._run.dataset import run_coordinates, stamp
 from pdmonitor._run.plan import Job, layout_of, make_plan
-from pdmonitor._run.settings import Correction, Options, Pairs, Regressors, settings_of
+from pdmonitor._run.settings import (
+    Correction,
+    Pairs,
+    Regressors,
+    SharedOptions,
+    settings_of,
+)
 from pdmonitor.boundaries import RandomWalkBoundary
 from pdmonitor.boundaries._futures import Futures, StableFutures
 
@@ -43,7 +49,7 @@ def power(
     correction: Correction = None,
     executor: Any = None,
     progress: bool = True,
-    **options: Unpack[Options],
+    **options: Unpack[SharedOptions],
 ) -> xr.Dataset:
     """Measure false alarms, power and delay on futures of the calibration sample.
 
@@ -65,7 +71,7 @@ def power(
         error is a random walk, whose steps are its innovations times the size.
         Under ``direction="below"`` the shifts are downward.
     replications : int, default 500
-        The number of futures.
+        The number of futures. To set that of a threshold, give ``boundary``.
     by, pairs, correction, executor, progress
         As for `backtest`.
     **options
@@ -145,7 +151,9 @@ def power(
     }
     labels = coords | {"kind": list(KINDS), "size": listed}
     return xr.Dataset(
-        variables, labels, stamp(plan, dimension) | {"replications": replications}
+        variables,
+        labels,
+        stamp(plan, dimension, runs[1]) | {"replications": replications},
     )
 
 
@@ -168,7 +176,8 @@ def _blank(runs: tuple[int, int], n_sizes: int) -> dict[str, Any]:
 
 
 def _measure(sizes: list[float], total: int, case: Case) -> list[dict[str, Any]]:
-    return _Experiment(case.sample, sizes).measure(case.job, total)
+    label = case.rows.labels[case.cohort.series[0]]
+    return _Experiment(case.sample, sizes).measure(case.job, total, label)
 
 
 class _Experiment:
@@ -239,11 +248,11 @@ class _Experiment:
         }
         return np.array([steps[sign][:, n] for n, sign in enumerate(signs)])
 
-    def measure(self, job: Job, total: int) -> list[dict[str, Any]]:
+    def measure(self, job: Job, total: int, label: Any) -> list[dict[str, Any]]:
         """Return the figures of each of a job's points."""
         wiring = Wiring(job.model.wiring.pipelines, alarms_only=True)
         keys = streams.family("power randomiser", total)
-        engine, parts = Engine.calibrate(wiring, self.sample, keys[:1])[0], []
+        engine, parts = Engine.calibrate(wiring, self.sample, keys[:1], [label])[0], []
         for span, futures in self.model.draw(total, self.horizon, "power"):
             parts.append(self._alarm_steps(engine.repeat(keys[span]), futures))
         return list(map(self._figures, np.concatenate(parts, axis=2)))

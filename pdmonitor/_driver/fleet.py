@@ -164,7 +164,12 @@ class Fleet:
             if strict and not model.policy.restart:
                 _require_within_horizon(rows, cohort)
             calibrated = [
-                Engine.calibrate(model.wiring, sample, part.keys(rows.labels))
+                Engine.calibrate(
+                    model.wiring,
+                    sample,
+                    part.keys(rows.labels),
+                    [rows.labels[n] for n in part.series.tolist()],
+                )
                 for part, sample in parts
             ]
         except SeriesError as error:
@@ -197,7 +202,7 @@ class Fleet:
             fit = fit._replace(
                 own_beta=pooled.own_beta,
                 pooled_from=np.array(given.origins)[
-                    given.rows_for(rows.starts[cohort.series])
+                    given.rows_for(rows, cohort.series)
                 ],
                 pooled_se=np.linalg.norm(pooled.basis["whitener"], axis=1),
                 pooled_line_se=np.sqrt(variance.mean(axis=1)),

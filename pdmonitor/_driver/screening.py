@@ -71,7 +71,7 @@ def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBl
         if given and given.covariances is not None:
             x, at = (
                 values[1:].swapaxes(0, 1),
-                given.rows_for(rows.starts[cohort.series]),
+                given.rows_for(rows, cohort.series),
             )
             own = regress(values[0], x, cohort.trend)
             pooled = Pooled.of(x, own, given.covariances[at])
@@ -104,7 +104,7 @@ class _Unfit(Exception):
 
 def _with_slopes(given: GivenSlopes, rows: Rows, cohort: Cohort) -> Cohort:
     """Add the given slopes to a cohort."""
-    slopes = given.values[given.rows_for(rows.starts[cohort.series])]
+    slopes = given.values[given.rows_for(rows, cohort.series)]
     if np.isnan(slopes).any():
         raise SeriesError(
             Message(

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from pdmonitor._base.text import series_key
 from pdmonitor._base.types import Floats, Ints
+from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric.regression import combine
 
 _Item = TypeVar("_Item")
@@ -17,7 +20,8 @@ class GivenSlopes:
     """Which regressors have a given slope, and its value.
 
     The components see y less those terms, and only the other regressors. A user's
-    slopes are one row of ``values``. Pooled ones have a row for each of ``starts``.
+    slopes are one row of ``values``, or a row for each of ``series``. Pooled ones have
+    a row for each of ``starts``.
     """
 
     mask: tuple[bool, ...]
@@ -25,6 +29,7 @@ class GivenSlopes:
     starts: Ints | None = None
     covariances: Floats | None = None  # (start, given regressor, given regressor)
     origins: tuple[str, ...] = ()  # the series behind each row, in words
+    series: tuple[str, ...] = ()  # each a `series_key`
 
     @classmethod
     def of(cls, slopes: Floats) -> "GivenSlopes | None":
@@ -32,8 +37,15 @@ class GivenSlopes:
         mask = ~np.isnan(slopes)
         return cls(tuple(mask.tolist()), slopes[None, mask]) if mask.any() else None
 
-    def rows_for(self, starts: Ints) -> Ints:
-        """Return the row of ``values`` for series with these starts."""
+    @cached_property
+    def _row_of(self) -> dict[str, int]:
+        return {key: row for row, key in enumerate(self.series)}
+
+    def rows_for(self, rows: Rows, series: Ints) -> Ints:
+        """Return the row of ``values`` for each of some series."""
+        if self.series:
+            return np.array([self._row_of[series_key(rows.labels[n])] for n in series])
+        starts = rows.starts[series]
         if self.starts is None:
             return np.zeros(len(starts), dtype=np.int64)
         return np.maximum(np.searchsorted(self.starts, starts, side="right") - 1, 0)

@@ -96,6 +96,10 @@ class Calendar:
             ticks = _ordinals(periods).reshape(values.shape)
         return np.where(np.isnat(instants), NEVER, ticks)
 
+    def argument(self, tick: int) -> int | str:
+        """Return a tick as a user would write it in a call."""
+        return int(tick) if self.kind == "integer" else self.text(tick)
+
     def span(self, label: Any, name: str) -> tuple[int, int]:
         """Return the first and last tick that a date or period covers.
 

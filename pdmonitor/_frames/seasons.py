@@ -1,6 +1,7 @@
 """Which season a row is in, by its own local date or clock time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,7 @@ _IN_A_YEAR = {"Q": 4, "M": 12, "months": 12}
 # bar gets its own slot, while a slightly late time stamp still rounds to its usual one.
 _SLOTS_A_STEP = 4
 _MOST_SLOTS = 4_000_000
-_PERIOD_TOLERANCE = (
-    0.1  # how far seasonal=N may be from the rows in a day, week or year
-)
+_MOST_HOLIDAYS = 12  # by which a year's trading days fall short of 52 weeks'
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,12 @@ class Seasons:
         if spacing is None or spacing.sessions:
             return cls("rows", period, period)
         return cls("steps", period, period, spacing=spacing)
+
+    @classmethod
+    def restored(cls, fields: dict[str, Any]) -> "Seasons":
+        """Reverse `dataclasses.asdict`."""
+        spacing: Any = fields["spacing"] and Spacing(**fields["spacing"])
+        return cls(**fields | {"spacing": spacing})
 
     def of(self, calendar: Calendar, ticks: Ints, rows: Ints) -> Ints:
         """Return the slots of some rows, given their ticks and their positions."""
@@ -92,7 +97,7 @@ def infer_seasons(asked: int | None, calendar: Calendar, ticks: Ints) -> Seasons
                 asked, _local_time(calendar, ticks), days, spacing
             )
         elif usual < 4:
-            found = _daily_seasons(asked, days, spacing)
+            found = _daily_seasons(asked, days)
         elif spacing is not None:
             found = _yearly_seasons(asked, calendar, spacing)
     if found:
@@ -105,10 +110,6 @@ def infer_seasons(asked: int | None, calendar: Calendar, ticks: Ints) -> Seasons
     return Seasons.in_turn(asked, spacing)
 
 
-def _is_about(asked: int, rows: float) -> bool:
-    return abs(asked - rows) <= _PERIOD_TOLERANCE * rows
-
-
 def _intraday_seasons(
     asked: int | None, times: Ints, days: Ints, spacing: Spacing | None
 ) -> Seasons | None:
@@ -116,9 +117,9 @@ def _intraday_seasons(
     step = max(1, round(np.median(np.diff(times)[np.diff(days) == 0])))
     per_day = round(np.median(np.unique(days, return_counts=True)[1]))
     per_week = per_day * trading_days(days).count("1")
-    if asked is None or _is_about(asked, per_day):
+    if asked in (None, per_day):
         length = _DAY
-    elif _is_about(asked, per_week):
+    elif asked == per_week:
         length = 7 * _DAY
     elif 7 * _DAY % (asked * step) == 0 or (spacing and not spacing.sessions):
         length = asked * step
@@ -129,15 +130,13 @@ def _intraday_seasons(
     return Seasons("clock", period, slots, length) if slots <= _MOST_SLOTS else None
 
 
-def _daily_seasons(
-    asked: int | None, days: Ints, spacing: Spacing | None
-) -> Seasons | None:
+def _daily_seasons(asked: int | None, days: Ints) -> Seasons | None:
     """Return the rule for daily rows, or None if none fits ``asked``."""
     per_week = trading_days(days).count("1")
-    has_weekend = spacing is not None and spacing.scale == "business days"
-    if asked in (None, per_week, 7) or (has_weekend and asked in (5, 6)):
+    if asked is None or asked in (per_week, 7):
         return Seasons("weekday", asked or per_week, 7)
-    if asked and (_is_about(asked, per_week * 52) or asked in (365, 366)):
+    is_trading_year = per_week < 7 and -2 <= per_week * 52 - asked <= _MOST_HOLIDAYS
+    if is_trading_year or asked in (365, 366):
         return Seasons("year", asked, min(asked, 365))
     return None
 
@@ -155,6 +154,6 @@ def _yearly_seasons(
         return None
     if not is_weekly:
         return Seasons.in_turn(period, spacing) if asked is None else None
-    if asked is None or _is_about(asked, period):
-        return Seasons("year", asked or period, period)
+    if asked in (None, period):
+        return Seasons("year", period, period)
     return None

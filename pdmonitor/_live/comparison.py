@@ -4,24 +4,39 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.text import differs, same_name
 from pdmonitor._run import presets
 from pdmonitor._run.configuration import describe
 from pdmonitor._run.dates import excluded_ticks, exclusions
+from pdmonitor._run.entries import BY_SERIES, settled
+from pdmonitor._run.literals import Foreign, code
 from pdmonitor._run.plan import Plan
 from pdmonitor._run.settings import Settings, check_options, given
 from pdmonitor._run.slopes import given_slopes, is_pooled
 
 
-def require_same(plan: Plan, settings: Mapping[str, Any]) -> None:
+def require_same(plan: Plan, settings: Mapping[str, Any], labels: list[Any]) -> None:
     """Raise for the first setting that differs in meaning from the plan's."""
     check_options("check_settings", settings, Settings.__dataclass_fields__)
     for name, value in settings.items():
         old = getattr(plan.settings, name)
+        if name in BY_SERIES:
+            value = _of_these_series(plan, name, value, labels)
         if not _agrees(plan, name, value, old):
-            saved = "left at its default" if old is None else repr(old)
-            raise InputError(differs(f"{name}={value!r}", saved))
+            saved = "left at its default" if old is None else code(old)
+            raise InputError(differs(f"{name}={code(value)}", saved))
+
+
+def _of_these_series(plan: Plan, name: str, value: Any, labels: list[Any]) -> Any:
+    """Return entries by series as they are saved, with any that they leave out."""
+    old = getattr(plan.settings, name)
+    new = settled(name, value, plan.variables[1:], labels, plan.layout.kind == "pairs")
+    if isinstance(new, pd.Series) and isinstance(old, pd.Series):
+        return pd.Series({key: new.get(key, own) for key, own in old.items()})
+    return new
 
 
 def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
@@ -53,7 +68,7 @@ def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
     if (
         name in ("start", "begin")
         and None not in (value, old)
-        and not isinstance(old, dict)
+        and not any(isinstance(each, dict | pd.Series) for each in (value, old))
     ):
         return plan.calendar.span(value, name)[0] == plan.calendar.span(old, name)[0]
     return same_name([value] if name == "x" and isinstance(value, str) else value, old)
@@ -62,7 +77,7 @@ def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
 def _built(settings: Settings) -> Any:
     """Return the pipeline that settings give, and the short forms left unused."""
     chosen = given(settings, presets.PIPELINE_ARGUMENTS)
-    if any(isinstance(value, dict | list) for value in chosen.values()):
+    if any(isinstance(value, dict | list | Foreign) for value in chosen.values()):
         return object()  # a sweep or a component's description: never the same
     pipeline, used = presets.assemble(settings)
     return pipeline, chosen.keys() & presets.SHORT_FORMS.keys() - used

@@ -1,5 +1,6 @@
 """What an operator can do to a live monitor, each as part of an update."""
 
+import contextlib
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -17,14 +18,19 @@ from pdmonitor._base.errors import (
 )
 from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import in_series, same_name
+from pdmonitor._core.wiring import Wiring
 from pdmonitor._frames.sources import list_pairs
-from pdmonitor._live import following
+from pdmonitor._live import following, pooling
 from pdmonitor._live.arrivals import numbers_of
+from pdmonitor._live.comparison import require_same
 from pdmonitor._live.history import History
 from pdmonitor._live.intake import Intake
 from pdmonitor._live.series import Phase
 from pdmonitor._live.status import Concerns, if_ended
 from pdmonitor._live.update import Update
+from pdmonitor._run.entries import lacking, settled
+from pdmonitor._run.presets import corridor_of
+from pdmonitor._run.slopes import given_slopes
 
 
 def _listed(given: Any) -> list[Any]:
@@ -116,7 +122,8 @@ def forget(update: Update, dates: Any, series: Any) -> None:
     calendar, dates = update.rows.calendar, _listed(dates)
     spans: Any = np.reshape([_span(update, date) for date in dates], (-1, 2))
     first, last = spans[:, :1], spans[:, 1:]
-    known = np.zeros(len(dates), dtype=bool)
+    known, left = np.zeros(len(dates), dtype=bool), {}
+    spoils_pool = False
     for n in chosen(update, series):
         record = update.records[n]
         if record.phase is Phase.RETIRED:
@@ -129,7 +136,9 @@ def forget(update: Update, dates: Any, series: Any) -> None:
                 forgotten=record.forgotten.overlaid(gone)
             )
             update.log("forget", n, listing(map(calendar.text, gone.ticks)))
-            _replay_on(update, n, rows.where(~inside.any(axis=0)))
+            spoils_pool |= pooling.is_behind_slopes(update, n, gone)
+            left[n] = rows.where(~inside.any(axis=0))
+            _replay_on(update, n, left[n])
     if not known.all():
         raise InputError(
             f"There is no row at {dates[known.argmin()]} to forget. Only a row that "
@@ -141,7 +150,8 @@ def forget(update: Update, dates: Any, series: Any) -> None:
     rescaled = {
         n: each.problem for n, each in enumerate(update.records) if each.is_rescaled
     }
-    update.run()
+    with pooling.again(update, left) if spoils_pool else contextlib.nullcontext():
+        update.run()
     for n, problem in rescaled.items():  # still held, until it gets its full history
         update.hold(n, SeriesError(problem[1] if problem else "", "rescaled"))
     for n, failed in update.failures.items():
@@ -180,12 +190,19 @@ def _replay_on(update: Update, series: int, rows: History) -> None:
     update.replay(series, rows)
 
 
-def add_pairs(update: Update, pairs: Any) -> None:
-    """Register further pairs, which calibrate when their rows arrive."""
+def add_pairs(
+    update: Update, pairs: Any, entries: dict[str, Any] | None = None
+) -> None:
+    """Register further pairs, which calibrate when their rows arrive.
+
+    ``entries`` holds the user's margins and slopes, and is None for new columns.
+    """
     plan = update.plan
     if plan.layout.kind != "pairs":
         raise InputError("This monitor was not made with pairs=, so none can be added.")
     if isinstance(pairs, str) and pairs == "all":
+        if any(each is not None for each in (entries or {}).values()):
+            raise InputError("margin= and beta= go with pairs that are named.")
         if not update.all_pairs:
             update.all_pairs = True
             update.log("add pairs", None, "all")
@@ -206,12 +223,37 @@ def add_pairs(update: Update, pairs: Any) -> None:
     elif not new:
         warn("add_pairs() did nothing: those pairs are already watched.", UserWarning)
     if new:
+        if entries is not None:
+            _add_entries(update, list(new), entries)
+        plan = update.plan
         for n in update.add_series(list(new), list(new.values())):
             update.log("add pairs", n)
         every = (*plan.layout.pairs, *new.values())
         layout = replace(plan.layout, pairs=every)
         settings = replace(plan.settings, pairs=every)
         update.plan = replace(plan, layout=layout, settings=settings)
+
+
+def _add_entries(update: Update, labels: list[str], entries: dict[str, Any]) -> None:
+    """Give new pairs their own margins and slopes, if the monitor has such."""
+    plan, x = update.plan, update.plan.variables[1:]
+    every, settings = [*update.rows.labels, *labels], plan.settings
+    for name, value in entries.items():
+        if value is None:
+            continue
+        new, old = settled(name, value, x, every, True), getattr(settings, name)
+        if isinstance(new, pd.Series) and isinstance(old, pd.Series):
+            fresh = new[new.index.isin(labels)].to_dict()
+            merged: Any = pd.Series(old.to_dict() | fresh, dtype=object)
+            settings = replace(settings, **{name: merged})
+        require_same(replace(plan, settings=settings), {name: value}, every)
+    if fault := lacking(settings, labels):
+        raise InputError(fault)
+    update.plan = replace(plan, settings=settings)
+    corridor = corridor_of(settings.margin, settings.direction)
+    wiring = Wiring([replace(update.state.pipeline, corridor=corridor)], settings.draws)
+    slopes = given_slopes(settings.beta, x, x, is_pairs=True)
+    update.remodel(wiring=wiring, given=slopes or update.fleet.model.given)
 
 
 def add_new_columns(update: Update, columns: Iterable[Hashable]) -> None:

@@ -42,8 +42,8 @@ def _is_back(gaps: Floats, near: float) -> bool:
     return bool(np.abs(recent).max() < near)
 
 
-def _near(state: LiveState, line: Line) -> float:
-    return max(_NEAR * line.scale, state.corridor.margin / 2)
+def _near(state: LiveState, series: int, line: Line) -> float:
+    return max(_NEAR * line.scale, state.corridor(series).margin / 2)
 
 
 def covered_now(state: LiveState, series: int) -> Covered | None:
@@ -57,7 +57,7 @@ def covered_now(state: LiveState, series: int) -> Covered | None:
     # Just after a jump, the median has not yet followed the last gap.
     gap = max(float(np.median(gaps[-RECENT_ROWS:])), float(gaps[-1]), key=abs)
     noise = np.clip(record.sight.size, *np.multiply(_NOISE, line.scale))
-    is_back = _is_back(gaps, _near(state, line))
+    is_back = _is_back(gaps, _near(state, series, line))
     return Covered(
         int(state.rows.ticks[series, row]), 0.0 if is_back else gap, float(noise)
     )
@@ -71,7 +71,7 @@ def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
     first = int(np.searchsorted(ticks, covered.tick, "right")) - 1
     if (line := _alarmed_line(state, series, first)) is None:
         return  # a later restatement may bring the alarm back
-    stop, corridor = min(line.stop, len(ticks)), state.corridor
+    stop, corridor = min(line.stop, len(ticks)), state.corridor(series)
     gaps = state.gaps(series, line, first + 1 - _ROWS_BACK, stop)
     windows = np.lib.stride_tricks.sliding_window_view(gaps, _ROWS_BACK)
     distances = corridor.distance(gaps[None])[0, -len(windows) :]
@@ -87,7 +87,7 @@ def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
                 "widened" if was else "left",
             )
         elif covered.gap and _is_back(
-            window, min(_near(state, line), abs(covered.gap))
+            window, min(_near(state, series, line), abs(covered.gap))
         ):
             covered, change = covered._replace(gap=0.0), "returned"
         if change:
@@ -127,8 +127,9 @@ def described(state: LiveState, series: int) -> tuple[str, bool]:
         date = state.rows.calendar.text(covered.tick)
         return Message(f"Its acknowledgement lapsed at {date}.", again), True
     now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
-    far = max(_FAR * line.scale, state.corridor.margin)
-    is_watched = Corridor(covered.noise, state.corridor.direction).counts(now)
+    corridor = state.corridor(series)
+    far = max(_FAR * line.scale, corridor.margin)
+    is_watched = Corridor(covered.noise, corridor.direction).counts(now)
     if covered.gap and abs(now - covered.gap) > far and is_watched:
         words = f"{gap_text(covered.gap)}, and is now {gap_text(now)}."
         return Message("The gap was acknowledged at ", words, again), True

@@ -22,6 +22,7 @@ from pdmonitor._live.series import Phase
 from pdmonitor._live.state import LiveState
 from pdmonitor._live.status import alarm_table, status_table
 from pdmonitor._live.update import Update
+from pdmonitor._run.configuration import described
 from pdmonitor._run.settings import Revisions, Settings, check_fixed
 
 
@@ -56,12 +57,13 @@ class Monitor:
             raise TypeError(
                 "Make a Monitor with df.cointmon.calibrate() or Monitor.load()."
             )
-        self._state = _state
+        self._state, self._is_loaded = _state, False
 
     @property
     def settings(self) -> Settings:
         """The arguments that it was calibrated with."""
-        return self._state.plan.settings
+        settings = self._state.plan.settings
+        return described(settings) if self._is_loaded else settings
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -131,7 +133,7 @@ class Monitor:
             order, a bad or missing value or a row past the horizon. The monitor is
             then exactly as it was.
         """
-        state, settings = self._state, self.settings
+        state, settings = self._state, self._state.plan.settings
         if is_foreign(rows):
             rows = _dated_like(as_pandas(rows), state.index_name, time)
             time = None
@@ -164,7 +166,7 @@ class Monitor:
         series : label or list of labels, optional
             By default all. With pairs, a column's name means all of its pairs.
         """
-        update = Update(self._state, self.settings)
+        update = Update(self._state)
         controls.acknowledge(update, series)
         update.commit()
 
@@ -179,7 +181,7 @@ class Monitor:
         series : label or list of labels, optional
             As for `acknowledge`.
         """
-        update = Update(self._state, self.settings)
+        update = Update(self._state)
         controls.accept(update, series)
         update.commit()
 
@@ -193,7 +195,7 @@ class Monitor:
         series : label or list of labels
             As for `acknowledge`.
         """
-        update = Update(self._state, self.settings)
+        update = Update(self._state)
         controls.retire(update, series)
         update.commit()
 
@@ -201,7 +203,8 @@ class Monitor:
         """Remove bad rows, and replay without them.
 
         A feed that still has them does not bring them back. If they were the last
-        rows, other values for their dates are taken as new rows.
+        rows, other values for their dates are taken as new rows. If they were behind
+        pooled slopes, those are fitted again and every series is replayed.
 
         Parameters
         ----------
@@ -215,20 +218,24 @@ class Monitor:
         list of Event
             Any alarm of the replay that had not been announced.
         """
-        update = Update(self._state, replace(self.settings, revisions="restate"))
+        update = Update(
+            self._state, replace(self._state.plan.settings, revisions="restate")
+        )
         controls.forget(update, dates, series)
         return _finish(update)
 
-    def add_pairs(self, pairs: Any) -> None:
+    def add_pairs(self, pairs: Any, *, margin: Any = None, beta: Any = None) -> None:
         """Watch further pairs, from the next update that has their rows.
 
         Parameters
         ----------
         pairs : list of (y, x) or of labels such as "WTI~Brent", or "all"
             After "all", each column that is new is paired with every other.
+        margin, beta : dict or Series, optional
+            The new pairs' entries by label, if the monitor has one for each pair.
         """
-        update = Update(self._state, self.settings)
-        controls.add_pairs(update, pairs)
+        update = Update(self._state)
+        controls.add_pairs(update, pairs, {"margin": margin, "beta": beta})
         update.commit()
 
     def controls(self) -> pd.DataFrame:
@@ -305,7 +312,7 @@ class Monitor:
         InputError
             Naming the first that differs.
         """
-        require_same(self._state.plan, settings)
+        require_same(self._state.plan, settings, self._state.rows.labels)
 
     def save(self, path: PathLike) -> None:
         """Write the monitor to a file, atomically and without pickle.
@@ -341,7 +348,9 @@ class Monitor:
             If the file is damaged, is of a newer format or needs a component.
         """
         offered = list(components) if isinstance(components, Iterable) else [components]
-        return cls(saving.load(path, offered))
+        loaded = cls(saving.load(path, offered))
+        loaded._is_loaded = True
+        return loaded
 
 
 def _dated_like(frame: pd.DataFrame, index_name: Any, time: Any) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,12 +25,9 @@ from pdmonitor._live import migrations, storage
 from pdmonitor._live.history import History
 from pdmonitor._live.series import Announced, Covered, Phase, Record, Sight
 from pdmonitor._live.state import LiveState
-from pdmonitor._run.configuration import describe
+from pdmonitor._run.configuration import describe, read_settings, written
 from pdmonitor._run.plan import Job, Plan, model_of
 from pdmonitor._run.presets import corridor_of
-from pdmonitor._run.settings import Settings, given
-
-_IN_LAYOUT = ("time", "by", "pairs")
 
 
 def save(state: LiveState, path: PathLike) -> None:
@@ -73,9 +70,8 @@ def _setup(state: LiveState) -> dict[str, Any]:
     """Return the part of the state that is fixed at calibration."""
     plan, (job,) = state.plan, state.plan.jobs
     (pipeline,), spacing = job.model.wiring.pipelines, job.model.spacing
-    settings = {k: v for k, v in given(plan.settings).items() if k not in _IN_LAYOUT}
     return {
-        "settings": describe(settings),
+        "call": written(plan.settings),
         "layout": {k: _plain(v) for k, v in vars(plan.layout).items()},
         "variables": list(map(_plain, plan.variables)),
         "index_name": _plain(state.index_name),
@@ -92,13 +88,12 @@ def _setup(state: LiveState) -> dict[str, Any]:
 
 def _plan(content: dict[str, Any], offered: Sequence[Any]) -> Plan:
     layout, variables = Layout(**content["layout"]), content["variables"]
-    placed = {"time": layout.time, "by": layout.by, "pairs": layout.pairs or None}
-    settings = Settings(**{"trend": None} | content["settings"] | placed)
+    settings = read_settings(content.get("call"), content.get("settings", {}), layout)
     chosen = {
         s: storage.restore_component(content["components"][s], offered) for s in SLOTS
     }
     corridor = corridor_of(settings.margin, settings.direction)
-    pipeline = Pipeline(**chosen, seed=content["settings"]["seed"], corridor=corridor)
+    pipeline = Pipeline(**chosen, seed=cast(int, settings.seed), corridor=corridor)
     wiring = Wiring([pipeline], settings.draws)
     spacing = content["spacing"] and Spacing(**content["spacing"])
     if spacing and spacing.scale == "days" and spacing.widest % 7 == 0:  # version 1
@@ -118,8 +113,7 @@ def _seasons(stored: Any, spacing: Spacing | None) -> Seasons | None:
         return None
     if isinstance(stored, int):  # version 2 stored only the number of seasons
         return Seasons.in_turn(stored, spacing)
-    own = stored["spacing"] and Spacing(**stored["spacing"])
-    return Seasons(**stored | {"spacing": own})
+    return Seasons.restored(stored)
 
 
 def _progress(state: LiveState) -> dict[str, Any]:

@@ -92,7 +92,7 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
         critical_value=fit.critical_value,
         pooled_line_se=0 if fit.pooled_line_se is None else fit.pooled_line_se,
         n_set_aside=0 if fit.set_aside is None else fit.set_aside.sum(axis=1),
-        margin=state.corridor.margin,
+        margin=np.array([state.corridor(n).margin for n in cohort.series]),
     )
     table = np.array(np.broadcast_arrays(*columns), dtype=float)
     sizes = _shifts(state, Figures(*table))
@@ -144,7 +144,7 @@ def stale_units(state: LiveState, series: int) -> str:
     if sight is None:
         return ""
     (y, *x), mask = sight.units, model.given.mask if model.given else ()
-    stale = ["margin"] if state.plan.settings.margin and _is_split(y) else []
+    stale = ["margin"] if state.corridor(series).margin and _is_split(y) else []
     if any(
         is_given and _is_split(y / own) for own, is_given in zip(x, mask, strict=False)
     ):
@@ -172,7 +172,7 @@ def missed_gap(state: LiveState, series: int, line: Line) -> str:
     ):
         return ""
     gaps = state.gaps(series, line, stop - RECENT_ROWS, stop)[None]
-    if not Corridor(sight.far, state.corridor.direction).is_outside(gaps):
+    if not Corridor(sight.far, state.corridor(series).direction).is_outside(gaps):
         return ""
     return (
         f"The gap is {gap_text(last)}, far beyond the usual, without an alarm so far."

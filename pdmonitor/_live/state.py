@@ -79,10 +79,10 @@ class LiveState:
         """The monitor's components; it has no sweep, so there is one set."""
         return self.fleet.model.wiring.pipelines[0]
 
-    @property
-    def corridor(self) -> Corridor:
-        """The monitor's margin and direction, or a corridor that lets all through."""
-        return self.pipeline.corridor or Corridor()
+    def corridor(self, series: int) -> Corridor:
+        """Return a series' margin and direction, which may let every crossing count."""
+        every = self.pipeline.corridor or Corridor()
+        return every.of(self.rows.labels[series]) or Corridor()
 
     @property
     def is_reverse(self) -> bool:
@@ -151,7 +151,7 @@ class LiveState:
         else:
             labels = rows.labels
         if plan.settings.start is None and results["n_monitored"].any():
-            start = plan.calendar.label(results["monitoring_start"].min())
+            start = plan.calendar.argument(results["monitoring_start"].min())
             plan = replace(plan, settings=replace(plan.settings, start=start))
         ds = build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
         if forgotten := self._forgotten():

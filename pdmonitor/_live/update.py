@@ -34,6 +34,8 @@ from pdmonitor._live.state import LiveState
 from pdmonitor._live.status import waiting_problem
 from pdmonitor._run.chunks import select
 from pdmonitor._run.collecting import warn_irregular, warn_short
+from pdmonitor._run.corrections import asked_alpha, lapse
+from pdmonitor._run.entries import lacking
 from pdmonitor._run.settings import Settings
 
 # Statuses that need corrected rows; more rows would not help.
@@ -47,8 +49,13 @@ class Update:
     """
 
     def __init__(
-        self, state: LiveState, settings: Settings, *, with_events: bool = True
+        self,
+        state: LiveState,
+        settings: Settings | None = None,
+        *,
+        with_events: bool = True,
     ) -> None:
+        settings = settings or state.plan.settings
         self.state, self.settings, self.with_events = state, settings, with_events
         self.strict = settings.revisions == "raise"
         self.plan, self.rows, self.numbers = state.plan, state.rows, state.numbers
@@ -68,6 +75,15 @@ class Update:
         """Record what the operator did, and when."""
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         self.controls = [*self.controls, (now, control, series, detail)]
+
+    def remodel(self, **changes: Any) -> None:
+        """Change the model for the episodes that begin from now on."""
+        self.fleet.model = model = replace(self.fleet.model, **changes)
+        self.fleet.running = [
+            (cohort, replace(engine, wiring=model.wiring))
+            for cohort, engine in self.fleet.running
+        ]
+        self.plan = replace(self.plan, jobs=[replace(self.plan.jobs[0], model=model)])
 
     def past(self, series: int) -> History:
         """Return the complete rows that a series has accepted."""
@@ -171,8 +187,12 @@ class Update:
             pending = History.of(chunk, member, left_out)
             self.records[n] = self.records[n]._replace(pending=pending)
             self._started[n] = m, selection.trimmed[member], selection.dropped[member]
-            if member in selection.failures:
-                self._fail(Failed(n, selection.failures[member]))
+            error = selection.failures.get(member)
+            if fault := lacking(self.plan.settings, [rows.labels[n]]):
+                advice = Message(" To watch it, ", remedy("new monitor"), ".")
+                error = SeriesError(Message(fault, advice), "no-entry")
+            if error:
+                self._fail(Failed(n, error))
                 continue
             self.fleet.waiting[n] = PlannedEpisode(0, m)
             rows.starts[n] = found.starts[member]
@@ -298,6 +318,18 @@ class Update:
                 SkippedSeriesWarning,
             )
         warn_short(self._shortest_calibration())
+        self._warn_if_correction_lapses()
+
+    def _warn_if_correction_lapses(self) -> None:
+        if correction := self.settings.correction:
+            count, before = (
+                sum(each.phase is not Phase.NEW for each in records)
+                for records in (self.records, self.state.records)
+            )
+            asked = asked_alpha(self.settings.alpha, self.settings.boundary)
+            level = self.state.pipeline.alpha
+            if count > before and (words := lapse(correction, asked, level, count)):
+                warn(words, UserWarning)
 
     def _waiting(self) -> dict[int, tuple[str, str]]:
         drop = self.settings.missing == "drop"

@@ -1,15 +1,33 @@
-"""Slopes common to many series, and their covariance when the series move together."""
+"""Slopes common to many series, by the half-panel jackknife, and their covariance.
+
+The jackknife is that of Chudik, Pesaran and Yang (2018, Journal of Applied Econometrics
+33): twice the least-squares slopes, less the mean of those on each half of the rows. It
+removes the bias of order 1 / m that endogenous regressors cause.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pdmonitor._base.types import Bools, Floats
-from pdmonitor._numeric.regression import dot
+from pdmonitor._base.types import Floats, Ints
+from pdmonitor._numeric.regression import autocorrelation_bias, dot
 
-# Where the series move as one, their differences say nothing about the slope's error.
-_MOST_DEPENDENCE = 0.9
 _COLLINEAR = 1e-12
+_UNSEEN = 1e-3  # a half with less of the variation than this cannot estimate a slope
+_ROUNDING = 1e-24
+
+
+class PanelRows(NamedTuple):
+    """Calibration rows by series and row, less each series' deterministic terms.
+
+    Values are zero in rows that are not used.
+    """
+
+    y: Floats
+    x: Floats  # (regressor, series, row)
+    x_by_half: Floats  # the same, with the terms fitted on each half by itself
+    half: Ints  # 1 or 2, and 0 for a row that is not used
+    dates: Ints  # numbered from 0, for all series together
 
 
 class PooledFit(NamedTuple):
@@ -20,55 +38,85 @@ class PooledFit(NamedTuple):
     weights: Floats
 
 
-def pooled_slopes(values: Floats, held: Bools) -> PooledFit | None:
-    """Return the least-squares fit, or None if x is collinear.
-
-    ``values`` is (variable, series, date), y first, without each series' own
-    deterministic terms. It is zero where ``held`` says that a series has no row.
-    """
-    y, x = values[0], values[1:]
-    own_moments = dot(x[:, None], x[None])  # (p, p, series)
-    moments = own_moments.sum(axis=2)
-    size = np.sqrt(np.diag(moments))
-    if (
-        not size.all()
-        or np.linalg.eigvalsh(moments / np.outer(size, size))[0] < _COLLINEAR
-    ):
+def pooled_slopes(rows: PanelRows) -> PooledFit | None:
+    """Return the jackknife's fit, or None if x is collinear."""
+    own_squares = dot(rows.x, rows.x)
+    size = np.sqrt(own_squares.sum(axis=1))
+    if not size.all():
         return None
-    inverse = np.linalg.inv(moments / np.outer(size, size)) / np.outer(size, size)
-    slopes = inverse @ dot(x, y).sum(axis=1)
-    e, n_series = y - np.tensordot(slopes, x, 1), len(y)
-
-    squares = np.maximum(dot(e, e), np.finfo(float).tiny)
-    variance = squares / held.sum(axis=1)
-    # The Kloek-Moulton factor: correlation between the series' errors inflates the
-    # variance, to the extent that their regressors are correlated too.
-    weighted = x * np.sqrt(variance)[:, None]
-    together = weighted.sum(axis=1)
-    overlap = np.vdot(inverse, dot(together[:, None], together[None])) / np.vdot(
-        inverse, own_moments @ variance
-    )
-    excess = max(_mean_correlation(e, held), 0) * max(overlap - 1, 0)
-
-    # The variance of the scores across series reflects serial correlation and unequal
-    # slopes, but not shocks common to all series. It is unreliable with few series, so
-    # the variance under AR(1) errors is a lower limit.
-    rho = dot(e[:, 1:], e[:, :-1]) / squares
-    spread = own_moments @ (variance * (1 + rho) / (1 - rho))
-    if n_series > 1:
-        scores, shared = dot(x, e), min(excess / (n_series - 1), _MOST_DEPENDENCE)
-        scatter = scores @ scores.T * n_series / (n_series - 1) / (1 - shared)
-        spread = spread * max(np.vdot(inverse, scatter) / np.vdot(inverse, spread), 1)
-    weights = (np.diagonal(own_moments) / size**2).max(axis=1)
-    return PooledFit(slopes, (1 + excess) * inverse @ spread @ inverse, weights)
+    x, x_by_half = (each / size[:, None, None] for each in (rows.x, rows.x_by_half))
+    moments = _products(x, x)
+    if np.linalg.eigvalsh(moments)[0] < _COLLINEAR:
+        return None
+    a = _jackknife_weights(x, x_by_half, rows.half)
+    slopes = dot(a, rows.y).sum(axis=1)
+    e = rows.y - np.tensordot(slopes, x, 1)
+    covariance = _under_autoregressions(a, e, rows)
+    covariance += _ROUNDING * np.vdot(rows.y, rows.y) * np.linalg.inv(moments)
+    if (n_series := len(e)) > 1:
+        # That covariance assumes equal slopes. The scatter of the series' scores does
+        # not, but it misses common shocks. So the larger of the two counts.
+        scores = dot(a, e)
+        scatter = scores @ scores.T * n_series / (n_series - 1)
+        ratio = float(np.vdot(moments, scatter) / np.vdot(moments, covariance))
+        covariance *= max(ratio, 1.0)
+    weights = (own_squares.T / size**2).max(axis=1)
+    return PooledFit(slopes / size, covariance / np.outer(size, size), weights)
 
 
-def _mean_correlation(e: Floats, held: Bools) -> float:
-    """Return the mean correlation between two series' changes on the same date."""
-    both = held[:, 1:] & held[:, :-1]
-    changes = np.diff(e) * both
-    size = np.sqrt(dot(changes, changes) / np.maximum(both.sum(axis=1), 1))
-    changes /= np.where(size > 0, size, np.inf)[:, None]
-    count = both.sum(axis=0)
-    products = changes.sum(axis=0) ** 2 - (changes**2).sum(axis=0)
-    return float(products.sum() / max(count @ (count - 1), 1))
+def _products(a: Floats, b: Floats) -> Floats:
+    """Sum the products of two (regressor, series, row) arrays over series and rows."""
+    return np.asarray(dot(a[:, None], b[None]).sum(axis=2))
+
+
+def _jackknife_weights(x: Floats, x_by_half: Floats, half: Ints) -> Floats:
+    """Return the weights a for which the slopes are the sum of a times y."""
+    whitener = np.linalg.inv(np.linalg.cholesky(_products(x, x)))
+    whole, by_half = (np.tensordot(whitener, each, 1) for each in (x, x_by_half))
+    weights = whole.copy()
+    for number in (1, 2):
+        own = by_half * (half == number)
+        shares, axes = np.linalg.eigh(_products(own, own))
+        # What a half cannot estimate, such as a dummy's slope, it leaves uncorrected.
+        seen = shares > _UNSEEN
+        axes = axes[:, seen]
+        weights += np.tensordot(axes @ axes.T, whole, 1) / 2
+        weights -= np.tensordot(axes / shares[seen] @ axes.T, own, 1) / 2
+    return np.tensordot(whitener.T, weights, 1)
+
+
+def _under_autoregressions(a: Floats, e: Floats, rows: PanelRows) -> Floats:
+    """Return the covariance of the sum of a times e, if each series' e is an AR(1).
+
+    The innovations of different series may be correlated in any way on the same date.
+    """
+    used = rows.half > 0
+    follows = used[:, 1:] & used[:, :-1]
+    now, before = e[:, 1:] * follows, e[:, :-1] * follows
+    count = np.maximum(follows.sum(axis=1), 2)
+    rho = dot(now, before) / np.maximum(dot(before, before), np.finfo(float).tiny)
+    rho = np.clip(rho + autocorrelation_bias(rho, 1, count), -1, 1)
+    shocks = now - rho[:, None] * before
+    shocks -= (shocks.sum(axis=1) / count)[:, None] * follows
+    shocks /= np.sqrt(count - 1)[:, None]
+
+    # A shock moves the sum through its own row and all later ones.
+    effects = a.copy()
+    for row in reversed(range(e.shape[1] - 1)):
+        effects[..., row] += rho * effects[..., row + 1]
+    # The first error stands for all the shocks before it.
+    effects[..., 0] /= np.sqrt(np.maximum(1 - rho**2, 1 / count))
+
+    factor = _by_date(shocks[None], rows.dates[:, 1:])[0]  # Omega is factor factor'
+    if factor.shape[1] > len(factor):
+        factor = np.asarray(np.linalg.qr(factor.T, mode="r")).T
+    loadings = factor.T @ _by_date(effects, rows.dates)
+    return _products(loadings, loadings)
+
+
+def _by_date(values: Floats, dates: Ints) -> Floats:
+    """Return (variable, series, row) values as (variable, series, date)."""
+    found = np.zeros((*values.shape[:2], dates.max() + 1))
+    for target, own in zip(found, values, strict=True):
+        np.add.at(target, (np.arange(len(dates))[:, None], dates), own)
+    return found

@@ -1,23 +1,23 @@
 """The settings of a result, and the call that reproduces it."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report.view import View
-from pdmonitor._run import presets
-from pdmonitor._run.settings import Settings
+from pdmonitor._run.literals import code
+from pdmonitor._run.settings import Settings, given
 
-_DEFAULTS = {field.name: field.default for field in dataclasses.fields(Settings)}
+_NOT_RECORDED = ("errors", "progress", "revisions", "tolerance")
 
 
 def settings_table(view: View) -> dict[str, str]:
     """Return every setting as text, then the components and the version."""
-    found = {name: _code(value) for name, value in _arguments(view).items()}
-    for slot, used in view.configuration["components"].items():
-        found[slot] = "; ".join(_code(each).removeprefix("pm.") for each in used)
+    found = {name: code(value) for name, value in _arguments(view).items()}
+    for slot, used in view.configuration.used.items():
+        found[slot] = "; ".join(code(each).removeprefix("pm.") for each in used)
     if view.calendar.zone:
         found["time zone"] = view.calendar.zone
     found["pdmonitor version"] = view.ds.attrs.get("pdmonitor_version", "unknown")
@@ -25,34 +25,30 @@ def settings_table(view: View) -> dict[str, str]:
 
 
 def _arguments(view: View) -> dict[str, Any]:
-    stored, layout = view.configuration, view.configuration["layout"]
-    found = {name: stored[name] for name in _DEFAULTS if name in stored}
-    for name, sweep in stored["sweeps"].items():
-        if sweep["labels"] != found[name]:
-            found[name] = dict(zip(sweep["labels"], found[name], strict=True))
-    found |= {name: layout[name] for name in ("time", "by") if layout[name] is not None}
-    if layout["kind"] == "pairs":
-        found = {"pairs": list(map(tuple, layout["pairs"])), **found}
+    found = {k: v for k, v in given(view.settings).items() if k not in _NOT_RECORDED}
+    if "pairs" in found:
+        found = {"pairs": list(found.pop("pairs")), **found}
         del found["y"], found["x"]
-    elif isinstance(found["y"], list):  # JSON has no tuples
-        found["y"], found["x"] = tuple(found["y"]), list(map(tuple, found["x"]))
-    if "start" not in found:
-        found |= _starts(view)
-    return found
+    if (
+        isinstance(found.get("start"), dict)
+        and "start" not in view.configuration.sweeps
+    ):
+        found["start"] = pd.Series(found["start"])  # unlike a dict, it may have more
+    return found if "start" in found else found | _starts(view)
 
 
 def _starts(view: View) -> dict[str, Any]:
     """Return where monitoring began, for a live monitor that was given no start."""
     ticks = view.ticks("monitoring_start")
     starts = {
-        label: tick if view.calendar.kind == "integer" else view.text(tick)
+        label: view.calendar.argument(tick)
         for label, tick in zip(view.series(), ticks.tolist(), strict=True)
         if tick != NEVER
     }
     if not starts:
         return {}
     distinct = set(starts.values())
-    return {"start": starts if len(distinct) > 1 else distinct.pop()}
+    return {"start": pd.Series(starts) if len(distinct) > 1 else distinct.pop()}
 
 
 def reproducing_call(view: View) -> str:
@@ -61,41 +57,33 @@ def reproducing_call(view: View) -> str:
     if command and command.split()[1] != "watch":  # that one needs its state file
         return command
     # Under calibration="auto", leaving out the default trend would let it be chosen.
-    defaults = _DEFAULTS | (
-        {"trend": None} if "calibration" in view.configuration else {}
-    )
-    arguments = {k: v for k, v in _arguments(view).items() if v != defaults[k]}
-    lines = [f"    {name}={_code(value)}," for name, value in arguments.items()]
-    call = (
-        ("pm.backtest(", ")")
-        if "start" in arguments
-        else ("pm.calibrate(", ").result()")
-    )
-    labels = {
-        s["dimension"]: s["labels"] for s in view.configuration["sweeps"].values()
-    }
-    picked = {
-        dim: own
-        for dim in [*labels, view.configuration["panel_dimension"]]
-        if dim in view.ds.coords and dim != view.panel
-        if (own := np.asarray(view.ds[dim]).tolist()) != labels.get(dim)
-    }
-    selection = f".sel({picked})" if picked else ""
-    body = [f"ds = {call[0]}", "    df,", *lines, call[1] + selection]
-    series = f", of these {view.ds.sizes[view.panel]:,} series" if view.panel else ""
+    usual = Settings(trend=None if view.settings.calibration else "c")
+    arguments = {name: code(value) for name, value in _arguments(view).items()}
+    lines = [
+        f"    {name}={text},"
+        for name, text in arguments.items()
+        if text != code(getattr(usual, name))
+    ]
+    opening, closing = "pm.backtest(", ")"
+    if "start" not in arguments:
+        opening, closing = "pm.calibrate(", ").result()"
+    body = "\n".join([f"ds = {opening}", "    df,", *lines, closing + _selection(view)])
     comments = [f"# {command}"] if command else []
+    is_apart = view.panel and view.configuration.n_series is None
+    series = f", of these {view.ds.sizes[view.panel]:,} series" if is_apart else ""
     comments.append(f"# df holds the rows that were monitored{series}.")
-    return "\n".join([*comments, "import pdmonitor as pm", "", *body])
+    imports = ["import pandas as pd"] * ("pd." in body) + ["import pdmonitor as pm"]
+    return "\n".join([*comments, *imports, "", body])
 
 
-def _code(value: Any) -> str:
-    """Return a stored setting as Python."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_code, value))}]"
-    if not isinstance(value, dict):
-        return repr(value)
-    if value.keys() == {"type", "settings"}:
-        fields = ", ".join(f"{k}={_code(v)}" for k, v in value["settings"].items())
-        prefix = "pm." if value["type"] in presets.BUILT_IN else ""
-        return f"{prefix}{value['type']}({fields})"
-    return f"{{{', '.join(f'{k!r}: {_code(v)}' for k, v in value.items())}}}"
+def _selection(view: View) -> str:
+    """Return the code that picks this part of the whole result, or ""."""
+    stored, picked = view.configuration, {}
+    whole = {sweep.dimension: sweep.labels for sweep in stored.sweeps.values()}
+    for dim in [*whole, str(stored.dimension)]:
+        if dim in view.ds.coords:
+            own = np.asarray(view.ds[dim]).tolist()
+            is_whole_panel = dim == view.panel and stored.n_series in (None, len(own))
+            if own != whole.get(dim) and not is_whole_panel:
+                picked[dim] = own
+    return f".sel({picked})" if picked else ""

@@ -83,7 +83,7 @@ def _chance(view: View, table: pd.DataFrame) -> str:
         whose = " for each series"
     elif view.dims:
         whose = " for each setting"
-    each = "each" if "renew" in view.configuration else "a"
+    each = "each" if view.settings.renew else "a"
     sentence = (
         f"{span}, with the chance of a false alarm set to "
         f"{low if low == high else f'{low} to {high}'}{whose} over {each} horizon of "

@@ -10,6 +10,7 @@ from pdmonitor._numeric.cointegration import is_cointegrated
 from pdmonitor._report import verdict
 from pdmonitor._report.choices import in_spells
 from pdmonitor._report.view import View
+from pdmonitor._run.corrections import lapse
 from pdmonitor.boundaries import BootstrapBoundary
 
 _CELLS_AT_ONCE = 2**16
@@ -34,15 +35,10 @@ def verdicts(view: View) -> tuple[list[str], list[str]]:
     if verdict.refusal(view) or not view.numbers("n_monitored").any():
         return [], []
     rows = verdict.panel_test(view).to_dict("records")
-    q, labels, lines, notes = verdict.q_values(view), view.series(), [], []
+    q, lines, notes = verdict.q_values(view), [], []
     for prefix, row, runs in zip(_prefixes(view), rows, view.points(), strict=True):
-        if row["n_series"]:
-            found = [
-                labels[n]
-                for n in runs[np.argsort(q[runs], kind="stable")][: row["n_found"]]
-            ]
-            sentence = verdict.verdict_sentence(row, found, view.is_reverse[runs[0]])
-            lines.append(prefix + sentence)
+        if row["n_series"] > 1:
+            lines.append(prefix + verdict.verdict_sentence(view, row, runs, q))
             notes.append(row["note"])
     return lines, list(filter(None, dict.fromkeys(notes)))
 
@@ -57,13 +53,20 @@ def tallies(view: View, by_chance: Floats) -> list[str]:
         if skipped := (~ran[runs]).sum():
             line += f" {skipped} could not be run."
         lines.append(line)
-    if view.alarmed().any() and not (
-        verdict.refusal(view) or "correction" in view.configuration
-    ):
+    if view.alarmed().any() and not (verdict.refusal(view) or view.settings.correction):
         lines.insert(
             0, "An alarm judges one series; the verdict allows for trying them all."
         )
     return lines
+
+
+def lapsed_correction(view: View) -> list[str]:
+    """Say if series have joined a live monitor since its correction was set."""
+    if not (view.settings.correction and view.panel and not view.sweep_dims):
+        return []
+    asked, level = verdict.panel_levels(view)[0], view.numbers("nominal_alpha")[0]
+    count = max(int(view.ran().sum()), 1)
+    return list(filter(None, [lapse(view.settings.correction, asked, level, count)]))
 
 
 def assumptions(view: View) -> list[str]:
@@ -77,10 +80,12 @@ def assumptions(view: View) -> list[str]:
                 "calibration rows show no clear cointegration"
             )
             if view.n_estimated()[runs[doubtful[runs]]].any():
-                line += (
-                    ", so their own slopes may mean little. Consider beta='pooled', or "
-                    "a known slope in beta="
-                )
+                line += ", so their own slopes may mean little. "
+                # Pairs are different relations, which have no slope in common.
+                if view.settings.pairs or view.ran()[runs].sum() < 2:
+                    line += "Give a slope that you know in beta="
+                else:
+                    line += "Consider beta='pooled', or a known slope in beta="
             lines.append(f"{line}.")
     return lines
 

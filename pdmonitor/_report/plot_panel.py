@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import notes, seeds, style
+from pdmonitor._report import notes, seeds, style, verdict
 from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.view import View
 
@@ -150,6 +150,9 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     if by_seed.any():
         count += f", {by_seed.sum()} by the seed"
     lines = [f"{', '.join(filter(None, [view.relation(), name]))}: {count}"]
+    if not verdict.refusal(view) and view.numbers("n_monitored").any():
+        (row,) = verdict.panel_test(view).to_dict("records")
+        lines += filter(None, [verdict.headline(view, row)])
     if notes.mismatches(view):
         lines.append(notes.MISMATCH_TITLE)
     if n_persistent := int(notes.over_rejects(view).sum()):
@@ -265,7 +268,7 @@ def _draw_share(ds: xr.Dataset, ax: Axes, first: int) -> None:
             time, share, color=colour, where="post"
         )
         horizons = np.ones((1, len(time)))
-        if "renew" in view.configuration:  # each horizon brings a new chance
+        if view.settings.renew:  # each horizon brings a new chance
             starts = point.by_episode("start")[ran, :, None]
             horizons = (starts <= view.grid[first:]).sum(axis=1)
         chance = 1 - (1 - point.flat("nominal_alpha")[0]) ** horizons

@@ -206,7 +206,7 @@ class _Column:
         starts = style.axis_values(self.view, self.view.by_episode("start"))
         first = np.fmin.reduce(starts[:, 0], initial=self.time[-1])
         spans = [(self.time[0], first)]
-        if self.single and "restart" in self.view.configuration:
+        if self.single and self.view.settings.restart:
             resumed = np.fmin([*starts[0, 1:], np.nan], self.time[-1])
             spans += zip(
                 style.axis_values(self.view, self.alarms[0]), resumed, strict=True
@@ -361,7 +361,7 @@ class _Column:
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
         ax.grid(axis="y", linewidth=0.4)
         share = self.view.numbers("final_alarm_probability")[0]
-        if self.single and 0 < share < 1 and "renew" not in self.view.configuration:
+        if self.single and 0 < share < 1 and not self.view.settings.renew:
             _remark(ax, f"{share:.0%} of seeds alarm by the end", 0.78)
 
     def _finish_p_value(self, ax: Axes) -> None:

@@ -38,7 +38,7 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
             table["q_value"] = verdict.q_values(view)
     if "episode_alarm_time" in ds:
         table["n_alarms"] = view.has_alarm().sum(axis=1)
-    if "renew" in view.configuration:
+    if view.settings.renew:
         table["false_alarms_per_year"] = _yearly_rate(view)
     if view.panel:
         levels = np.where(view.ran(), view.flat("nominal_alpha") * _n_horizons(view), 0)
@@ -77,7 +77,7 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
 
 def _n_horizons(view: View) -> Any:
     """Return how many times alpha applies to each run."""
-    if "renew" not in view.configuration:
+    if not view.settings.renew:
         return 1
     return np.isin(
         view.flat("episode_status").reshape(view.n_runs, -1), ("stable", "alarm")
@@ -96,7 +96,7 @@ def _yearly_rate(view: View) -> Floats:
 
 def _equations(view: View) -> list[str]:
     names = np.atleast_1d(view.ds["regressor"]).tolist()
-    sides = [[view.configuration["y"], *names]] * view.n_runs
+    sides = [[view.settings.y, *names]] * view.n_runs
     if "pair_y" in view.ds.coords:
         sides = np.column_stack([view.flat("pair_y"), view.flat("pair_x")]).tolist()
     slopes = view.flat("beta").reshape(view.n_runs, -1)
@@ -184,6 +184,6 @@ def _in_force(view: View) -> dict[str, Any]:
         found[f"beta_{name}"] = np.where(has_begun, slopes[..., n][at], np.nan)
     found["z"] = np.where(is_monitored, gap / scales[at], np.nan)
     found["watching"] = is_monitored & (view.grid < view.by_episode("alarm_time")[at])
-    if "restart" not in view.configuration:  # an alarm then stands for good
+    if not view.settings.restart:  # an alarm then stands for good
         found["watching"] &= view.grid < view.ticks("alarm_time")[:, None]
     return found

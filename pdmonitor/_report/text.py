@@ -139,7 +139,9 @@ def without_idle_columns(view: View, table: pd.DataFrame) -> pd.DataFrame:
 
 def closing_remarks(view: View) -> list[str]:
     """Return the caveats that concern the whole result."""
-    remarks = [_RERUN] if view.horizon_from_data().any() else []
+    remarks = panel_lines.lapsed_correction(view)
+    if view.horizon_from_data().any():
+        remarks.append(_RERUN)
     if "episode" in view.ds.coords and "episode" not in view.ds.dims:
         remarks.append(
             "This describes the whole run, and not the selected episode alone."
@@ -166,7 +168,7 @@ def _horizon_words(view: View) -> str:
         return f"{words}, taken from the data"
     if None in view.setting("horizon"):
         return f"{words} so far; the threshold does not depend on it"
-    return f"{words}, then renewed" if "renew" in view.configuration else words
+    return f"{words}, then renewed" if view.settings.renew else words
 
 
 def gap_facts(view: View, run: Any, verb: str = "is") -> dict[str, str]:
@@ -288,6 +290,8 @@ def table_of_runs(
             names += map(str, slopes)
     shown = in_words(table[names])
     shown["status"] = shown["status"].replace("stable", "no alarm")
+    if len(set(view.margins)) > 1 and "margin" not in view.dims:
+        shown["margin"] = [f"{each:g}" for each in view.margins]
     if (waiting := view.awaits_restart()).any():
         shown["now"] = np.where(waiting, "awaits restart", "")
     if view.panel and (early := _ended_early(view)).any():
@@ -318,7 +322,7 @@ def table_of_runs(
     ]
     order = by_alarm_date(view) if view.panel else slice(None)
     chosen = choices.choice_lines(view, run_names(view))
-    return shown.iloc[order], footnotes + chosen + _legend(view, table)
+    return shown.iloc[order], footnotes + chosen + _legend(view, table, shown)
 
 
 def run_names(view: View) -> list[str]:
@@ -333,12 +337,16 @@ def run_names(view: View) -> list[str]:
     return [", ".join(each) for each in zip(*columns, strict=True)]
 
 
-def _legend(view: View, table: pd.DataFrame) -> list[str]:
+def _legend(view: View, table: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
     lines = []
     if "last_gap" in view.ds:
         lines.append("A gap is y less its fitted line, in y's units.")
     if corridor := view.common_corridor():
         lines.append(f"A crossing counts only while y is {corridor_words(corridor)}.")
+    elif "margin" in shown:
+        lines.append(
+            "A crossing counts only while the gap is beyond that row's margin."
+        )
     lines.append(f"Horizon: {_horizon_words(view)}.")
     if view.is_reverse.any():
         lines.append(

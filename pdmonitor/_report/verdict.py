@@ -13,6 +13,7 @@ from pdmonitor._base.types import Floats, Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
+from pdmonitor._run.corrections import asked_alpha
 from pdmonitor.boundaries import WagnerWiedBoundary
 from pdmonitor.boundaries._shipped import HIGHEST_ALPHA
 from pdmonitor.boundaries._simulated import SimulatedBoundary
@@ -21,6 +22,7 @@ _NO_P_VALUES = (
     "The randomised method has no p-values, and nor has a boundary of your own that "
     "does not define them. Use method='calibrated'."
 )
+_MISMATCH = "The components do not fit together, so this p-value means nothing."
 _ROUNDING = 1 + 1e-9  # so that a p-value equal to its limit rejects
 _LEAST_TABULATED = 0.001  # of the Wagner-Wied p-values
 
@@ -29,7 +31,7 @@ def refusal(view: View) -> str:
     """Say why a result has no panel verdict, or return "" if it has one."""
     if view.panel is None:
         return "It needs a panel, as from backtest(..., by=)."
-    if {"renew", "restart"} & view.configuration.keys():
+    if view.settings.renew or view.settings.restart:
         return (
             "This result has episodes, from renew= or restart=, and each is a test of "
             "its own. Run the panel without them."
@@ -60,46 +62,39 @@ def panel_test(view: View) -> pd.DataFrame:
     """Return Simes' test of "no series has broken", for each sweep point."""
     if reason := refusal(view):
         raise InputError(f"panel_test() cannot judge this result. {reason}")
-    q, tested, levels = q_values(view), _has_p_values(view), _panel_levels(view)
+    q, tested, levels = q_values(view), _has_p_values(view), panel_levels(view)
     records: list[dict[str, Any]] = []
     dates = []
     for every in view.points():
         runs, alpha = every[tested[every]], float(levels[every[0]])
         limit = min(alpha * _ROUNDING, HIGHEST_ALPHA)  # Wagner-Wied's largest p-value
-        records.append(
-            {
-                "p_value": np.fmin.reduce(q[runs], initial=1.0)
-                if runs.size
-                else np.nan,
-                "alpha": alpha,
-                "n_found": int((q[runs] <= limit).sum()),
-                "n_series": len(runs),
-                "note": _note(view, runs, alpha) if runs.size else _NO_P_VALUES,
-            }
-        )
+        n_found = int((q[runs] <= limit).sum())
         dates.append(_first_rejection(view, runs, limit))
-        if records[-1]["n_found"] and dates[-1] == NEVER:
-            undated = "The date needs the paths of all monitored rows."
-            records[-1]["note"] = f"{records[-1]['note']} {undated}".strip()
+        word, note = "broken" if n_found else "no evidence", ""
+        if not runs.size:
+            word, note = "", _NO_P_VALUES
+        elif "mismatch" in view.ds and view.flat("mismatch")[runs[0]]:
+            word, note = "undecided", _MISMATCH
+        elif n_found and dates[-1] == NEVER:
+            note = "The date needs the paths of all monitored rows."
+        elif not n_found and on_the_floor(view, runs).size:
+            word, note = "undecided", _way_out(view, runs, alpha)
+        p = np.fmin.reduce(q[runs], initial=1.0) if runs.size else np.nan
+        records.append(
+            {"p_value": p, "alpha": alpha, "n_found": n_found, "n_series": len(runs)}
+            | {"note": note, "verdict": word}
+        )
     table = Table(records)
     table.insert(1, "alarm_time", view.calendar.labels_or_missing(np.array(dates)))
     return table.set_axis(view.index(view.sweep_dims))
 
 
-def _panel_levels(view: View) -> Floats:
+def panel_levels(view: View) -> Floats:
     """Return the alpha that each run was asked for, before any correction."""
-    if "correction" not in view.configuration:
+    if not view.settings.correction:
         return view.numbers("nominal_alpha")
-    return np.array(
-        [
-            boundary["settings"]["alpha"]
-            if isinstance(boundary, dict)
-            else alpha or 0.05
-            for boundary, alpha in zip(
-                view.setting("boundary"), view.setting("alpha"), strict=True
-            )
-        ]
-    )
+    asked = map(asked_alpha, view.setting("alpha"), view.setting("boundary"))
+    return np.array(list(asked))
 
 
 def _first_rejection(view: View, runs: Ints, alpha: float) -> int:
@@ -117,50 +112,77 @@ def _first_rejection(view: View, runs: Ints, alpha: float) -> int:
     return int(view.grid[rejected.argmax()]) if rejected.any() else NEVER
 
 
-def _note(view: View, runs: Ints, alpha: float) -> str:
-    """Say if the p-values are too coarse to find a lone break among so many series."""
-    first, level = runs[0], float(view.numbers("nominal_alpha")[runs[0]])
-    if "mismatch" in view.ds and view.flat("mismatch")[first]:
-        return "The components do not fit together, so this p-value means nothing."
-    boundary = next(c["boundary"] for own, c in view.pipelines if first in own)
+def _floor(view: View, run: int) -> tuple[float, str]:
+    """Return the least p-value that a run's boundary can give, and what sets it."""
+    level = float(view.numbers("nominal_alpha")[run])
+    boundary = next(c["boundary"] for own, c in view.pipelines if run in own)
     if isinstance(boundary, SimulatedBoundary):
         total = replace(boundary, alpha=level).n_simulated
-        least, source = 1 / (total + 1), f"{total:,} simulated futures give"
-        own_alpha = "" if alpha == 0.05 else f"alpha={alpha:g}, "
-        remedy = (
-            "To find a lone one, pass boundary="
-            f"pm.{type(boundary).__name__}({own_alpha}"
-            f"replications={math.ceil(len(runs) / alpha / _ROUNDING) - 1}) in Python."
-        )
-    elif isinstance(boundary, WagnerWiedBoundary):
-        least, source = min(_LEAST_TABULATED, level), "The Wagner-Wied table gives"
-        remedy = (
-            "To find a lone one, pass correction='bonferroni', which simulates further."
-        )
-    else:
-        return ""
-    fewest = math.ceil(least * len(runs) / alpha / _ROUNDING)
-    if fewest == 1:
-        return ""
+        return 1 / (total + 1), f"{total:,} simulations"
+    if isinstance(boundary, WagnerWiedBoundary):
+        return min(_LEAST_TABULATED, level), "the Wagner-Wied table"
+    return 0.0, "this boundary"
+
+
+def on_the_floor(view: View, runs: Ints) -> Ints:
+    """Return those of a sweep point's runs whose true p-value may be any smaller."""
+    least = _floor(view, runs[0])[0] * _ROUNDING
+    return runs[view.numbers("final_p_value")[runs] <= least]
+
+
+def _way_out(view: View, runs: Ints, alpha: float) -> str:
+    """Say why the p-values are too coarse for so many series, and what to pass."""
+    least, source = _floor(view, runs[0])
+    advice = "pass correction='bonferroni', which simulates further"
+    if view.uses("boundary", SimulatedBoundary)[runs[0]]:
+        advice = f"replications={math.ceil(len(runs) / alpha / _ROUNDING) - 1} or more"
+        is_named = isinstance(view.setting("boundary")[runs[0]], str | None)
+        advice = f"pass {advice}" if is_named else f"give the boundary {advice}"
     return (
-        f"{source} no p-value below {least:.2g}. Among {len(runs):,} series, that is "
-        f"too coarse to find a break in fewer than {fewest:,} of them. {remedy}"
+        f"No p-value from {source} is below {least:.2g}, and a lone break among "
+        f"{len(runs):,} series needs {alpha / len(runs):.2g}. To decide, {advice}."
     )
 
 
-def verdict_sentence(row: Any, found: list[Any], reverse: bool) -> str:
-    """Put a row of `panel_test` into words."""
-    p, alpha, count = row["p_value"], row["alpha"], row["n_series"]
-    claim = "become cointegrated" if reverse else "broken"
-    if not row["n_found"]:
+def verdict_sentence(view: View, row: Any, runs: Ints, q: Floats) -> str:
+    """Put a row of `panel_test` into words, given its runs and all q-values."""
+    p, alpha, count, labels = (
+        row["p_value"],
+        row["alpha"],
+        row["n_series"],
+        view.series(),
+    )
+    claim = "become cointegrated" if view.is_reverse[runs[0]] else "broken"
+    if row["verdict"] == "no evidence":
         return (
             f"Taken together, the {count:,} series give no clear evidence that any has "
             f"{claim} (p = {p:.2g})."
         )
-    date = row["alarm_time"]
+    if row["verdict"] == "undecided":
+        words = f"It is undecided whether any of the {count:,} series has {claim}."
+        if row["note"] == _MISMATCH:
+            return words
+        return (
+            f"{words} In these the evidence is as strong as this run can measure, and "
+            f"a finer one would decide: {_named(labels, on_the_floor(view, runs))}."
+        )
+    date, found = row["alarm_time"], runs[np.argsort(q[runs], kind="stable")]
     since = "" if pd.isna(date) else f", clear since {label_text(date)}"
     return (
         f"At least one of the {count:,} series has {claim} (p = {p:.2g}{since}). "
         f"At a false discovery rate of {100 * alpha:g}%, these are found: "
-        f"{listing(found)}."
+        f"{_named(labels, found[: row['n_found']])}."
     )
+
+
+def headline(view: View, row: Any) -> str:
+    """Return the verdict at a lone sweep point in a few words, for a plot's title."""
+    if row["verdict"] != "undecided" or row["note"] == _MISMATCH:
+        return f"Verdict on the panel: {row['verdict']}." if row["verdict"] else ""
+    floor = on_the_floor(view, np.arange(view.n_runs))
+    names = listing((view.series()[n] for n in floor), 3)
+    return f"Verdict on the panel: undecided; it rests on {names}."
+
+
+def _named(labels: list[Any], runs: Ints) -> str:
+    return listing(labels[n] for n in runs)

@@ -1,7 +1,6 @@
 """Reading a result back: its runs, their settings and the user's time labels."""
 
-import json
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +14,11 @@ from pdmonitor._core.contract import SLOTS
 from pdmonitor._core.corridor import Corridor
 from pdmonitor._driver.results import RAN
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar, as_instants
+from pdmonitor._frames.seasons import Seasons
 from pdmonitor._report import upgrade
 from pdmonitor._run import presets
-from pdmonitor._run.configuration import describe
-from pdmonitor._run.settings import Settings
+from pdmonitor._run.configuration import Configuration
+from pdmonitor._run.sweeps import Sweep
 from pdmonitor.boundaries import RandomWalkBoundary, WeightedBoundary
 
 
@@ -38,11 +38,12 @@ class View:
         if not ds["status"].size:
             raise InputError("This selection from the result has no runs.")
         self.ds = ds
-        self.configuration = json.loads(ds.attrs["configuration"])
+        self.configuration = Configuration(ds.attrs["configuration"])
+        self.settings = self.configuration.settings
         self.calendar = _calendar_of(ds)
         self.dims = [str(dim) for dim in ds["status"].dims]
         self.n_runs = int(ds["status"].size)
-        panel = self.configuration["panel_dimension"]
+        panel = self.configuration.dimension
         self.panel: str | None = panel if panel in self.dims else None
         self.sweep_dims = [dim for dim in self.dims if dim != self.panel]
         self.has_paths = "detector" in ds and "time" in ds.dims
@@ -114,56 +115,53 @@ class View:
 
     def series(self) -> list[Any]:
         """Return each run's series label, or None outside panels."""
-        panel = self.configuration["panel_dimension"]
+        panel = self.configuration.dimension
         return list(self.flat(panel).tolist()) if panel else [None] * self.n_runs
 
     def setting(self, argument: str) -> list[Any]:
         """Return the value that an argument had in each run."""
-        value = self.configuration.get(argument)
-        sweep = self.configuration["sweeps"].get(argument)
+        sweep = self.configuration.sweeps.get(argument)
         if sweep is None:
-            return [value] * self.n_runs
-        if sweep["dimension"] not in self.ds.coords:
+            return [getattr(self.settings, argument)] * self.n_runs
+        return [sweep.values[n] for n in self._places(sweep)]
+
+    def _places(self, sweep: Sweep) -> list[int]:
+        """Return each run's position along a sweep, as it was before any selection."""
+        if sweep.dimension not in self.ds.coords:
             raise InputError(
-                f"This selection no longer says which {argument} it has. Select "
+                f"This selection no longer says which {sweep.argument} it has. Select "
                 "without drop=True."
             )
-        by_label = dict(zip(sweep["labels"], value, strict=True))
-        return [by_label[label] for label in self.flat(sweep["dimension"]).tolist()]
+        places = {label: n for n, label in enumerate(sweep.labels)}
+        return [places[label] for label in self.flat(sweep.dimension).tolist()]
+
+    def seasons(self, run: int) -> Seasons | None:
+        """Return a run's rule for seasons, if the result records one."""
+        point = 0
+        for sweep in (
+            self.configuration.sweeps.values() if self.configuration.seasons else ()
+        ):
+            point = point * len(sweep.labels) + self._places(sweep)[run]
+        return self.configuration.seasons.get(point)
 
     @cached_property
     def pipelines(self) -> list[tuple[Ints, dict[str, Any]]]:
         """Groups of runs, each with its components by slot; None for a user's own."""
         names = ["method", *SLOTS, *presets.SHORT_FORMS]
-        swept = [n for n in names if n in self.configuration["sweeps"]]
+        swept = [n for n in names if n in self.configuration.sweeps]
         columns = {name: self.setting(name) for name in names}
-        groups: dict[str, list[int]] = {}
+        groups: dict[tuple[int, ...], list[int]] = {}
         for run in range(self.n_runs):
-            groups.setdefault(str([columns[n][run] for n in swept]), []).append(run)
+            groups.setdefault(tuple(id(columns[n][run]) for n in swept), []).append(run)
         return [
             (
                 np.array(runs),
-                self._components({n: c[runs[0]] for n, c in columns.items()}),
+                self.configuration.components(
+                    {n: c[runs[0]] for n, c in columns.items()}
+                ),
             )
             for runs in groups.values()
         ]
-
-    def _components(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        named = {k: v for k, v in arguments.items() if not isinstance(v, dict | None)}
-        pipeline, found = presets.assemble(Settings(**named))[0], {}
-        for slot in SLOTS:
-            described = arguments[slot]
-            if not isinstance(described, dict):
-                described = describe(getattr(pipeline, slot))
-                used = self.configuration["components"][slot]
-                if len(used) == 1:  # a preset may have changed since
-                    described = used[0]
-            kind = presets.BUILT_IN.get(described["type"])
-            try:
-                found[slot] = kind and kind(**described["settings"])
-            except (TypeError, InputError):  # a user's class of the same name
-                found[slot] = None
-        return found
 
     def uses(self, slot: str, kind: Any) -> Bools:
         """Return whether each run has a built-in component of some class."""
@@ -181,8 +179,13 @@ class View:
     @cached_property
     def corridors(self) -> list[Corridor | None]:
         """Each run's margin and direction, if it has either."""
-        settings = self.setting("margin"), self.setting("direction")
-        return list(map(cache(presets.corridor_of), *settings))
+        found, by_point = [], {}
+        settings = self.setting("margin"), self.setting("direction"), self.series()
+        for margin, direction, label in zip(*settings, strict=True):
+            if (key := (id(margin), direction)) not in by_point:
+                by_point[key] = presets.corridor_of(margin, direction)
+            found.append(corridor.of(label) if (corridor := by_point[key]) else None)
+        return found
 
     def common_corridor(self) -> Corridor | None:
         """Return the corridor if all runs have the same one, or else None."""
@@ -215,7 +218,7 @@ class View:
             depends[runs] = components["boundary"] is None or any(
                 each.uses_horizon for each in built_in
             )
-        if "correction" in self.configuration:
+        if self.settings.correction:
             depends |= self.uses("boundary", WeightedBoundary)
         stated = np.array([each is not None for each in self.setting("horizon")])
         return np.asarray(depends & ~stated & self.ran())
@@ -232,7 +235,7 @@ class View:
         """Return the name of each run's dependent variable."""
         if "pair_y" in self.ds.coords:
             return list(self.flat("pair_y").tolist())
-        return [self.configuration["y"]] * self.n_runs
+        return [self.settings.y] * self.n_runs
 
     def x_names(self, runs: Any) -> list[Any]:
         """Return the regressors' names; that of a pair's x only for a lone run."""
@@ -274,12 +277,12 @@ class View:
         starts = self.by_episode("start")
         latest = np.where(starts == NEVER, EARLIEST, starts).argmax(axis=1)
         has_alarm = self.has_alarm()[np.arange(self.n_runs), latest]
-        return np.asarray(has_alarm & ("restart" in self.configuration))
+        return np.asarray(has_alarm & bool(self.settings.restart))
 
     def relation(self) -> str:
         """Return a title such as "ph on r, uc"."""
-        y, series = self.configuration["y"], self.series()[0]
-        if self.configuration["layout"]["kind"] == "pairs":
+        y, series = self.settings.y, self.series()[0]
+        if self.configuration.layout.kind == "pairs":
             return "Pairs" if self.panel else str(series)
         sets = {", ".join(map(str, names)) for names in self.setting("x")}
         title = f"{y} on {sets.pop()}" if len(sets) == 1 and "" not in sets else str(y)

@@ -89,11 +89,12 @@ def monitor(
     beta : float, dict or "pooled", optional
         Slopes that you know: a number for a single regressor, or a dict by column.
         The others are estimated. In a panel, "pooled" estimates one set of slopes
-        from the calibration rows of all series. By default all slopes are estimated.
-    margin : float, optional
+        from the calibration rows of all series, and a Series, a dict or a DataFrame
+        by series label gives each its own. By default all slopes are estimated.
+    margin : float or Series, optional
         A crossing counts only while y is further than this from its fitted line, in
-        y's units. The distance is the median of the last five gaps. By default there
-        is no margin.
+        y's units. The distance is the median of the last five gaps. In a panel, a
+        Series or a dict by series label gives each its own. By default there is none.
     direction : {"both", "above", "below"}, default "both"
         A crossing counts only while y is on this side of its line.
     method : str, default "randomised"
@@ -120,7 +121,7 @@ def monitor(
         "bootstrap" or "random-walk". By default the method's, which is "weighted"
         for "randomised".
     alpha : float, default 0.05
-        The probability of a false alarm within the horizon. This and the next four
+        The probability of a false alarm within the horizon. This and the next five
         are short forms: each sets the field of its name on the method's components,
         or on those given by name. Set it yourself on a component given as an object.
     gamma : float or "paper", default 0.45
@@ -136,6 +137,9 @@ def monitor(
         The kernel's bandwidth, or a rule for it; see `KernelVariance`. By default
         each component's own: "paper" for the randomised and reverse methods, and
         "andrews" for the others.
+    replications : int, optional
+        The number of simulations behind the calibrated or the reverse threshold. No
+        p-value is below 1 / (replications + 1). The default is the boundary's.
     horizon : int, optional
         The number of steps that alpha covers; by default the rows monitored. The
         calibrated, Wagner-Wied and reverse thresholds depend on it, so give it if

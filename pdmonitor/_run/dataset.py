@@ -38,10 +38,10 @@ def run_coordinates(
     return coords, dimension
 
 
-def stamp(plan: Plan, dimension: str | None) -> dict[str, str]:
+def stamp(plan: Plan, dimension: str | None, n_series: int) -> dict[str, str]:
     """Return a Dataset's attributes."""
     return {
-        "configuration": configuration(plan, dimension),
+        "configuration": configuration(plan, dimension, n_series),
         "pdmonitor_version": __version__,
         "time_kind": plan.calendar.kind,
         "frequency": plan.calendar.frequency,
@@ -88,7 +88,7 @@ def build_dataset(
         elif values.dtype == object:
             values = values.astype(str)
         variables[name] = run_dims + dims, values.reshape(run_shape + values.shape[2:])
-    return xr.Dataset(variables, coords, stamp(plan, dimension))
+    return xr.Dataset(variables, coords, stamp(plan, dimension, len(labels)))
 
 
 def _dates(calendar: Calendar, grid: Ints, times: Any, ticks: Ints) -> Any:

@@ -8,44 +8,27 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing, warn
+from pdmonitor._base.text import series_key
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.dates import match_date
 from pdmonitor._frames.selection import NO_START
 from pdmonitor._frames.sources import Source
+from pdmonitor._run.entries import by_series
 from pdmonitor._run.settings import Settings, given
-
-
-def is_by_series(start: Any, source: Source) -> bool:
-    """Return whether ``start`` maps series to dates; another dict is a sweep."""
-    if source.dimension is None or not isinstance(start, Mapping | pd.Series):
-        return False
-    labels = set(source.labels)
-    other_keys = [key for key in start.keys() if key not in labels]  # noqa: SIM118
-    if isinstance(start, pd.Series):
-        if start.index.has_duplicates or len(other_keys) == len(start):
-            raise InputError("A Series for start= must have each series label once.")
-        return True
-    if 0 < len(other_keys) < len(start):
-        raise InputError(
-            f"start= mixes series labels with other keys ({listing(other_keys)}). Use "
-            "only series labels for a start by series, and none of them for a sweep."
-        )
-    return bool(start) and not other_keys
 
 
 def start_ticks(start: Any, source: Source) -> Ints:
     """Return the first tick to monitor in each series, or `NEVER` without a start."""
-    if not is_by_series(start, source):
+    dates = by_series("start", start, source.labels)
+    if dates is None:
         tick = NEVER if start is None else source.calendar.span(start, "start")[0]
         return np.full(len(source.labels), tick)
-    by_series = dict(start.items())
     ticks = {
-        date: source.calendar.span(date, "start")[0]
-        for date in set(by_series.values())
-        if not pd.isna(date)
+        date: source.calendar.span(date, "start")[0] for date in set(dates.dropna())
     }
-    return np.array([ticks.get(by_series.get(s), NO_START) for s in source.labels])
+    by_key = {key: ticks[date] for key, date in dates.dropna().items()}
+    return np.array([by_key.get(series_key(s), NO_START) for s in source.labels])
 
 
 def span_ticks(point: Settings, source: Source) -> tuple[int, int]:

@@ -37,8 +37,10 @@ from pdmonitor._frames.sources import (
 from pdmonitor._frames.spacing import Spacing, infer_spacing
 from pdmonitor._numeric.regression import TRENDS
 from pdmonitor._run import dates, presets
+from pdmonitor._run.corrections import corrected
+from pdmonitor._run.entries import by_series, lacking, with_entries
 from pdmonitor._run.mixtures import mismatch
-from pdmonitor._run.pooling import pool
+from pdmonitor._run.pooling import check_poolable, pool
 from pdmonitor._run.settings import Settings, given
 from pdmonitor._run.slopes import given_slopes, is_pooled
 from pdmonitor._run.sweeps import Sweep, points, split_sweeps
@@ -54,7 +56,7 @@ _MODEL_ARGUMENTS = (
     "beta",
     "calibration",
 )
-_SWEEPABLE = (*_MODEL_ARGUMENTS, *presets.PIPELINE_ARGUMENTS)
+SWEEPABLE = (*_MODEL_ARGUMENTS, *presets.PIPELINE_ARGUMENTS)
 
 
 @dataclass(frozen=True)
@@ -175,23 +177,23 @@ def make_plan(
     source = open_source(frame, layout, variables)
     spacing = infer_spacing(source.calendar, source.ticks)
 
-    never = []  # arguments whose list or dict is not a sweep
-    if not swept_x:
-        never.append("x")
-    if dates.is_by_series(settings.start, source):
+    settings = with_entries(
+        settings, variables[1:], source.labels, layout.kind == "pairs"
+    )
+    never = [] if swept_x else ["x"]  # arguments whose list or dict is not a sweep
+    if by_series("start", settings.start, source.labels) is not None:
         never.append("start")
-    if isinstance(settings.beta, Mapping | pd.Series):
-        settings = replace(settings, beta=dict(settings.beta.items()))
+    if isinstance(settings.beta, Mapping):
         never.append("beta")
-    _refuse_by_series(settings, source)
-    _, sweeps = split_sweeps(given(settings, _SWEEPABLE), never)
+    _, sweeps = split_sweeps(given(settings, SWEEPABLE), never)
     every_point = [replace(settings, **values) for values in points({}, sweeps)]
+    for point in every_point:
+        if fault := lacking(point, source.labels):
+            raise InputError(fault)
     pipelines = presets.assemble_all(every_point)
     if settings.correction:
         n_series = len(source.labels)
-        pipelines = [
-            presets.corrected(p, settings.correction, n_series) for p in pipelines
-        ]
+        pipelines = [corrected(p, settings.correction, n_series) for p in pipelines]
 
     shared: dict[tuple[int, ...], list[int]] = {}
     for number, point in enumerate(every_point):
@@ -219,8 +221,9 @@ def make_plan(
             cycle = usual_cycle(source.calendar, source.ticks, starts[start].max())
             model = replace(model, cycle=cycle)
         if is_pooled(point.beta):
-            drop = settings.missing == "drop"
-            slopes = pool(source, places, starts[start], span, model, drop_missing=drop)
+            check_poolable(source, len(places))
+            chunk, drop = source.read(0, len(source.labels)), settings.missing == "drop"
+            slopes = pool(chunk, places, starts[start], span, model, drop_missing=drop)
             model = replace(model, given=slopes)
         jobs.append(Job(tuple(numbers), places, start, span, model))
     dates.warn_of_idle_exclusions(settings, source, int(np.max(starts)))
@@ -228,17 +231,6 @@ def make_plan(
         settings, layout, source.dimension, source.calendar, variables, sweeps, jobs
     )
     return plan, source, starts
-
-
-def _refuse_by_series(settings: Settings, source: Source) -> None:
-    """Refuse a margin or direction keyed by series, which would pass for a sweep."""
-    for name, value in given(settings, ("margin", "direction")).items():
-        is_keyed = source.dimension and isinstance(value, Mapping | pd.Series)
-        if is_keyed and set(value.keys()) <= set(source.labels):
-            raise InputError(
-                f"{name}= is the same for all series, and a dict of it is a sweep. Run "
-                "such series apart, or put y in units that they share, such as logs."
-            )
 
 
 def _seasons(

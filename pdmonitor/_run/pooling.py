@@ -15,15 +15,30 @@ from pdmonitor._driver.screening import with_seasons
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.selection import NO_START, Selection, before
-from pdmonitor._frames.sources import Source
-from pdmonitor._numeric.pooling import pooled_slopes
-from pdmonitor._numeric.regression import kept_residuals, regress
+from pdmonitor._frames.sources import Chunk, Source
+from pdmonitor._numeric.pooling import PanelRows, pooled_slopes
+from pdmonitor._numeric.regression import kept_residuals
 
-_COPIES = 8  # of the panel, at the most, while it is pooled
+_COPIES = 12  # of the panel, at the most, while it is pooled
+
+
+def check_poolable(source: Source, n_variables: int) -> None:
+    """Refuse a frame whose slopes cannot be pooled, before it is read whole."""
+    if source.dimension is None or len(source.labels) < 2:
+        raise InputError(
+            "beta='pooled' estimates one slope from many series. Give a panel, with "
+            "by= or pairs=, or give the slope as a number."
+        )
+    if n_variables < 2:
+        raise InputError("beta='pooled' needs a regressor. Leave it out.")
+    size = _COPIES * 8 * n_variables * len(source.labels) * len(source.ticks)
+    check_bytes(
+        size, "Pooling this panel", "Use fewer series, or give beta= as numbers."
+    )
 
 
 def pool(
-    source: Source,
+    chunk: Chunk,
     variables: Sequence[int],
     starts: Ints,
     span: tuple[int, int],
@@ -31,20 +46,11 @@ def pool(
     *,
     drop_missing: bool,
 ) -> GivenSlopes:
-    """Estimate the slopes once for each start, from calibration rows before it."""
-    n_series, p = len(source.labels), len(variables) - 1
-    if source.dimension is None or n_series < 2:
-        raise InputError(
-            "beta='pooled' estimates one slope from many series. Give a panel, with "
-            "by= or pairs=, or give the slope as a number."
-        )
-    if not p:
-        raise InputError("beta='pooled' needs a regressor. Leave it out.")
-    size = _COPIES * 8 * len(variables) * n_series * len(source.ticks)
-    check_bytes(
-        size, "Pooling this panel", "Use fewer series, or give beta= as numbers."
-    )
-    chunk = source.read(0, n_series)
+    """Estimate the slopes once for each start, from calibration rows before it.
+
+    If the model already has pooled slopes, they are estimated again for its starts.
+    """
+    p = len(variables) - 1
 
     def select(cuts: Ints) -> Selection:
         early = before(chunk, cuts)
@@ -52,22 +58,24 @@ def pool(
 
     starts = select(starts).rows().starts  # a missing start follows the last row
     distinct = np.unique(starts[starts != NO_START])
+    if model.given and model.given.starts is not None:
+        distinct = model.given.starts
     slopes = np.full((len(distinct), p), np.nan)
     covariances = np.full((len(distinct), p, p), np.nan)
     # Sum over series in a fixed order, so that rounding does not depend on the frame's.
-    order = np.argsort(np.array(list(map(str, source.labels))), kind="stable")
+    order = np.argsort(np.array(list(map(str, chunk.labels))), kind="stable")
     is_collinear, origins = False, [""] * len(distinct)
     for n, start in enumerate(distinct):
-        values, held = _detrended(select(np.minimum(starts, start)), model)
-        used = order[held[order].any(axis=1)]
+        rows = _detrended(select(np.minimum(starts, start)), model)
+        used = order[rows.half[order].any(axis=1)]
         if not used.size:
             continue
-        found = pooled_slopes(values[:, used], held[used])
+        found = pooled_slopes(PanelRows._make(each[..., used, :] for each in rows))
         if found is None:
             is_collinear = True
         else:
             slopes[n], covariances[n], weights = found
-            origins[n] = _origin([source.labels[each] for each in used], weights)
+            origins[n] = _origin([chunk.labels[each] for each in used], weights)
     if is_collinear and np.isnan(slopes).all():
         names = listing(repr(chunk.names[0][n]) for n in variables[1:])
         raise InputError(
@@ -90,37 +98,43 @@ def _origin(labels: list[Any], weights: Floats) -> str:
     return words
 
 
-def _detrended(selection: Selection, model: Model) -> tuple[Floats, Bools]:
-    """Return the calibration rows by date, less each series' deterministic terms."""
+def _detrended(selection: Selection, model: Model) -> PanelRows:
+    """Return the calibration rows, less each series' deterministic terms."""
     rows, sizes = selection.rows(), selection.m.copy()
     sizes[list(selection.failures)] = 0
     is_early = np.arange(rows.values.shape[2]) < sizes[:, None]
     moves = (rows.values != rows.values[..., :1]) & is_early
     has_constant_column = ~moves.any(axis=2).all(axis=0)
     sizes[has_constant_column] = 0  # such a series is not run
-    values = np.zeros((len(rows.values), *selection.complete.shape))
-    held = np.zeros(selection.complete.shape, dtype=bool)
+    shape = len(sizes), int(sizes.max())
+    whole, by_half = np.zeros((2, len(rows.values), *shape))
+    half, ticks = np.zeros((2, *shape), dtype=np.int64)
     for m in np.unique(sizes[sizes >= FEWEST_ROWS]).tolist():
         openings = dict.fromkeys(
             np.flatnonzero(sizes == m).tolist(), PlannedEpisode(0, m)
         )
-        whole = Cohort.of(openings, None)
-        whole = replace(whole, trend=model.trend, aside=whole.excluded(model, rows))
-        for cohort in _with_seasons(model, rows, whole):
-            own = cohort.values(model, rows, -m, m)
-            flat, no_x = own.reshape(-1, m), np.empty((own.size // m, 0, m))
-            kept: Any = True
-            if cohort.aside is None:
-                left = regress(flat, no_x, model.trend).residual
-            else:
-                kept = ~cohort.aside
-                each = np.tile(kept, (len(own), 1))
-                left = kept_residuals(flat, no_x, model.trend, each) * each
-            dates = np.searchsorted(selection.ticks, rows.ticks[cohort.series, :m])
-            cells = cohort.series[:, None], dates
-            values[:, *cells], held[cells] = left.reshape(own.shape), kept
-    dated = np.flatnonzero(held.any(axis=0))
-    return values[..., dated], held[:, dated]
+        alike = Cohort.of(openings, None)
+        alike = replace(alike, trend=model.trend, aside=alike.excluded(model, rows))
+        for cohort in _with_seasons(model, rows, alike):
+            own, series = cohort.values(model, rows, -m, m), cohort.series
+            kept = (
+                np.ones(own.shape[1:], bool) if cohort.aside is None else ~cohort.aside
+            )
+            rank = kept.cumsum(axis=1)
+            numbers = kept * np.where(rank > rank[:, -1:] // 2, 2, 1)
+            whole[:, series, :m] = _less_terms(own, kept, model.trend)
+            for n in (1, 2):
+                by_half[:, series, :m] += _less_terms(own, numbers == n, model.trend)
+            half[series, :m], ticks[series, :m] = numbers, rows.ticks[series, :m]
+    dates = np.unique(ticks, return_inverse=True)[1].reshape(shape)
+    return PanelRows(whole[0], whole[1:], by_half[1:], half, dates)
+
+
+def _less_terms(values: Floats, kept: Bools, trend: str) -> Floats:
+    """Fit the deterministic terms on the kept rows; return zero for the others."""
+    flat, each = values.reshape(-1, kept.shape[1]), np.tile(kept, (len(values), 1))
+    no_x = np.empty((len(flat), 0, kept.shape[1]))
+    return (kept_residuals(flat, no_x, trend, each) * each).reshape(values.shape)
 
 
 def _with_seasons(model: Model, rows: Rows, cohort: Cohort) -> list[Cohort]:

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from pdmonitor._base.errors import InputError, check_choice, check_count, check_number
 from pdmonitor._core.contract import SLOTS, check_settings
 from pdmonitor._core.corridor import DIRECTIONS, Corridor
@@ -83,6 +85,7 @@ SHORT_FORMS = {
     "eta": "boundary",
     "kernel": "variance",
     "bandwidth": "variance",
+    "replications": "boundary",
 }
 PIPELINE_ARGUMENTS = ("method", *SLOTS, *SHORT_FORMS, "seed", "margin", "direction")
 BUILT_IN = {
@@ -121,9 +124,9 @@ def assemble(point: Settings) -> tuple[Pipeline, set[str]]:
     corridor = corridor_of(point.margin, point.direction)
     if corridor and is_reverse(point.method, chosen["boundary"]):
         raise InputError(
-            f"{'margin' if corridor.margin else 'direction'}= is for methods that look "
-            "for a break, and method='reverse' waits for cointegration to appear. "
-            "Leave it out."
+            f"{'direction' if point.margin is None else 'margin'}= is for methods "
+            "that look for a break, and method='reverse' waits for cointegration to "
+            "appear. Leave it out."
         )
     return Pipeline(**chosen, corridor=corridor), used
 
@@ -135,10 +138,15 @@ def is_reverse(method: Any, boundary: Any) -> bool:
 
 def corridor_of(margin: Any, direction: Any) -> Corridor | None:
     """Return the corridor of some arguments, or None if every crossing counts."""
-    if margin is not None:
-        check_number("margin", margin, 0)
     if direction is not None:
         check_choice("direction", direction, DIRECTIONS)
+    if isinstance(margin, pd.Series):
+        for key, own in margin.items():
+            check_number(f"The margin of {key!r}", own, 0)
+        entries = zip(margin.index, map(float, margin), strict=True)
+        return Corridor(0.0, direction or "both", tuple(sorted(entries)))
+    if margin is not None:
+        check_number("margin", margin, 0)
     corridor = Corridor(float(margin or 0), direction or "both")
     return None if corridor == Corridor() else corridor
 
@@ -154,29 +162,3 @@ def assemble_all(every_point: Sequence[Settings]) -> list[Pipeline]:
         owner = type(getattr(built[0][0], slot)).__name__
         raise InputError(f"This method's {slot}, {owner}, has no {name}. Leave it out.")
     return [pipeline for pipeline, _ in built]
-
-
-def corrected(pipeline: Pipeline, correction: str, n_series: int) -> Pipeline:
-    """Lower a pipeline's alpha by the Bonferroni or Sidak correction."""
-    boundary: Any = pipeline.boundary
-    if "alpha" not in {field.name for field in dataclasses.fields(boundary)}:
-        raise InputError(
-            f"correction= lowers the boundary's alpha, and {type(boundary).__name__} "
-            "has no field of that name. Add one."
-        )
-    changes: dict[str, Any] = {"alpha": boundary.alpha / n_series}
-    if correction == "sidak":
-        changes["alpha"] = 1 - (1 - boundary.alpha) ** (1 / n_series)
-    if isinstance(boundary, WeightedBoundary):
-        if not isinstance(boundary.critical, str):
-            raise InputError("correction= cannot change a critical value that you fix.")
-        # The Brownian limit understates the far tail many times over.
-        changes["critical"] = "finite-sample"
-    try:
-        boundary = dataclasses.replace(boundary, **changes)
-    except InputError as error:
-        raise InputError(
-            f"correction={correction!r} over {n_series:,} series needs a level below "
-            f"the reach of {type(boundary).__name__}: {error}"
-        ) from None
-    return dataclasses.replace(pipeline, boundary=boundary)

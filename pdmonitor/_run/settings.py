@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from pdmonitor._base.errors import (
     InputError,
@@ -26,7 +27,9 @@ from pdmonitor._core.contract import (
 _Value = TypeVar("_Value")
 Swept: TypeAlias = _Value | Sequence[_Value] | Mapping[Any, _Value]
 Regressors: TypeAlias = Swept[Hashable | Sequence[Hashable]]
-Slopes: TypeAlias = float | Mapping[Any, float] | Literal["pooled"] | None
+Slopes: TypeAlias = (
+    float | Mapping[Any, Any] | pd.Series | pd.DataFrame | Literal["pooled"] | None
+)
 Pairs: TypeAlias = Iterable[tuple[Hashable, Hashable]] | Literal["all"] | None
 Correction: TypeAlias = Literal["bonferroni", "sidak"] | None
 Revisions: TypeAlias = Literal["raise", "keep", "restate"]
@@ -42,7 +45,7 @@ _CHOICES = {
 _OF_BACKTEST = ("by", "pairs", "restart", "renew", "correction", "keep", "executor")
 
 
-class Options(TypedDict, total=False):
+class SharedOptions(TypedDict, total=False):
     """The keyword arguments that all calls share; `monitor` describes them."""
 
     begin: Any
@@ -66,10 +69,16 @@ class Options(TypedDict, total=False):
     draws: int
     missing: Literal["raise", "drop"]
     beta: Slopes | Sequence[Slopes]
-    margin: Swept[float | None]
+    margin: Swept[float | pd.Series | None]
     direction: Swept[str | None]
     calibration: Swept[str]
     exclude: Any
+
+
+class Options(SharedOptions, total=False):
+    """Those, and one that `power` uses for its own futures."""
+
+    replications: Swept[int] | None
 
 
 @dataclass(frozen=True)
@@ -115,10 +124,11 @@ class Settings:
     chunk_size: int | None = None
     progress: bool = True
     beta: Slopes | Sequence[Slopes] = None
-    margin: Swept[float | None] = None
+    margin: Swept[float | pd.Series | None] = None
     direction: Swept[str | None] = None
     calibration: Swept[str] | None = None
     exclude: Any = None
+    replications: Swept[int] | None = None
 
 
 def settings_of(function: str, options: Mapping[str, Any], **named: Any) -> Settings:

@@ -4,10 +4,12 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pdmonitor._base.errors import InputError, check_number, listing, suggestion
 from pdmonitor._base.remedies import Message, remedy
-from pdmonitor._base.text import same_name
+from pdmonitor._base.text import in_series, same_name
+from pdmonitor._base.types import Floats
 from pdmonitor._driver.slopes import GivenSlopes
 
 
@@ -22,9 +24,34 @@ def given_slopes(
     """Return the slopes that ``beta`` fixes in x; ``every_x`` spans a sweep over x."""
     if beta is None or is_pooled(beta):
         return None
+    if not isinstance(beta, pd.Series):
+        return GivenSlopes.of(_slopes(beta, x, every_x, is_pairs))
+    rows = []
+    for key, own in beta.items():
+        try:
+            rows.append(_slopes(own, x, every_x, is_pairs))
+        except InputError as error:
+            raise InputError(in_series(key, error)) from None
+        if (np.isnan(rows[-1]) != np.isnan(rows[0])).any():
+            raise InputError(
+                f"beta= gives the slopes of other regressors for {key!r} than for "
+                f"{beta.index[0]!r}. Give the same ones for every series."
+            )
+    mask = ~np.isnan(rows[0])
+    found = tuple(mask.tolist()), np.array(rows)[:, mask]
+    return GivenSlopes(*found, series=tuple(beta.index)) if mask.any() else None
+
+
+def _slopes(
+    beta: Any, x: Sequence[Hashable], every_x: Sequence[Hashable], is_pairs: bool
+) -> Floats:
+    """Return a slope for each regressor, with NaN for those that are estimated."""
     if isinstance(beta, Mapping):
         if is_pairs:
-            raise InputError("With pairs=, beta= must be one number for all pairs.")
+            raise InputError(
+                "With pairs=, beta= must be one number for all pairs, or have a number "
+                "for each pair by its label, such as 'WTI~Brent'."
+            )
         by_column = _by_column(beta, every_x)
     else:
         check_number("beta, if not 'pooled' or a dict by column,", beta)
@@ -37,7 +64,7 @@ def given_slopes(
             fault = f"beta={beta} is the slope of a single regressor, and there are"
             raise InputError(Message(f"{fault} {len(x)}. ", advice))
         by_column = {x[0]: float(beta)}
-    return GivenSlopes.of(np.array([by_column.get(name, np.nan) for name in x]))
+    return np.array([by_column.get(name, np.nan) for name in x])
 
 
 def _by_column(beta: Mapping[Any, Any], x: Sequence[Hashable]) -> dict[Hashable, float]:
@@ -51,7 +78,7 @@ def _by_column(beta: Mapping[Any, Any], x: Sequence[Hashable]) -> dict[Hashable,
             raise InputError(
                 f"beta= gives a slope for {key!r}, which is not one of the regressors "
                 f"({listing(map(repr, x)) or 'none'}).{suggestion(key, x)} To sweep "
-                "over slopes, give a list."
+                "over slopes, give a list; for a slope by series, use their labels."
             )
         if names[0] in by_column:
             raise InputError(f"beta= gives the slope of {names[0]!r} twice. Drop one.")

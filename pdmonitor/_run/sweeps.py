@@ -78,7 +78,7 @@ def _sweep(argument: str, given: Any) -> Sweep:
 
 def _label(value: Any) -> Any:
     """Return a value as its own label, or a dict of slopes as "r=1, uc=0"."""
-    if not isinstance(value, Mapping):
+    if not isinstance(value, Mapping | pd.Series):
         return value
     return ", ".join(f"{name}={slope}" for name, slope in value.items())
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pdmonitor._base.errors import InputError, check_choice, check_count
@@ -159,6 +160,9 @@ def _expand(
 ) -> tuple[list[Settings], dict[str, Any]]:
     """Return each point's settings, and the dimensions that the points fill."""
     check_options("study", options, _OPTIONS)
+    for own in (options, *(monitors.values() if isinstance(monitors, Mapping) else ())):
+        if isinstance(own, Mapping) and isinstance(own.get("margin"), pd.Series):
+            raise InputError("A study has no series, so margin= must be a number.")
     fixed, sweeps = split_sweeps({k: v for k, v in options.items() if v is not None})
     coords = {sweep.dimension: sweep.labels for sweep in sweeps}
     if monitors is None:

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 import xarray as xr
 
 import pdmonitor as pm
+from pdmonitor._core.corridor import Corridor
 from tests import custom
 from tests.helpers import CALL, METHODS, ROOT, make_frame, prices, shared_path
 
@@ -230,3 +231,13 @@ def test_the_margin_on_real_funds(funds):
     days = funds.delays(closes, 0.01)
     assert days[0].tolist() == [37, 3, 3, 62]
     assert (days[0.01] <= days[0] + 2).all()
+
+
+def test_the_side_is_that_of_the_last_gap():
+    reversing = np.array([[5.0, 6, 7, 8, -1], [-5, -6, -7, -8, 1], [-5, 6, 7, 8, 1]])
+    for direction, expected in {
+        "both": [-6, -6, 6],
+        "above": [0, -6, 6],
+        "below": [-6, 0, 0],
+    }.items():
+        assert Corridor(1, direction).distance(reversing).ravel().tolist() == expected

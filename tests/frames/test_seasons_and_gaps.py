@@ -176,6 +176,31 @@ def test_the_seasons_are_those_of_the_complete_rows(grid, step, asked):
     assert ds.cointmon.diagnose(df).equals(alone.cointmon.diagnose(df.dropna()))
 
 
+@pytest.mark.parametrize(
+    ("code", "period"),
+    [("h", 25), ("h", 23), ("h", 160), ("W", 50), ("B", 6), ("B", 240), ("D", 360)],
+)
+def test_a_number_is_the_length_of_the_cycle(code, period):
+    index = pd.date_range("1990", periods=4 * period + 200, freq=code)
+    df, codes = seasonal_prices(index, np.arange(len(index)) % period)
+    m, design = 3 * period + 100, np.c_[df["x"], np.eye(period)[codes]]
+    expected = df["y"] - design @ np.linalg.lstsq(design[:m], df["y"][:m])[0]
+    ds = pm.monitor(df, "y", "x", index[m], seasonal=period, draws=0)
+    np.testing.assert_allclose(ds["gap"], expected, atol=1e-8)
+
+
+def test_a_time_stamp_a_little_early_or_late_keeps_its_season():
+    hours = pd.date_range("2024-01-01", periods=600, freq="h")
+    df, _ = seasonal_prices(hours, hours.hour)
+    seconds = pd.to_timedelta(np.random.default_rng(0).integers(-30, 30, 600), "s")
+    seconds = seconds.where(np.arange(600) % 7 == 0, pd.Timedelta(0))
+    exact, jittered = (
+        pm.monitor(df.set_axis(index), "y", "x", index[400], seasonal=True, draws=0)
+        for index in (hours, hours + seconds)
+    )
+    np.testing.assert_array_equal(jittered["gap"], exact["gap"])
+
+
 def test_seasons_are_counted_by_rows_only_with_a_warning():
     df = prices(n=len(HALF_HOURS)).set_axis(HALF_HOURS)
     with pytest.warns(pm.SkippedPeriodsWarning, match="counted by rows"):

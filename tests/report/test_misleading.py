@@ -119,11 +119,6 @@ def test_a_gap_that_stays_out_is_not_called_a_false_alarm():
     assert "has not come back" in row["note"]
 
 
-def test_a_margin_by_series_is_not_taken_for_a_sweep():
-    with pytest.raises(pm.InputError, match="margin= is the same for all series"):
-        pm.backtest(make_panel(), **PANEL, margin={"CA": 1, "NY": 2})
-
-
 def test_no_state_passes_while_its_gap_is_out():
     states = pd.read_csv(shared_path("data/us_states.csv"))
     call = {"by": "state", "time": "quarter", "method": "calibrated"}

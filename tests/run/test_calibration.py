@@ -82,8 +82,14 @@ def test_pooled_slopes_leave_out_the_excluded_rows():
     panel = pd.concat(frames, names=["n"])
     ds = pm.backtest(panel, **CALL, by="n", beta="pooled", exclude=SPELL)
     kept = panel[np.tile((ROW < 300) & ~IN_SPELL, 4)]
-    kept = kept - kept.groupby("n").transform("mean")
-    np.testing.assert_allclose(ds["beta"], kept.x @ kept.y / (kept.x @ kept.x))
+
+    def slope(rows):
+        rows = rows - rows.groupby("n").transform("mean")
+        return rows.x @ rows.y / (rows.x @ rows.x)
+
+    early = kept.groupby("n").cumcount() < len(kept) // 8
+    halves = slope(kept[early]) + slope(kept[~early])
+    np.testing.assert_allclose(ds["beta"], 2 * slope(kept) - halves / 2)
 
 
 def test_a_lone_outlier_beside_excluded_rows_is_not_copied():

@@ -36,14 +36,19 @@ def study(monkeypatch):
         ({"trend": "n"}, "0"),
         ({}, "C(state)"),
         ({"trend": "ct"}, "C(state) * t"),
-        ({"seasonal": True}, "C(state) * C(season)"),
     ],
 )
-def test_the_slopes_are_least_squares_with_each_series_own_terms(panel, options, terms):
+def test_the_slopes_are_the_jackknife_with_each_series_own_terms(panel, options, terms):
     panel = panel.drop(range(7))
     early = panel[panel["quarter"] < "1995Q1"]
-    early = early.assign(t=early.index, season=early["quarter"].dt.quarter)
-    expected = smf.ols(f"y ~ a + b + {terms}", early).fit().params[["a", "b"]]
+    early = early.assign(t=early.index)
+    by_state = early.groupby("state")["t"]
+    is_first = by_state.cumcount() < by_state.transform("size") // 2
+    whole, first, second = (
+        smf.ols(f"y ~ a + b + {terms}", rows).fit().params[["a", "b"]]
+        for rows in (early, early[is_first], early[~is_first])
+    )
+    expected = 2 * whole - (first + second) / 2
     ds = pm.backtest(panel, **PANEL, **options)
     np.testing.assert_allclose(ds["beta"], np.tile(expected, (4, 1)))
     known = pm.backtest(panel, **PANEL | {"beta": dict(expected)}, **options)
@@ -52,15 +57,118 @@ def test_the_slopes_are_least_squares_with_each_series_own_terms(panel, options,
     np.testing.assert_allclose(ds["own_beta"], own["beta"])
 
 
-@pytest.mark.parametrize(("rho", "n_series"), [(0.5, 50), (0.9, 50), (0.5, 3)])
-def test_the_standard_error_is_that_over_dependent_panels(study, rho, n_series):
-    found = []
-    for seed in range(100):
-        df = study.house_prices(np.random.default_rng(seed), rho, "stable", n_series)
-        ds = pm.backtest(df, "y", "x", 80, by="series", beta="pooled", end=80, draws=0)
-        found.append([ds["beta"][0, 0], ds["pooled_se"][0, 0]])
-    slopes, errors = np.transpose(found)
-    assert 0.7 < np.sqrt(np.mean(errors**2)) / slopes.std() < 1.4
+def test_seasonal_effects_do_not_reach_the_slopes(panel):
+    ds = pm.backtest(panel, **PANEL, seasonal=True)
+    panel[["y", "a"]] += 9 * (panel["quarter"].dt.quarter == 2).to_numpy()[:, None]
+    np.testing.assert_allclose(
+        pm.backtest(panel, **PANEL, seasonal=True)["beta"], ds["beta"]
+    )
+
+
+def literal_variances(y, x, firsts):
+    """Return the jackknife's AR(1) and clustered variances, from full matrices."""
+
+    def weights(part):
+        centred = [np.where(part(own), own - own[part(own)].mean(), 0) for own in x]
+        return np.concatenate(centred) / sum(own @ own for own in centred)
+
+    a = 2 * weights(lambda own: np.ones(len(own), bool))
+    a -= weights(lambda own: np.arange(len(own)) < len(own) // 2) / 2
+    a -= weights(lambda own: np.arange(len(own)) >= len(own) // 2) / 2
+    slope, n_dates = a @ np.concatenate(y), len(y[0])
+    shocks, effects, scores = *np.zeros((2, len(y), n_dates)), []
+    for n, own in enumerate(np.split(a, np.cumsum(list(map(len, y)))[:-1])):
+        e = y[n] - slope * x[n]
+        e, count = e - e.mean(), len(e) - 1
+        rho = e[1:] @ e[:-1] / (e[:-1] @ e[:-1])
+        rho = min(rho + (1 + 3 * rho) / count, 1.0)
+        w = e[1:] - rho * e[:-1]
+        shocks[n, firsts[n] + 1 :] = (w - w.mean()) / np.sqrt(count - 1)
+        lags = np.subtract.outer(np.arange(len(e)), np.arange(len(e)))
+        moving_average = np.tril(rho ** np.abs(lags))
+        moving_average[:, 0] /= np.sqrt(max(1 - rho**2, 1 / count))
+        effects[n, firsts[n] :] = own @ moving_average
+        scores.append(own @ e)
+    omega = shocks @ shocks.T
+    scatter = np.sum(np.square(scores)) * len(y) / (len(y) - 1)
+    return sum(f @ omega @ f for f in effects.T), scatter
+
+
+@pytest.mark.parametrize(
+    ("rho", "n_series", "case", "larger"),
+    [
+        (0.5, 6, "two blocs", 0),
+        (0.97, 90, "stable", 0),
+        (0.0, 30, "slopes differ", 1),
+    ],
+)
+def test_the_standard_error_follows_its_formula(study, rho, n_series, case, larger):
+    df = study.house_prices(np.random.default_rng(0), rho, case, n_series)
+    if larger:  # the scatter of the scores sees unequal slopes
+        df["x"] = np.random.default_rng(1).normal(size=len(df))
+        df["y"] += df["x"] * (df.index.get_level_values(0) % 2)
+    firsts = np.arange(n_series) % 4 * 7
+    df = df[df.index.get_level_values(1) >= np.repeat(firsts, 140)]
+    y, x = ([df.loc[n, c].loc[:79].to_numpy() for n in range(n_series)] for c in "yx")
+    variances = literal_variances(y, x, firsts)
+    assert np.argmax(variances) == larger
+    ds = pm.backtest(df, "y", "x", 80, by="series", beta="pooled", draws=0)
+    np.testing.assert_allclose(ds["pooled_se"], np.sqrt(max(variances)))
+
+
+@pytest.mark.parametrize("case", ["stable", "endogenous", "two blocs"])
+def test_the_interval_covers_the_slope(study, case):
+    covered = [study.covers(seed, (0.5, case, 50)) for seed in range(100)]
+    assert 0.88 <= np.mean(covered) < 1  # 0.95, less three standard errors
+
+
+def test_a_dummy_that_one_half_lacks_is_still_pooled(panel):
+    panel["d"] = (panel["quarter"] >= "1992Q1").astype(float)
+    call = PANEL | {"x": ["a", "b", "d"]}
+    ds = pm.backtest(panel, **call)
+    panel["y"] += 5 * panel["d"]
+    change = pm.backtest(panel, **call)["beta"] - ds["beta"]
+    np.testing.assert_allclose(change[0], [0, 0, 5], atol=1e-9)
+
+
+def test_forgetting_a_typo_pools_again(panel, tmp_path):
+    panel = panel[panel["quarter"] < "2005Q1"]
+    call = PANEL | {"method": "calibrated", "horizon": 60}
+    is_typo = (panel["state"] == "AK") & (panel["quarter"] == "1985Q1")
+    live = pm.calibrate(panel.assign(a=panel["a"] + 500 * is_typo), **call)
+    spoilt = live.result()["beta"]
+    with pytest.warns(pm.SkippedSeriesWarning):
+        live.update(
+            panel[-1:].assign(y=np.inf, quarter=panel["quarter"].max() + 1),
+            revisions="keep",
+        )
+    live.forget("2004Q4", "NY")  # a monitored row is not behind the slope
+    assert live.result()["beta"].equals(spoilt)
+    with pytest.warns(pm.SkippedSeriesWarning, match="'TX'"):
+        live.forget("1985Q1", "AK")
+    live.save(tmp_path / "s.npz")
+    live = pm.Monitor.load(tmp_path / "s.npz")
+    is_last = (panel["state"] == "NY") & (panel["quarter"] == "2004Q4")
+    ds = pm.backtest(panel[~is_typo & ~is_last], **call)
+    names = ["beta", "pooled_se", "detector", "alarm_time"]
+    xr.testing.assert_allclose(live.result()[names], ds[names])
+    assert abs(spoilt - ds["beta"])[0, 0] > 0.5
+    assert live.controls()["control"].iloc[-1] == "pool"
+    assert live.status().loc["TX", "status"] == "infinite"
+
+
+def test_pooling_is_advised_only_for_like_series():
+    walks = pd.DataFrame(np.random.default_rng(1).normal(size=(120, 4)).cumsum(0))
+    long = pd.concat({n: walks[[n, 3]].set_axis(["y", "x"], axis=1) for n in range(3)})
+    call = {"start": 100, "draws": 0}
+    reports = [
+        pm.backtest(walks, pairs="all", **call),
+        pm.backtest(long.loc[[0]].rename_axis(["n", "t"]), "y", "x", by="n", **call),
+        pm.backtest(long.rename_axis(["n", "t"]), "y", "x", by="n", **call),
+    ]
+    reports = [ds.cointmon.report() for ds in reports]
+    assert all("no clear cointegration" in each for each in reports)
+    assert ["pooled" in each for each in reports] == [False, False, True]
 
 
 def test_the_calibrated_method_allows_for_the_slopes_error(study):
@@ -173,14 +281,67 @@ def test_the_report_leads_with_the_verdict(shifted):
     assert {to_rgba(style.ALARM), to_rgba(plot_panel._BELOW)} <= colours
 
 
-def test_coarse_p_values_are_named_with_a_remedy_that_works():
-    df = pd.concat({n: prices(n, 30 * (n == 0)) for n in range(6)}, names=["series"])
-    few = pm.backtest(df, **SERIES, boundary=pm.BootstrapBoundary(replications=99))
-    (row,) = few.cointmon.panel_test().itertuples()
-    assert (row.n_found, "replications=119" in row.note) == (0, True)
-    more = pm.backtest(df, **SERIES, boundary=pm.BootstrapBoundary(replications=119))
-    (row,) = more.cointmon.panel_test().itertuples()
-    assert (row.n_found, row.note) == (1, "")
+def test_too_few_simulations_leave_the_verdict_undecided(cli):
+    df = pd.concat(
+        {f"s{n}": prices(n, 30 * (n == 2)) for n in range(6)}, names=["series"]
+    )
+    ds = pm.backtest(df, **SERIES, replications=[99, 119])
+    few, more = ds.cointmon.panel_test().itertuples()
+    assert (few.verdict, few.n_found, more.verdict) == ("undecided", 0, "broken")
+    assert ("pass replications=119" in few.note, more.note) == (True, "")
+    headline = ds.cointmon.report().splitlines()[1]
+    assert ("is undecided" in headline, headline.endswith(": s2.")) == (True, True)
+    own = pm.backtest(df, **SERIES, boundary=pm.BootstrapBoundary(replications=99))
+    xr.testing.assert_equal(own, ds.sel(replications=99, drop=True))
+    assert "undecided; it rests on s2" in own.cointmon.plot_map().get_title("left")
+    quiet = own.drop_sel(series="s2").cointmon.panel_test()
+    assert quiet[["verdict", "note"]].iloc[0].tolist() == ["no evidence", ""]
+
+    df.rename_axis(["series", "year"]).rename(lambda t: t + 1800, level=1).to_csv(
+        "p.csv"
+    )
+    line = "run p.csv --y y --x x --by series --start 1900 --method calibrated"
+    assert "pass --replications 119" in cli(f"{line} --replications 99")[1]
+    assert "At least one" in cli(f"{line} --replications 119")[1]
+
+
+def with_p_values(ds, paths):
+    """Return a result whose p-values are these, as (series, last rows)."""
+    ds = ds.copy(deep=True)
+    ds["p_value"][:, 100:] = 1.0
+    ds["p_value"][:, -len(paths[0]) :] = paths
+    ds["final_p_value"][:] = np.fmin.reduce(paths, axis=1)
+    return ds
+
+
+def test_the_verdict_is_dated_by_simes_limits_and_keeps_an_ended_series():
+    ds = pm.backtest(
+        pd.concat({n: prices(n) for n in range(4)}, names=["series"]), **SERIES
+    )
+    # The limits are .0125, .025, .0375 and .05; no p-value passes the first.
+    together = [[0.02, 0.02, 0.02], [0.03, 0.025, 0.02], [1, 1, 0.5], [1, 1, 1]]
+    ended = [[0.02, np.nan, np.nan], [1, 1, 0.02], [1, 1, 1], [1, 1, 1]]
+    for paths, date in (together, 198), (ended, 199):
+        (row,) = with_p_values(ds, paths).cointmon.panel_test().itertuples()
+        assert (row.alarm_time, row.n_found, row.p_value) == (
+            date,
+            2,
+            pytest.approx(0.04),
+        )
+
+
+@pytest.mark.parametrize("correction", ["bonferroni", "sidak"])
+def test_a_correction_that_lapses_says_so(correction):
+    df = pd.DataFrame({name: prices(n)["y"] for n, name in enumerate("ABCD")})
+    call = {"pairs": "all", "correction": correction, "method": "wagner-wied"}
+    live = pm.calibrate(df.loc[:99, ["A", "B"]], horizon=100, **call)
+    assert "no longer" not in live.result().cointmon.report()
+    with pytest.warns(UserWarning, match="so 0.3 false alarms are expected"):
+        live.update(df[:150])
+    live.update(df)  # it warns once, and the report goes on saying it
+    assert "so 0.3 false alarms" in live.result().cointmon.report()
+    whole = pm.backtest(df, start=100, **call)
+    assert "no longer" not in whole.cointmon.report()
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from tests.helpers import any_mixture
 
 
 def without_defaults(ds):
-    """Return the configuration; components may have gained settings since."""
-    return json.loads(ds.attrs["configuration"]) | {"components": None}
+    """Return the configuration, less its later entries and the components' settings."""
+    later = dict.fromkeys(["components", "call", "n_series", "seasons"])
+    return json.loads(ds.attrs["configuration"]) | later
 
 
 @pytest.mark.parametrize("name", released.CALLS)

@@ -1,0 +1,49 @@
+"""Fitting a live monitor's pooled slopes again, once bad rows are forgotten."""
+
+import contextlib
+from collections.abc import Iterator
+
+from pdmonitor._base.errors import listing
+from pdmonitor._live.history import History, as_chunk
+from pdmonitor._live.update import Update
+from pdmonitor._run.pooling import pool
+
+
+def is_behind_slopes(update: Update, series: int, gone: History) -> bool:
+    """Return whether some rows of a series lie where pooled slopes are fitted."""
+    given = update.fleet.model.given
+    if given is None or given.starts is None:
+        return False
+    return bool(gone.ticks[0] < min(given.starts[-1], update.rows.starts[series]))
+
+
+@contextlib.contextmanager
+def again(update: Update, left: dict[int, History]) -> Iterator[None]:
+    """Pool anew, and have the update that runs inside replay every running series.
+
+    ``left`` holds the rows that remain in the series that have lost some.
+    """
+    rows, (job,), old = update.rows, update.plan.jobs, update.fleet.model.given
+    histories = [left.get(n) or update.past(n) for n in range(len(rows.labels))]
+    chunk = as_chunk(rows.calendar, histories, rows.labels, rows.names)
+    drop = update.settings.missing == "drop"
+    new = pool(
+        chunk, job.variables, rows.starts, job.span, job.model, drop_missing=drop
+    )
+    assert old is not None
+    was, now = (listing(f"{v:.4g}" for v in each.values[-1]) for each in (old, new))
+    update.remodel(given=new)
+    update.log("pool", None, f"The pooled slopes were {was}, and are now {now}.")
+    others = {
+        n: record
+        for n, record in enumerate(update.records)
+        if record.has_results and n not in left
+    }
+    for n in others:
+        update.replay(n, histories[n])
+    yield
+    for n, record in others.items():  # their waiting rows and any hold are as before
+        if update.records[n].has_results:
+            update.records[n] = update.records[n]._replace(
+                pending=record.pending, phase=record.phase, problem=record.problem
+            )

@@ -1,0 +1,113 @@
+"""Arguments that have an entry for each series of a panel."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.text import same_name, series_key, tidy
+from pdmonitor._run.settings import Settings
+
+BY_SERIES = ("margin", "beta")
+
+
+def by_series(
+    name: str, value: Any, labels: list[Any], is_pairs: bool = False
+) -> "pd.Series[Any] | None":
+    """Return an argument's entries by `series_key`, or None if it is not by series.
+
+    A Series is by series, and may have entries for series that are not here. A dict
+    is by series if its keys are labels, and otherwise a sweep.
+    """
+    if labels == [None] or not isinstance(value, Mapping | pd.Series):
+        return None
+    keys = [
+        "~".join(map(str, key)) if is_pairs and isinstance(key, tuple) else key
+        for key in value.keys()  # noqa: SIM118
+    ]
+    if isinstance(value, Mapping):
+        known = set(labels)
+        others = [key for key in keys if key not in known]
+        if len(others) == len(keys):
+            return None
+        if others:
+            raise InputError(
+                f"{name}= mixes series labels with other keys ({listing(others)}). Use "
+                "only series labels for a value by series, and none for a sweep. A "
+                "pandas Series may have further labels."
+            )
+    found = _matched_keys(keys, labels)
+    if len(set(found)) < len(found) or set(found).isdisjoint(map(series_key, labels)):
+        raise InputError(
+            f"A Series for {name}= must have each series label once. The series are "
+            f"{listing(map(repr, labels))}."
+        )
+    return pd.Series([each for _, each in value.items()], found, dtype=object)
+
+
+def _matched_keys(keys: Iterable[Any], labels: Iterable[Any]) -> list[str]:
+    """Return each key as a `series_key`, in the letter case of its label."""
+    exact = set(map(series_key, labels))
+    loose = {tidy(each).casefold(): each for each in sorted(exact)}
+    texts = map(series_key, keys)
+    return [t if t in exact else loose.get(tidy(t).casefold(), t) for t in texts]
+
+
+def with_entries(
+    settings: Settings, x: list[Hashable], labels: list[Any], is_pairs: bool
+) -> Settings:
+    """Return settings in which a margin or slope by series is a Series by key."""
+    if by_series("direction", settings.direction, labels, is_pairs) is not None:
+        raise InputError(
+            "direction= is the same for all series, and a dict of it is a sweep. Run "
+            "such series apart."
+        )
+    found = {
+        name: settled(name, getattr(settings, name), x, labels, is_pairs)
+        for name in BY_SERIES
+    }
+    return replace(settings, **found)
+
+
+def settled(
+    name: str, value: Any, x: list[Hashable], labels: list[Any], is_pairs: bool
+) -> Any:
+    """Return an argument, with a Series by key for whatever in it is by series."""
+    if name == "beta" and isinstance(value, pd.DataFrame):
+        value = pd.Series(value.to_dict("records"), value.index)
+    elif name == "beta" and not is_pairs and _is_by_column(value, x, labels):
+        return dict(value.items())
+    if labels == [None] and isinstance(value, pd.Series):
+        raise InputError(f"A value of {name}= for each series needs a panel.")
+    if (entries := by_series(name, value, labels, is_pairs)) is not None:
+        return entries.dropna()
+    if isinstance(value, list):
+        return [settled(name, each, x, labels, is_pairs) for each in value]
+    if isinstance(value, Mapping) and name == "margin":
+        return {k: settled(name, v, x, labels, is_pairs) for k, v in value.items()}
+    return value
+
+
+def _is_by_column(beta: Any, x: Sequence[Hashable], labels: list[Any]) -> bool:
+    """Return whether ``beta`` is keyed by regressors, and not by series."""
+    if not isinstance(beta, Mapping | pd.Series):
+        return False
+    keys = list(beta.keys())
+    is_regressors = all(any(same_name(key, name) for name in x) for key in keys)
+    return is_regressors or set(_matched_keys(keys, labels)).isdisjoint(
+        map(series_key, labels)
+    )
+
+
+def lacking(settings: Settings, labels: Sequence[Any]) -> str:
+    """Name the series that have no margin or slope of their own, or return ""."""
+    faults = []
+    for name in BY_SERIES:
+        entries = getattr(settings, name)
+        if isinstance(entries, pd.Series) and (
+            found := [repr(n) for n in labels if series_key(n) not in entries.index]
+        ):
+            faults.append(f"{name}= has no entry for the series {listing(found)}.")
+    return " ".join(faults)

@@ -1,0 +1,138 @@
+"""A margin and a known slope for each series."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pdmonitor as pm
+from tests.helpers import CALL, daily, make_panel, prices
+
+PANEL = CALL | {"by": "state", "time": "quarter", "method": "calibrated", "horizon": 60}
+MARGINS = {"AK": 0.5, "CA": 30, "NY": 2, "TX": 0}
+SLOPES = {"AK": 1.0, "CA": 0.9, "NY": 1.1, "TX": 0.8}
+PAIRS = {"start": "2023-06-01", "method": "calibrated", "horizon": 100}
+
+
+@pytest.fixture
+def wide():
+    first, second = prices(0, 6), prices(1, 6)
+    return daily(pd.concat([first, second], axis=1).set_axis(list("ABCD"), axis=1))
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"method": "randomised"}, {"renew": 55, "horizon": 20}]
+)
+def test_each_series_gets_what_it_would_alone(panel, more):
+    beta = pd.DataFrame({"a": SLOPES})
+    call = PANEL | more
+    ds = pm.backtest(panel, **call, margin=MARGINS, beta=beta, chunk_size=3)
+    table = ds.cointmon.summary()
+    for state, margin in MARGINS.items():
+        alone = pm.backtest(panel, **call, margin=margin, beta={"a": SLOPES[state]})
+        xr.testing.assert_equal(
+            *(
+                d.sel(state=state).drop_dims("episode", errors="ignore")
+                for d in (ds, alone)
+            )
+        )
+        for name in ("note", "detectable_shift"):
+            assert table.loc[state, name] == alone.cointmon.summary().loc[state, name]
+
+
+def test_entries_work_in_sweeps_power_and_files(panel, tmp_path):
+    call = PANEL | {"x": "a"}
+    ds = pm.backtest(
+        panel, **call, margin={"none": None, "own": MARGINS}, beta=[None, SLOPES]
+    )
+    ds.to_netcdf(tmp_path / "r.nc")
+    own = xr.load_dataset(tmp_path / "r.nc").sel(margin="own").isel(beta_name=1)
+    assert own["beta"].to_numpy().ravel().tolist() == list(SLOPES.values())
+    lines = own.cointmon.report().splitlines()
+    assert " 30" in next(line for line in lines if line.lstrip().startswith("CA"))
+    assert len(own.cointmon.diagnose(panel)) == 4
+    curves = pm.power(panel, **call, margin=MARGINS, replications=20)
+    alone = pm.power(panel, **call, margin=30, replications=20)
+    xr.testing.assert_equal(curves.sel(state="CA"), alone.sel(state="CA"))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (
+            {"margin": {"CA": 1, "NY": 2}},
+            "margin= has no entry for the series 'AK', 'TX'",
+        ),
+        ({"beta": pd.Series(SLOPES | {"NY": np.nan})}, "no entry for the series 'NY'"),
+        ({"margin": MARGINS | {"WA": 1}}, "mixes series labels with other keys"),
+        ({"margin": MARGINS | {"NY": -1}}, "The margin of 'NY'"),
+        ({"beta": SLOPES | {"NY": "one"}}, "Series 'NY'"),
+        ({"margin": pd.Series({"WA": 1})}, "each series label once"),
+        ({"direction": {"CA": "above"}}, "the same for all series"),
+    ],
+)
+def test_bad_entries_are_refused_by_name(panel, given, message):
+    for call in (pm.backtest, pm.calibrate):
+        with pytest.raises(pm.InputError, match=message):
+            call(panel, **PANEL | {"x": "a"}, **given)
+
+
+def test_a_live_monitor_keeps_entries_for_series_that_join(panel, tmp_path):
+    call = PANEL | {"x": "a", "margin": pd.Series(MARGINS), "beta": pd.Series(SLOPES)}
+    early = panel[(panel["quarter"] < "1996Q1") & (panel["state"] != "CA")]
+    pm.calibrate(early, **call, revisions="keep").save(tmp_path / "s.npz")
+    live = pm.Monitor.load(tmp_path / "s.npz")
+    live.update(panel)
+    xr.testing.assert_equal(live.result(), pm.backtest(panel, **call))
+    assert (
+        live.status().loc["CA", "detectable_shift"]
+        >= 30
+        > live.status()["detectable_shift"].median()
+    )
+    live.check_settings(margin=MARGINS, beta=SLOPES)
+    with pytest.raises(pm.InputError, match="differs from the saved"):
+        live.check_settings(margin=MARGINS | {"CA": 3})
+    with pytest.warns(pm.SkippedSeriesWarning, match="no entry for the series 'WA'"):
+        live.update(make_panel(["WA"]))
+    assert live.status().loc["WA", "needs_attention"]
+
+
+def test_an_added_pair_brings_its_entries(wide, tmp_path):
+    own = {"margin": {("A", "B"): 1, "C~D": 9}, "beta": {"A~B": 1, "C~D": 0.99}}
+    live = pm.calibrate(
+        wide[:120], pairs=["A~B"], margin={"A~B": 1}, beta={"A~B": 1}, **PAIRS
+    )
+    with pytest.raises(pm.InputError, match="no entry for the series 'C~D'"):
+        live.add_pairs(["C~D"])
+    with pytest.raises(pm.InputError, match="differs from the saved"):
+        live.add_pairs(["C~D"], **own | {"margin": {"A~B": 2, "C~D": 9}})
+    live.add_pairs(["C~D"], **own)
+    live.update(wide[:140])
+    live.save(tmp_path / "s.npz")
+    live = pm.Monitor.load(tmp_path / "s.npz")
+    live.update(wide)
+    ds = pm.backtest(wide, pairs=["A~B", "C~D"], **own, **PAIRS)
+    xr.testing.assert_equal(live.result(), ds)
+    assert ds["status"].to_numpy().tolist() == ["alarm", "stable"]
+
+
+def test_the_command_takes_entries(cli, wide, panel):
+    wide.to_csv("wide.csv")
+    shared = "wide.csv --start 2023-06-01 --method calibrated --horizon 100 --json"
+    both = "--pairs A~B C~D --margin a~b=1 C~D=9 --beta A~B=1 C~D=0.99"
+    cli(f"watch {shared} --state s --pairs A~B --margin A~B=1 --beta A~B=1")
+    for command in (f"run {shared}", *[f"watch {shared} --state s"] * 2):
+        runs = json.loads(cli(f"{command} {both}")[1])["runs"]
+        assert [(r["status"], r["beta_x"]) for r in runs] == [
+            ("alarm", 1),
+            ("stable", 0.99),
+        ]
+    error = cli(f"run {shared} --pairs A~B C~D --margin A~B=1")[2]
+    assert "--margin has no entry for the series 'C~D'" in error
+
+    panel.to_csv("panel.csv", index=False)
+    line = "run panel.csv --y y --x a b --by state --start 1995Q1 --json --beta"
+    runs = json.loads(cli(line, *(f"{s}@a={v}" for s, v in SLOPES.items()))[1])["runs"]
+    assert [run["beta_a"] for run in runs] == list(SLOPES.values())
