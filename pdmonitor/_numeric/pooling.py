@@ -15,6 +15,7 @@ from pdmonitor._numeric.regression import autocorrelation_bias, dot
 _COLLINEAR = 1e-12
 _UNSEEN = 1e-3  # a half with less of the variation than this cannot estimate a slope
 _ROUNDING = 1e-24
+_BIAS_LEFT = 0.25  # the share of the jackknife's correction that counts as uncertain
 
 
 class PanelRows(NamedTuple):
@@ -60,6 +61,8 @@ def pooled_slopes(rows: PanelRows) -> PooledFit | None:
         scatter = scores @ scores.T * n_series / (n_series - 1)
         ratio = float(np.vdot(moments, scatter) / np.vdot(moments, covariance))
         covariance *= max(ratio, 1.0)
+    left = _BIAS_LEFT * (slopes - np.linalg.solve(moments, dot(x, rows.y).sum(axis=1)))
+    covariance += np.outer(left, left)
     weights = (own_squares.T / size**2).max(axis=1)
     return PooledFit(slopes / size, covariance / np.outer(size, size), weights)
 
