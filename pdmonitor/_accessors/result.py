@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._base.errors import InputError, check_choice
-from pdmonitor._base.files import PathLike
+from pdmonitor._base.errors import InputError, check_choice, check_count
+from pdmonitor._base.files import PathLike, check_writable
 from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
 from pdmonitor._diagnostics.monitored import Monitored
 from pdmonitor._frames.foreign import Frame, as_pandas
-from pdmonitor._page import writing
-from pdmonitor._report import power, score, study, summary, text, verdict
+from pdmonitor._page import workbook, writing
+from pdmonitor._page.front import front, hindsight
+from pdmonitor._report import episodes, power, score, study, summary, text, verdict
 from pdmonitor._report.view import View
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 @xr.register_dataset_accessor("cointmon")  # type: ignore[no-untyped-call]
 class ResultAccessor:
     """``ds.cointmon``: tables and plots of a result, or of any selection from one.
+
+    In a notebook it displays the verdict and its table.
 
     The result is a plain ``xarray.Dataset``, so ``to_netcdf`` works on it. Each
     variable has the dimensions of any sweep or panel. ``time`` holds a period's first
@@ -121,6 +124,18 @@ class ResultAccessor:
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
+    def __repr__(self) -> str:
+        try:
+            return repr(self.summary() if study.is_study(self._ds) else self.report())
+        except InputError as error:
+            return f"<ds.cointmon: {error}>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return writing.for_notebook(View(self._monitored("display")))
+        except InputError:  # a notebook then shows the text
+            return None
+
     def _monitored(self, method: str) -> xr.Dataset:
         """Return the dataset, or raise if it is from `power` or a simulation study."""
         if power.is_power(self._ds) or study.is_study(self._ds):
@@ -201,6 +216,8 @@ class ResultAccessor:
         *,
         max_series: int = 10,
         status: pd.DataFrame | None = None,
+        title: str | None = None,
+        comment: str | None = None,
     ) -> None:
         """Write a report that reads without Python or a network, as one web page.
 
@@ -214,6 +231,9 @@ class ResultAccessor:
             The most series that alarmed, or points of a sweep, to show in detail.
         status : DataFrame, optional
             A live monitor's `Monitor.status`. The page lists what needs attention.
+        title, comment : str, optional
+            A heading in place of the relation's name, and your own words under it.
+            Both stay plain text; each line of the comment is a paragraph.
 
         Examples
         --------
@@ -228,11 +248,25 @@ class ResultAccessor:
         ...     "2011-06" in path.read_text(encoding="utf-8")
         True
         """
+        check_count("max_series", max_series, 0)
+        check_writable(path)
+        view = View(self._monitored("to_html"))
         frame = None if df is None else as_pandas(df)
-        writing.to_html(self._monitored("to_html"), path, frame, max_series, status)
+        found = hindsight(view, frame)
+        top = front(view, found, status, title, comment)
+        writing.to_html(view, path, top, frame, found, max_series)
 
-    def to_excel(self, path: PathLike) -> None:
-        """Write the summary, the alarms and the settings as sheets of a workbook.
+    def to_excel(
+        self,
+        path: PathLike,
+        df: Frame | None = None,
+        *,
+        status: pd.DataFrame | None = None,
+        title: str | None = None,
+        comment: str | None = None,
+        paths: bool = True,
+    ) -> None:
+        """Write the verdict, the tables and the paths as sheets of a workbook.
 
         This needs the extra ``excel``.
 
@@ -240,6 +274,11 @@ class ResultAccessor:
         ----------
         path : str or path
             The file, ending in .xlsx.
+        df, status, title, comment
+            As for `to_html`.
+        paths : bool, default True
+            Whether to write the paths. A sheet holds 1,048,575 rows, and more is an
+            error.
 
         Examples
         --------
@@ -251,14 +290,23 @@ class ResultAccessor:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     ds.cointmon.to_excel(Path(folder) / "report.xlsx")
         """
-        writing.to_excel(self._monitored("to_excel"), path)
+        check_writable(path)
+        view = View(self._monitored("to_excel"))
+        found = hindsight(view, None if df is None else as_pandas(df))
+        workbook.to_excel(view, path, front(view, found, status, title, comment), paths)
 
-    def report(self) -> str:
+    def report(self, df: Frame | None = None) -> str:
         """Describe the result in a few lines, as the command line does.
+
+        Parameters
+        ----------
+        df : DataFrame, optional
+            The frame that was monitored. For a lone run it adds the diagnosis.
 
         Returns
         -------
         str
+            It displays as its lines, without `print`.
 
         Examples
         --------
@@ -270,7 +318,9 @@ class ResultAccessor:
         ALARM at 2011-06.
         ...
         """
-        return text.report(self._ds)
+        if df is None or power.is_power(self._ds):
+            return text.report(self._ds)
+        return text.report(self._ds, hindsight(View(self._ds), as_pandas(df)))
 
     def panel_test(self) -> pd.DataFrame:
         """Test the hypothesis that no series of a panel has broken.
@@ -351,6 +401,31 @@ class ResultAccessor:
         2011-06    -22.3      32.2      30.7
         """
         return summary.alarms(self._monitored("alarms"))
+
+    def episodes(self) -> pd.DataFrame:
+        """List the calibrations: one for each run, or more with renewals and restarts.
+
+        Returns
+        -------
+        DataFrame
+            One row a calibration, with the dates that it was fitted on and those that
+            it monitored, its line (``beta_NAME``, ``intercept``, ``trend_slope``), its
+            ``residual_scale`` and ``choices``, and its outcome: ``status`` and any
+            alarm. In a panel the calibration dates need the paths.
+
+        Examples
+        --------
+        >>> import pdmonitor as pm
+        >>> df = pm.datasets.crude()[:"2004-12"]
+        >>> ds = pm.backtest(df, "WTI", "Brent", "1997-06", horizon=36, renew=120)
+        >>> table = ds.cointmon.episodes()
+        >>> table[["monitoring_start", "beta_Brent", "status"]].round(2)
+          monitoring_start  beta_Brent  status
+        0          1997-06        0.97  stable
+        1          2000-06        0.99  stable
+        2          2003-06        1.04  stable
+        """
+        return episodes.episode_table(View(self._monitored("episodes")))
 
     def paths(self) -> pd.DataFrame:
         """Tabulate the paths.
@@ -461,11 +536,13 @@ class ResultAccessor:
         diagnosis: pd.DataFrame | None = None,
         fit: bool = False,
         since: Any = None,
+        residual: bool = False,
     ) -> "Figure":
-        """Plot the residuals, the detector and the alarm probability.
+        """Plot the gap, the detector and the alarm probability.
 
-        Sweeps are overlaid. A panel gives `plot_map` above `plot_share`; select a
-        series to see its paths. A result of `power` gives its curves.
+        After renewals or restarts the slopes follow. Sweeps are overlaid. A panel
+        gives `plot_map` above `plot_share`; select a series to see its paths. A result
+        of `power` gives its curves.
 
         Parameters
         ----------
@@ -476,11 +553,13 @@ class ResultAccessor:
         diagnosis : DataFrame, optional
             From `diagnose`, to mark each estimated onset.
         fit : bool, default False
-            Whether to lead with y against its fitted value, which is y less the
-            residual. One Axes then gets that alone.
+            Whether to lead with y against its fitted line, that of the printed
+            equation. One Axes then gets that alone.
         since : optional
             The first date to show. By default most of the calibration sample is left
             out if it is much longer than the monitored period.
+        residual : bool, default False
+            Whether to add the estimator's own residual, which the detector is made of.
 
         Returns
         -------
@@ -505,7 +584,7 @@ class ResultAccessor:
         ds = self._ds if diagnosis is None else with_onsets(view, diagnosis)
         if view.panel and facet != view.panel and (facet is None or facet in view.dims):
             return plot_panel(ds, ax, since)
-        return plot_paths(ds, ax, facet, since, fit)
+        return plot_paths(ds, ax, facet, since, fit, residual)
 
     def plot_map(self, ax: "Axes | None" = None, *, since: Any = None) -> "Axes":
         """Plot a panel as series by time, ordered by alarm date.

@@ -20,12 +20,15 @@ _COLUMNS = {
     "q_value": ("q-value", ".3f"),
     "autocorrelation": ("autocorr.", ".2f"),
     "detectable_shift": ("detectable shift", ".3g"),
+    "first_detectable_shift": ("detectable shift at first", ".3g"),
     "closeness": ("closeness", ".0%"),
     "engle_granger": ("Engle-Granger", ".2f"),
     "engle_granger_p": ("cointegration p-value", ".3f"),
     "half_life": ("half-life", ".1f"),
     "stability": ("sup-LM", ".1f"),
     "stability_p": ("stability p-value", ".3f"),
+    "n_found": ("series found", ""),
+    "n_series": ("series tested", ""),
     "onset_low": ("earliest onset", ""),
     "onset_high": ("latest onset", ""),
     "p_changed": ("P(coefficients changed)", ".0%"),
@@ -33,6 +36,8 @@ _COLUMNS = {
     "p_passing": ("P(passing excursion)", ".0%"),
 }
 _PREFIXES = {"beta_": "slope on ", "window_beta_": "latest slope on "}
+# These classes keep a notebook from reading dollar signs as mathematics.
+LITERAL = "tex2jax_ignore mathjax_ignore"
 SENTENCES = ("note", "conclusion", "advice", "choices")  # the columns that hold prose
 
 

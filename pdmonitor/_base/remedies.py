@@ -22,11 +22,13 @@ def _call(method: str) -> Callable[..., str]:
 
 _IN_PYTHON: dict[str, Callable[..., str]] = {
     **{name: _call(name) for name in ("accept", "acknowledge", "forget", "retire")},
+    "add entries": lambda: "add_entries()",
     "day order": lambda: "dayfirst=True or dayfirst=False",
     "end": "End the rows at {}".format,
     "keep summary": lambda: ", or backtest(..., keep='summary')",
     "later start": lambda: "Choose a later start.",
     "new monitor": lambda: "calibrate a new monitor",
+    "no paths": lambda: "paths=False",
     "panel": lambda: "backtest(..., by=)",
     "renew": lambda: "renew= in backtest",
     "see status": lambda: "; see status",

@@ -44,9 +44,9 @@ def rounded(number: float) -> str:
     return f"{number:,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
 
 
-def gap_text(gap: float) -> str:
+def gap_text(gap: float, line: str = "the line") -> str:
     """Return words such as "0.2 below the line"."""
-    return f"{rounded(abs(gap))} {'below' if gap < 0 else 'above'} the line"
+    return f"{rounded(abs(gap))} {'below' if gap < 0 else 'above'} {line}"
 
 
 def tidy(text: str) -> str:

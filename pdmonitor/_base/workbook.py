@@ -1,56 +1,77 @@
 """Writing tables to an xlsx file, with real dates and numbers and no formulas."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from pdmonitor._base.display import with_labels
-from pdmonitor._base.errors import require
+from pdmonitor._base.errors import InputError, require
 from pdmonitor._base.files import PathLike, replacing
 from pdmonitor._base.text import label_text, printable
 
+MOST_ROWS = 2**20 - 1  # of a sheet, below its headings
 _FIRST_YEAR = 1900  # a spreadsheet has no earlier dates
 _LONGEST_TEXT = 32_767
 _WIDEST = 60  # characters
 
 
-def write_workbook(path: PathLike, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write a sheet for each table."""
+def write_workbook(
+    path: PathLike, tables: Mapping[str, pd.DataFrame], opens_at: str | None = None
+) -> None:
+    """Write a sheet for each table. A sheet of one column holds wrapped sentences."""
     require("openpyxl", "excel", "Writing a workbook")
     import openpyxl
 
-    book = openpyxl.Workbook()
-    book.remove(book.active)
     for name, table in tables.items():
-        sheet, table = book.create_sheet(name), with_labels(table)
-        sheet.freeze_panes = "A2"
-        for n, (title, column) in enumerate(table.items(), start=1):
-            values = [str(title), *column.astype(object)]
-            for row, value in enumerate(values, start=1):
-                _fill(sheet.cell(row, n), value)
-            header = sheet.cell(1, n)
-            header.font = openpyxl.styles.Font(bold=True)
-            width = max(len(label_text(v)) for v in values if not isinstance(v, float))
-            sheet.column_dimensions[header.column_letter].width = min(
-                max(width, 9) + 2, _WIDEST
+        if len(table) > MOST_ROWS:
+            raise InputError(
+                f"The sheet {name!r} would have {len(table):,} rows, and Excel holds "
+                f"{MOST_ROWS:,}. Write a .csv file."
             )
     with replacing(path) as scratch:
+        book = openpyxl.Workbook(write_only=True)
+        for name, table in tables.items():
+            _write_sheet(book.create_sheet(name), with_labels(table))
+        book.active = list(tables).index(opens_at) if opens_at else 0
         book.save(scratch)
 
 
-def _fill(cell: Any, value: Any) -> None:
-    value = value.item() if hasattr(value, "item") else value
-    if pd.isna(value) or value == "":
-        return
-    if isinstance(value, pd.Period | pd.Timestamp) and value.year > _FIRST_YEAR:
-        cell.value, cell.number_format = _date_and_format(value)
-    elif isinstance(value, int | float) and math.isfinite(value) and abs(value) < 1e15:
-        cell.value = value
-    else:
-        cell.value = printable(label_text(value))[:_LONGEST_TEXT]
-        cell.data_type = "s"  # or else "=A1" would be a formula, and "#N/A" an error
+def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
+    from openpyxl import cell, styles, utils
+
+    is_prose = table.shape[1] == 1
+    wrapped = styles.Alignment(wrap_text=True, vertical="top")
+
+    def as_cell(value: Any) -> Any:
+        value = value.item() if hasattr(value, "item") else value
+        if isinstance(value, int | float) and abs(value) < 1e15:
+            return value
+        if pd.isna(value) or value == "":
+            return None
+        made = cell.WriteOnlyCell(sheet)
+        if isinstance(value, pd.Period | pd.Timestamp) and value.year > _FIRST_YEAR:
+            made.value, made.number_format = _date_and_format(value)
+        else:
+            made.value = printable(label_text(value))[:_LONGEST_TEXT]
+            made.data_type = "s"  # or else "=A1" would be a formula, "#N/A" an error
+        if is_prose:
+            made.alignment = wrapped
+        return made
+
+    sheet.freeze_panes = "A2"
+    for n, (title, column) in enumerate(table.items(), start=1):
+        texts = [] if column.dtype.kind == "f" else column.drop_duplicates().tolist()
+        width = min(max(9, *(len(label_text(v)) for v in [title, *texts])) + 2, _WIDEST)
+        sheet.column_dimensions[utils.get_column_letter(n)].width = (
+            2 * _WIDEST if is_prose else width
+        )
+    headings = [as_cell(str(title) or " ") for title in table]
+    for each in headings:
+        each.font = styles.Font(bold=True)
+    sheet.append(headings)
+    for row in table.itertuples(index=False, name=None):
+        sheet.append(list(map(as_cell, row)))
 
 
 def _date_and_format(date: "pd.Period | pd.Timestamp") -> tuple[Any, str]:

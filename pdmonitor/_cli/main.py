@@ -23,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.line = shlex.join(
             ["pdmonitor", *(sys.argv[1:] if argv is None else argv)]
         )
+        output.check_flags(arguments)
         # A job that is already running must give its alarms whatever else fails.
         if not Path(getattr(arguments, "state", "")).expanduser().is_file():
             output.check_destinations(arguments)

@@ -43,11 +43,13 @@ def _text_cell(value: Any, date: str) -> str:
 _IN_COMMAND: dict[str, Callable[..., str]] = {
     **{name: _control(f"--{name}") for name in ("accept", "acknowledge", "retire")},
     "forget": _forget,
+    "add entries": lambda: "SERIES=VALUE after that flag",
     "day order": lambda: "--dayfirst or --monthfirst",
     "end": "Pass --end {}".format,
     "keep summary": str,
     "later start": lambda: "Choose a later --start.",
     "new monitor": lambda: "start afresh with a new --state",
+    "no paths": lambda: "--no-paths",
     "panel": lambda: "--by",
     "renew": lambda: "--renew",
     "see status": str,
@@ -88,7 +90,8 @@ def in_command(message: object, *, is_saved: bool = False) -> str:
         for each in parts
     )
     fixed = [flag for name, flag in named.items() if name in _FIXED]
-    if is_saved and fixed and Remedy("new monitor") not in parts:
+    has_way = Remedy("new monitor") in parts or Remedy("add entries") in parts
+    if is_saved and fixed and not has_way:
         text += f" Changing {', '.join(fixed)} needs a new --state."
     return " ".join(text.split())
 

@@ -1,6 +1,7 @@
 """What the command prints and writes."""
 
 import argparse
+import functools
 import json
 import os
 import sys
@@ -21,6 +22,18 @@ from pdmonitor._cli.messages import in_command
 from pdmonitor._cli.parser import OUT, PICTURES
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def check_flags(arguments: argparse.Namespace) -> None:
+    """Refuse a flag for a report that is not being written."""
+    ending, reports = Path(arguments.out or "").suffix.lower(), (".html", ".xlsx")
+    for flag, endings in (
+        ("title", reports),
+        ("comment", reports),
+        ("no-paths", [".xlsx"]),
+    ):
+        if vars(arguments).get(flag.replace("-", "_")) and ending not in endings:
+            raise InputError(f"--{flag} needs --out FILE{' or FILE'.join(endings)}.")
 
 
 def check_destinations(arguments: argparse.Namespace) -> None:
@@ -53,15 +66,21 @@ def save(
         save_table(ds.cointmon.summary(), arguments)
     elif ending == ".csv":
         save_table(ds.cointmon.paths(), arguments)
-    elif ending == ".xlsx":
-        ds.assign_attrs(command=arguments.line).cointmon.to_excel(arguments.out)
     elif ending:
         about = {"command": arguments.line, "logarithms": df.attrs.get("logarithms")}
-        write = ds.assign_attrs(about).cointmon.to_html
+        accessor = ds.assign_attrs(about).cointmon
+        write = accessor.to_html
+        if ending == ".xlsx":
+            write = functools.partial(accessor.to_excel, paths=not arguments.no_paths)
+        words = {
+            "status": status,
+            "title": arguments.title,
+            "comment": arguments.comment,
+        }
         try:
-            write(arguments.out, df, status=status)
+            write(arguments.out, df, **words)
         except OtherFrameError:  # a feed's file may be a window, or a later vintage
-            write(arguments.out, status=status)
+            write(arguments.out, **words)
     save_plot(ds, arguments)
 
 
@@ -80,9 +99,8 @@ def save_plot(ds: xr.Dataset, arguments: argparse.Namespace, **options: Any) -> 
         import matplotlib
 
         matplotlib.use("Agg")
-        figure = ds.cointmon.plot(
-            fit=True, since=getattr(arguments, "since", None), **options
-        )
+        given = {k: v for k, v in vars(arguments).items() if k in ("since", "residual")}
+        figure = ds.cointmon.plot(fit=True, **given, **options)
         with replacing(arguments.plot) as scratch:
             figure.savefig(scratch, format=Path(arguments.plot).suffix[1:], dpi=120)
 
@@ -149,22 +167,12 @@ def report(
         return
     saved = [f"Saved {name}" for name in (arguments.out, arguments.plot) if name]
     text = ds.cointmon.report()
-    for note in _notes_in_report(ds):
-        text = text.replace(note, in_command(note))
+    for note in text.advice:
+        text = text.replace(
+            note, in_command(note, is_saved=arguments.command == "watch")
+        )
     lines = [*before, *text.split("\n"), *(after or []), *saved]
     deliver("\n".join(map(printable, lines)))
-
-
-def _notes_in_report(ds: xr.Dataset) -> list[str]:
-    """Return the sentences of a report that may name the library's arguments."""
-    if "repair" not in ds:
-        return []
-    if not ds["status"].dims:
-        return [ds.cointmon.summary()["note"].item()]
-    try:
-        return list(filter(None, ds.cointmon.panel_test()["note"]))
-    except InputError:  # no panel, or no p-values
-        return []
 
 
 def report_table(

@@ -225,6 +225,9 @@ def _add_episodes(model: Any) -> None:
     ):
         model.add_argument(flag, type=int, metavar="N", help=text)
     model.add_argument("--since", metavar="DATE", help="first date that --plot shows")
+    model.add_argument(
+        "--residual", action="store_true", help="add the method's residual to --plot"
+    )
 
 
 def _add_shared(
@@ -398,3 +401,9 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     output.add_argument(
         "--out", metavar="FILE", help=f"save the result: {', '.join(OUT[name])}"
     )
+    if ".html" in OUT[name]:
+        output.add_argument("--title", metavar="TEXT", help="heading of the report")
+        output.add_argument("--comment", metavar="TEXT", help="your words under it")
+        output.add_argument(
+            "--no-paths", action="store_true", help="leave the paths out of a workbook"
+        )

@@ -177,6 +177,7 @@ def series_concerns(status: pd.DataFrame) -> list[str]:
 def status_lines(status: pd.DataFrame, alarms: pd.DataFrame) -> list[str]:
     """Return the status table, and any alarm that revised data have withdrawn."""
     hidden = ["note", "first_date", "needs_attention", "choices"]
+    hidden += list(status.filter(regex="^beta_").columns)  # the report above gives them
     lines = ["", *table_lines(in_words(status.drop(columns=hidden, errors="ignore")))]
     for series, time in alarms.loc[~alarms["supported"], ["series", "time"]].to_numpy():
         message = f"The revised data no longer support the alarm at {label_text(time)}."

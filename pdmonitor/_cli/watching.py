@@ -37,6 +37,7 @@ class _Call(NamedTuple):
     events: list[pm.Event]
     status: pd.DataFrame
     is_changed: bool
+    said: tuple[str, ...] = ()  # what the controls changed, beyond what was asked
 
 
 def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
@@ -50,7 +51,7 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
         if not is_new:
             warnings.filterwarnings("ignore", "(Series .*)?Periods are skipped")
         call = _first_call(arguments) if is_new else _later_call(arguments)
-    live, data, events, status, is_changed = call
+    live, data, events, status, is_changed, said = call
     result, announced = functools.cache(live.result), live.alarms()
     concerns = watch_report.input_concerns(data, status, live.settings)
     if arguments.end and (status["status"] == "watching").any():
@@ -78,7 +79,7 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
         facts["inputs"] = {k: output.plain(v) for k, v in data.last_dates.items()}
     if not arguments.quiet:
         after = watch_report.status_lines(status, announced)
-        output.report(result(), arguments, facts, data.lines() + lines, after)
+        output.report(result(), arguments, facts, [*data.lines(), *said, *lines], after)
     elif announcements:
         output.deliver("\n".join(map(printable, announcements)))
     for concern in concerns:
@@ -160,8 +161,9 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
     )
     for_update = {name: given.pop(name, None) for name in ("end", "missing")}
     monitored, concerns = columns_in(vars(live.settings)) or [], []
+    live.add_entries(margin=given.pop("margin", None), beta=given.pop("beta", None))
     if live.settings.pairs and "pairs" in given:
-        concerns = _add_pairs(live, given.pop("pairs"), before, given)
+        concerns = _add_pairs(live, given.pop("pairs"), before)
     live.check_settings(**given)
     events = _apply_controls(live, arguments)
 
@@ -188,12 +190,12 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
         and (live.metadata, len(live.controls())) == (memory, n_controls)
         and after.equals(before)
     )
-    return _Call(live, data, events, after, not is_same)
+    logged = live.controls()[n_controls:]
+    said = tuple(logged.loc[logged["control"] == "pool", "detail"])
+    return _Call(live, data, events, after, not is_same, said)
 
 
-def _add_pairs(
-    live: pm.Monitor, pairs: Any, status: pd.DataFrame, given: dict[str, Any]
-) -> list[str]:
+def _add_pairs(live: pm.Monitor, pairs: Any, status: pd.DataFrame) -> list[str]:
     """Add the new pairs, in any letter case, and return a warning on retired ones."""
     if pairs == "all":
         if not live.all_pairs:
@@ -211,7 +213,7 @@ def _add_pairs(
         if asked := [
             p for p, w in zip(pairs, words, strict=True) if w in (None, "retired")
         ]:
-            live.add_pairs(asked, margin=given.get("margin"), beta=given.get("beta"))
+            live.add_pairs(asked)
     return [Message(w.message, " Otherwise leave it out of --pairs.") for w in caught]
 
 

@@ -30,6 +30,7 @@ class GivenSlopes:
     covariances: Floats | None = None  # (start, given regressor, given regressor)
     origins: tuple[str, ...] = ()  # the series behind each row, in words
     series: tuple[str, ...] = ()  # each a `series_key`
+    n_pooled: int | None = None  # series at first; those that join are never pooled
 
     @classmethod
     def of(cls, slopes: Floats) -> "GivenSlopes | None":

@@ -26,8 +26,12 @@ def require_same(plan: Plan, settings: Mapping[str, Any], labels: list[Any]) -> 
         if name in BY_SERIES:
             value = _of_these_series(plan, name, value, labels)
         if not _agrees(plan, name, value, old):
-            saved = "left at its default" if old is None else code(old)
-            raise InputError(differs(f"{name}={code(value)}", saved))
+            saved = "left at its default" if old is None else _shown(old)
+            raise InputError(differs(f"{name}={_shown(value)}", saved))
+
+
+def _shown(value: Any) -> str:
+    return code(value.to_dict() if isinstance(value, pd.Series) else value)
 
 
 def _of_these_series(plan: Plan, name: str, value: Any, labels: list[Any]) -> Any:
@@ -46,6 +50,8 @@ def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
         new = replace(plan.settings, **{name: value})
         corridor = presets.corridor_of(new.margin, new.direction)
         return corridor == plan.pipelines[0].corridor
+    if name == "replications" and old is None:
+        return bool(value == getattr(plan.pipelines[0].boundary, "n_simulated", None))
     if name == "calibration":
         return bool((value or "given") == (old or "given"))
     if name == "exclude":

@@ -126,10 +126,12 @@ def forget(update: Update, dates: Any, series: Any) -> None:
     spoils_pool = False
     for n in chosen(update, series):
         record = update.records[n]
-        if record.phase is Phase.RETIRED:
-            continue
         rows, before = update.past(n).overlaid(record.pending), record.forgotten.ticks
         inside = (first <= rows.ticks) & (rows.ticks <= last)
+        if is_retired := record.phase is Phase.RETIRED:  # only pooled slopes use it
+            inside &= ~np.isin(rows.ticks, before)
+            if not pooling.is_behind_slopes(update, n, rows.where(inside.any(axis=0))):
+                continue
         known |= inside.any(axis=1) | ((first <= before) & (before <= last)).any(axis=1)
         if (gone := rows.where(inside.any(axis=0))).ticks.size:
             update.records[n] = record._replace(
@@ -137,8 +139,9 @@ def forget(update: Update, dates: Any, series: Any) -> None:
             )
             update.log("forget", n, listing(map(calendar.text, gone.ticks)))
             spoils_pool |= pooling.is_behind_slopes(update, n, gone)
-            left[n] = rows.where(~inside.any(axis=0))
-            _replay_on(update, n, left[n])
+            if not is_retired:
+                left[n] = rows.where(~inside.any(axis=0))
+                _replay_on(update, n, left[n])
     if not known.all():
         raise InputError(
             f"There is no row at {dates[known.argmin()]} to forget. Only a row that "
@@ -190,19 +193,12 @@ def _replay_on(update: Update, series: int, rows: History) -> None:
     update.replay(series, rows)
 
 
-def add_pairs(
-    update: Update, pairs: Any, entries: dict[str, Any] | None = None
-) -> None:
-    """Register further pairs, which calibrate when their rows arrive.
-
-    ``entries`` holds the user's margins and slopes, and is None for new columns.
-    """
+def add_pairs(update: Update, pairs: Any, *, is_asked: bool = True) -> None:
+    """Register further pairs, which calibrate when their rows arrive."""
     plan = update.plan
     if plan.layout.kind != "pairs":
         raise InputError("This monitor was not made with pairs=, so none can be added.")
     if isinstance(pairs, str) and pairs == "all":
-        if any(each is not None for each in (entries or {}).values()):
-            raise InputError("margin= and beta= go with pairs that are named.")
         if not update.all_pairs:
             update.all_pairs = True
             update.log("add pairs", None, "all")
@@ -223,9 +219,10 @@ def add_pairs(
     elif not new:
         warn("add_pairs() did nothing: those pairs are already watched.", UserWarning)
     if new:
-        if entries is not None:
-            _add_entries(update, list(new), entries)
-        plan = update.plan
+        if is_asked and (fault := lacking(plan.settings, list(new))):
+            raise InputError(
+                Message(fault, " Give it with ", remedy("add entries"), ".")
+            )
         for n in update.add_series(list(new), list(new.values())):
             update.log("add pairs", n)
         every = (*plan.layout.pairs, *new.values())
@@ -234,25 +231,28 @@ def add_pairs(
         update.plan = replace(plan, layout=layout, settings=settings)
 
 
-def _add_entries(update: Update, labels: list[str], entries: dict[str, Any]) -> None:
-    """Give new pairs their own margins and slopes, if the monitor has such."""
-    plan, x = update.plan, update.plan.variables[1:]
-    every, settings = [*update.rows.labels, *labels], plan.settings
+def add_entries(update: Update, entries: dict[str, Any]) -> None:
+    """Take margins and slopes for series that have none; the others' must agree."""
+    plan, x, labels = update.plan, update.plan.variables[1:], update.rows.labels
+    settings, is_pairs = plan.settings, plan.layout.kind == "pairs"
     for name, value in entries.items():
-        if value is None:
-            continue
-        new, old = settled(name, value, x, every, True), getattr(settings, name)
-        if isinstance(new, pd.Series) and isinstance(old, pd.Series):
-            fresh = new[new.index.isin(labels)].to_dict()
-            merged: Any = pd.Series(old.to_dict() | fresh, dtype=object)
-            settings = replace(settings, **{name: merged})
-        require_same(replace(plan, settings=settings), {name: value}, every)
-    if fault := lacking(settings, labels):
-        raise InputError(fault)
+        if isinstance(old := getattr(settings, name), pd.Series):
+            value = pd.Series(value) if isinstance(value, dict) else value
+            value = settled(name, value, x, labels, is_pairs)
+            if (
+                isinstance(value, pd.Series)
+                and (fresh := value.index.difference(old.index)).size
+            ):
+                merged: Any = pd.concat([old, value[fresh]])
+                settings = replace(settings, **{name: merged})
+                update.log("add entries", None, f"{name}: {listing(fresh)}")
+        require_same(replace(plan, settings=settings), {name: value}, labels)
+    if settings is plan.settings:
+        return
     update.plan = replace(plan, settings=settings)
     corridor = corridor_of(settings.margin, settings.direction)
     wiring = Wiring([replace(update.state.pipeline, corridor=corridor)], settings.draws)
-    slopes = given_slopes(settings.beta, x, x, is_pairs=True)
+    slopes = given_slopes(settings.beta, x, x, is_pairs)
     update.remodel(wiring=wiring, given=slopes or update.fleet.model.given)
 
 
@@ -276,7 +276,7 @@ def add_new_columns(update: Update, columns: Iterable[Hashable]) -> None:
         if not {str(y), str(x)} <= known
     ]
     if new:
-        add_pairs(update, new)
+        add_pairs(update, new, is_asked=False)
 
 
 def hold_absent(update: Update, absent: dict[int, Hashable], wait: bool) -> None:

@@ -1,5 +1,6 @@
 """The live monitor."""
 
+import html
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -22,6 +23,7 @@ from pdmonitor._live.series import Phase
 from pdmonitor._live.state import LiveState
 from pdmonitor._live.status import alarm_table, status_table
 from pdmonitor._live.update import Update
+from pdmonitor._report.table import Table
 from pdmonitor._run.configuration import described
 from pdmonitor._run.settings import Revisions, Settings, check_fixed
 
@@ -87,6 +89,10 @@ class Monitor:
         last = f" to {state.plan.calendar.text(max(ends))}" if ends else ""
         alarmed = sum(bool(record.alarms) for record in state.records)
         return f"<Monitor of {len(running)} series{last}, {alarmed} alarmed>"
+
+    def _repr_html_(self) -> str:
+        table = Table(self.status())._repr_html_() or ""
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}"
 
     def update(
         self,
@@ -224,18 +230,30 @@ class Monitor:
         controls.forget(update, dates, series)
         return _finish(update)
 
-    def add_pairs(self, pairs: Any, *, margin: Any = None, beta: Any = None) -> None:
+    def add_pairs(self, pairs: Any) -> None:
         """Watch further pairs, from the next update that has their rows.
 
         Parameters
         ----------
         pairs : list of (y, x) or of labels such as "WTI~Brent", or "all"
             After "all", each column that is new is paired with every other.
-        margin, beta : dict or Series, optional
-            The new pairs' entries by label, if the monitor has one for each pair.
         """
         update = Update(self._state)
-        controls.add_pairs(update, pairs, {"margin": margin, "beta": beta})
+        controls.add_pairs(update, pairs)
+        update.commit()
+
+    def add_entries(self, *, margin: Any = None, beta: Any = None) -> None:
+        """Give series that join their own margins and slopes, if the others have such.
+
+        Parameters
+        ----------
+        margin, beta : dict or Series, optional
+            By series label. An entry that the monitor already has cannot change.
+        """
+        update, entries = Update(self._state), {"margin": margin, "beta": beta}
+        controls.add_entries(
+            update, {k: v for k, v in entries.items() if v is not None}
+        )
         update.commit()
 
     def controls(self) -> pd.DataFrame:
@@ -271,7 +289,8 @@ class Monitor:
             ``last_date`` are those of the rows taken, ``steps_left`` counts to the
             horizon, and ``closeness`` is the latest detector over its boundary. Then
             there are the last row's ``gap``, the ``p_value``, ``last_alarm``, and the
-            ``detectable_shift`` and any ``choices`` of the calibration in force.
+            ``detectable_shift``, any ``choices`` and the slopes ``beta_NAME`` of the
+            calibration in force.
         """
         return status_table(self._state, max_age)
 
@@ -312,6 +331,8 @@ class Monitor:
         InputError
             Naming the first that differs.
         """
+        if self.all_pairs and str(settings.get("pairs")) == "all":
+            del settings["pairs"]
         require_same(self._state.plan, settings, self._state.rows.labels)
 
     def save(self, path: PathLike) -> None:

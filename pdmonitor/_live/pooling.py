@@ -3,18 +3,25 @@
 import contextlib
 from collections.abc import Iterator
 
+import numpy as np
+
 from pdmonitor._base.errors import listing
 from pdmonitor._live.history import History, as_chunk
+from pdmonitor._live.series import Phase
 from pdmonitor._live.update import Update
 from pdmonitor._run.pooling import pool
 
 
 def is_behind_slopes(update: Update, series: int, gone: History) -> bool:
     """Return whether some rows of a series lie where pooled slopes are fitted."""
-    given = update.fleet.model.given
-    if given is None or given.starts is None:
+    model, ticks = update.fleet.model, gone.ticks[gone.complete]
+    if (given := model.given) is None or given.starts is None:
         return False
-    return bool(gone.ticks[0] < min(given.starts[-1], update.rows.starts[series]))
+    if not update.state.is_run(series) or series >= (given.n_pooled or np.inf):
+        return False
+    for first, last in model.exclude:
+        ticks = ticks[(ticks < first) | (last < ticks)]
+    return bool((ticks < min(given.starts[-1], update.rows.starts[series])).any())
 
 
 @contextlib.contextmanager
@@ -24,13 +31,21 @@ def again(update: Update, left: dict[int, History]) -> Iterator[None]:
     ``left`` holds the rows that remain in the series that have lost some.
     """
     rows, (job,), old = update.rows, update.plan.jobs, update.fleet.model.given
-    histories = [left.get(n) or update.past(n) for n in range(len(rows.labels))]
-    chunk = as_chunk(rows.calendar, histories, rows.labels, rows.names)
+    assert old is not None
+    histories = []
+    for n, record in enumerate(update.records):
+        past = update.past(n)  # a retired series keeps its forgotten rows there
+        if record.phase is Phase.RETIRED:
+            past = past.where(~np.isin(past.ticks, record.forgotten.ticks))
+        histories.append(left.get(n) or past)
+    first = slice(old.n_pooled)
+    chunk = as_chunk(
+        rows.calendar, histories[first], rows.labels[first], rows.names[first]
+    )
     drop = update.settings.missing == "drop"
     new = pool(
-        chunk, job.variables, rows.starts, job.span, job.model, drop_missing=drop
+        chunk, job.variables, rows.starts[first], job.span, job.model, drop_missing=drop
     )
-    assert old is not None
     was, now = (listing(f"{v:.4g}" for v in each.values[-1]) for each in (old, new))
     update.remodel(given=new)
     update.log("pool", None, f"The pooled slopes were {was}, and are now {now}.")

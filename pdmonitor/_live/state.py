@@ -19,14 +19,16 @@ from pdmonitor._driver.fleet import Fleet
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import completed
 from pdmonitor._driver.results import DIMENSIONS, RAN, Part, Results
-from pdmonitor._frames.calendar import NEVER
+from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import sorted_order
 from pdmonitor._live.series import Record
 from pdmonitor._numeric.regression import deviation
 from pdmonitor._run.dataset import build_dataset
+from pdmonitor._run.dates import start_ticks
 from pdmonitor._run.plan import Plan
 from pdmonitor._run.presets import is_reverse
+from pdmonitor._run.settings import Settings
 
 
 class Line(NamedTuple):
@@ -150,13 +152,33 @@ class LiveState:
             labels = [rows.labels[n] for n in order]
         else:
             labels = rows.labels
-        if plan.settings.start is None and results["n_monitored"].any():
-            start = plan.calendar.argument(results["monitoring_start"].min())
-            plan = replace(plan, settings=replace(plan.settings, start=start))
+        plan = replace(
+            plan, settings=self._as_backtest(int(ticks.max(initial=EARLIEST)))
+        )
         ds = build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
         if forgotten := self._forgotten():
             ds.attrs["forgotten"] = json.dumps(forgotten)
         return ds
+
+    def _as_backtest(self, last: int) -> Settings:
+        """Return the settings, with the start and end that a backtest would need."""
+        settings, rows, calendar = self.plan.settings, self.rows, self.plan.calendar
+        if settings.end is not None and calendar.span(settings.end, "end")[1] < last:
+            settings = replace(settings, end=None)  # it limited only the first frame
+        series = np.flatnonzero(self.results["n_monitored"][0])
+        if not series.size:
+            return settings
+        m = self.results["m"][0, series]
+        before, first = rows.ticks[series, m - 1], rows.ticks[series, m]
+        if settings.start is None:
+            settings = replace(settings, start=calendar.argument(first.min()))
+        starts = start_ticks(settings.start, calendar, rows.labels)[series]
+        if ((before < starts) & (starts <= first)).all():
+            return settings
+        # A series that joined has calibrated on other rows.
+        labels = [rows.labels[n] for n in series]
+        own = dict(zip(labels, map(calendar.argument, first), strict=True))
+        return replace(settings, start=pd.Series(own))
 
     def _forgotten(self) -> dict[str, list[Any]]:
         """Return by label how many rows were forgotten, and the first and last date."""

@@ -90,6 +90,11 @@ def status_table(state: LiveState, max_age: Any) -> pd.DataFrame:
     table["detectable_shift"] = concerns.shifts
     if "choices" in results.arrays:
         table["choices"] = [concerns.in_force("choices", n) for n in series]
+    for n, name in enumerate(state.plan.variables[1:]):
+        table[f"beta_{name}"] = [
+            state.of_episode("beta", s, line.episode)[n] if line else np.nan
+            for s, line in enumerate(concerns.latest)
+        ]
     found = pd.DataFrame(table)
     if state.plan.dimension is None:
         return found

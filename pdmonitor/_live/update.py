@@ -189,7 +189,7 @@ class Update:
             self._started[n] = m, selection.trimmed[member], selection.dropped[member]
             error = selection.failures.get(member)
             if fault := lacking(self.plan.settings, [rows.labels[n]]):
-                advice = Message(" To watch it, ", remedy("new monitor"), ".")
+                advice = Message(" Give it with ", remedy("add entries"), ".")
                 error = SeriesError(Message(fault, advice), "no-entry")
             if error:
                 self._fail(Failed(n, error))

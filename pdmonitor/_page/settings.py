@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import panel_lines
 from pdmonitor._report.view import View
 from pdmonitor._run.literals import code
 from pdmonitor._run.settings import Settings, given
+from pdmonitor._run.slopes import is_pooled
 
 _NOT_RECORDED = ("errors", "progress", "revisions", "tolerance")
 
@@ -72,6 +74,14 @@ def reproducing_call(view: View) -> str:
     is_apart = view.panel and view.configuration.n_series is None
     series = f", of these {view.ds.sizes[view.panel]:,} series" if is_apart else ""
     comments.append(f"# df holds the rows that were monitored{series}.")
+    if view.configuration.is_earlier:
+        comments.append(
+            "# An earlier release made this; see Upgrading for differences."
+        )
+    if panel_lines.lapsed_correction(view):
+        comments.append("# Series joined later, and this call would correct for them.")
+    if is_pooled(view.settings.beta):
+        comments.append("# It pools all series; a live monitor keeps its first slopes.")
     imports = ["import pandas as pd"] * ("pd." in body) + ["import pdmonitor as pm"]
     return "\n".join([*comments, *imports, "", body])
 

@@ -1,99 +1,30 @@
-"""Putting a result's sentences, tables and plots into one page, or a workbook."""
+"""A result as one web page, or as the output of a notebook's cell."""
 
 import base64
+import functools
 import io
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pdmonitor._base.display import SENTENCES, in_words, with_labels
-from pdmonitor._base.errors import InputError, check_count
-from pdmonitor._base.files import PathLike, check_writable, replacing
-from pdmonitor._base.text import in_series, printable
-from pdmonitor._base.workbook import write_workbook
-from pdmonitor._diagnostics.check import check_result
-from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
-from pdmonitor._diagnostics.monitored import Monitored
+from pdmonitor._base.display import LITERAL, SENTENCES, in_words, with_labels
+from pdmonitor._base.files import PathLike, replacing
+from pdmonitor._base.text import printable
+from pdmonitor._diagnostics.diagnose import with_onsets
+from pdmonitor._page.front import Front, front, hindsight
 from pdmonitor._page.settings import reproducing_call, settings_table
-from pdmonitor._page.verdict import opening
-from pdmonitor._report import panel_lines, summary, text
-from pdmonitor._report.notes import appearing
+from pdmonitor._report import episodes, overview, panel_lines, story, summary, text
 from pdmonitor._report.view import View
 
-_DOTS_AN_INCH = 130
-_LEVEL = 0.9  # of the onset's interval
+_DOTS_AN_INCH = 140
+_MOST_IN_A_CELL = 60  # rows of the table
 
 
-def to_excel(ds: xr.Dataset, path: PathLike) -> None:
-    """Write the summary, the alarms and the settings."""
-    view = View(ds)
-    code = [line.strip() for line in reproducing_call(view).split("\n")]
-    call = " ".join(line for line in code if not line.startswith(("#", "import")))
-    settings = settings_table(view) | {"to reproduce": call.strip()}
-    tables = {
-        "summary": summary.summary(ds),
-        "alarms": summary.alarms(ds),
-        "settings": pd.Series(settings, name="value").rename_axis("setting").to_frame(),
-    }
-    write_workbook(path, tables)
-
-
-def to_html(
-    ds: xr.Dataset,
-    path: PathLike,
-    df: pd.DataFrame | None,
-    max_series: int,
-    status: pd.DataFrame | None,
-) -> None:
-    """Write one HTML page, with its plots embedded."""
+def _rendered(template: str, **values: Any) -> str:
     import jinja2
 
-    check_count("max_series", max_series, 0)
-    check_writable(path)
-    view = View(ds)
-    table, notes = summary.summary_and_notes(view)
-    table = text.without_idle_columns(view, table)
-    verdict, remarks = opening(view, table)
-    attention = [] if status is None else _attention(status)
-    if attention:
-        count = "this series" if len(attention) == 1 else f"{len(attention):,} series"
-        verdict.insert(
-            0, f"A break could now go unseen in {count}: see the list below."
-        )
-    if logged := ds.attrs.get("logarithms"):
-        remarks.append(
-            f"These are natural logarithms: {logged}. A gap of 0.01 in one is about 1%."
-        )
-    page: dict[str, Any] = {
-        "title": view.relation(),
-        "verdict": verdict,
-        "has_alarm": view.alarmed().any() or bool(attention),
-        "attention": attention,
-        "remarks": remarks + text.closing_remarks(view),
-        "settings": settings_table(view),
-        "call": reproducing_call(view).split("\n"),
-        "has_data": df is not None,
-    }
-    runs = np.flatnonzero(view.ran())
-    if view.dims:
-        shown, footnotes = text.table_of_runs(view, table, notes, in_full=True)
-        page["overview"] = {
-            "heading": "All series" if view.panel else "All settings",
-            "picture": _overview(view),
-            "assumptions": panel_lines.assumptions(view) if view.panel else [],
-            "table": _cells(shown),
-            "footnotes": footnotes,
-        }
-        runs = text.by_alarm_date(view)
-        runs = runs[view.alarmed()[runs] if view.panel else view.ran()[runs]]
-        if (left_out := len(runs) - max_series) > 0:
-            page["left_out"] = f"Shown: {max_series:,} of {max_series + left_out:,}."
-        runs = runs[:max_series]
-    names = text.run_names(view) if view.dims else [""]
-    page["sections"] = [_section(view, run, names[run], df) for run in runs.tolist()]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -103,26 +34,57 @@ def to_html(
             value if hasattr(value, "__html__") else printable(str(value))
         ),
     )
-    html = environment.get_template("report.html").render(page)
+    return environment.get_template(template).render(values)
+
+
+def for_notebook(view: View) -> str:
+    """Return the verdict and its table as HTML."""
+    top = front(view)
+    if (more := len(top.table) - _MOST_IN_A_CELL) > 0:
+        top.footnotes.insert(0, f"summary() has the other {more:,} rows.")
+    table = _cells(top.table.head(_MOST_IN_A_CELL))
+    return _rendered("cell.html", front=top, table=table, literal=LITERAL)
+
+
+def to_html(
+    view: View,
+    path: PathLike,
+    top: Front,
+    df: pd.DataFrame | None,
+    found: story.Hindsight,
+    max_series: int,
+) -> None:
+    """Write one HTML page, with its plots embedded; ``found`` is of a lone run."""
+    page: dict[str, Any] = {
+        "front": top,
+        "settings": settings_table(view),
+        "call": reproducing_call(view).split("\n"),
+        "has_data": df is not None,
+        "sections": [],
+    }
+    if view.dims:
+        page["overview"] = {
+            "heading": "All series" if view.panel else "All settings",
+            "picture": _overview(view),
+            "table": _cells(top.table),
+        }
+        runs, names = overview.by_alarm_date(view), overview.run_names(view)
+        runs = runs[view.alarmed()[runs] if view.panel else view.ran()[runs]]
+        if len(runs) > max_series > 0:
+            page["left_out"] = f"Shown: {max_series:,} of {len(runs):,}."
+        for run in runs[:max_series].tolist():
+            place = np.unravel_index(run, view.ds["status"].shape)
+            one = View(view.ds.isel(dict(zip(view.dims, place, strict=True))))
+            page["sections"].append(_section(one, names[run], hindsight(one, df)))
+    elif view.ran()[0]:
+        page["sections"].append(_section(view, "", found))
+    html = _rendered("report.html", **page)
     with replacing(path) as scratch:
         scratch.write_text(html, encoding="utf-8")
 
 
-def _attention(status: pd.DataFrame) -> list[str]:
-    """Return a line for each series of a live monitor that needs attention."""
-    if not {"status", "note", "needs_attention"} <= set(getattr(status, "columns", ())):
-        raise InputError("status must be the table from Monitor.status().")
-    troubled = status.loc[status["needs_attention"], ["status", "note"]]
-    return [
-        in_series(
-            label if status.index.name else None, f"Its status is '{word}'. {note}"
-        )
-        for label, word, note in troubled.itertuples()
-    ]
-
-
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
-    table = with_labels(table)
+    table = with_labels(in_words(table))
     return {"headings": list(table), "rows": table.astype(object).to_numpy().tolist()}
 
 
@@ -144,7 +106,7 @@ def _overview(view: View) -> str:
         return ""
     if not view.panel:
         return (
-            _picture(lambda f: plot_paths.plot_paths(view.ds, f, None, None, False))
+            _picture(lambda f: plot_paths.plot_paths(view.ds, f))
             if view.has_paths
             else ""
         )
@@ -153,41 +115,34 @@ def _overview(view: View) -> str:
     return _picture(lambda figure: plot_panel.plot_panel(view.ds, figure, None))
 
 
-def _section(
-    whole: View, run: int, heading: str, df: pd.DataFrame | None
-) -> dict[str, Any]:
+def _section(view: View, heading: str, found: story.Hindsight) -> dict[str, Any]:
     """Describe one run."""
     from pdmonitor._report.plot_paths import plot_paths
 
-    place = np.unravel_index(run, whole.ds["status"].shape) if whole.dims else ()
-    view = View(whole.ds.isel(dict(zip(whole.dims, place, strict=True))))
-    row = text.without_idle_columns(view, summary.summary(view.ds)).iloc[0]
-    section = {
+    table, notes = summary.summary_and_notes(view)
+    row, ds = overview.without_idle_columns(view, table).iloc[0], view.ds
+    section: dict[str, Any] = {
         "heading": heading,
-        "outcome": text.outcome(row.dropna()),
-        "equation": row["equation"],
+        "story": story.of_one_run(view, notes, found) if heading else [],
+        "equation": episodes.equations(view, episodes.latest_lines(view))[0],
         "facts": text.facts_of_run(view, row.dropna()),
-        "notes": [*panel_lines.pooled_slopes(view, np.array([0])), row["note"]],
+        "pooled": panel_lines.pooled_slopes(view, np.array([0])),
+        "note": text.notes_of_run(view, row),
         "has_episodes": "episode_start" in view.ds,
         "could_find": _could_find(view, row["detectable_shift"]),
     }
     section["facts"].pop("detectable shift", None)
-    if view.is_reverse[0] and not whole.dims:  # the verdict already says this
-        section["notes"][-1] = row["note"].removeprefix(appearing(view)[0]).strip()
-    ds = view.ds
-    if df is not None:
-        monitored = Monitored(view, df)
-        try:
-            section["check"] = _records(check_result(monitored))
-        except ImportError as error:
-            section["check"] = [{"facts": {}, "sentences": [str(error)]}]
-        if view.alarmed()[0] and not view.is_reverse[0]:
-            diagnosis = diagnose(monitored, _LEVEL)
-            section["diagnosis"], ds = _records(diagnosis), with_onsets(view, diagnosis)
+    if found.check is not None:
+        section["check"] = _records(found.check)
+    if found.diagnosis is not None:
+        section["diagnosis"] = _records(found.diagnosis)
+        ds = with_onsets(view, found.diagnosis)
     if view.has_paths:
-        section["picture"] = _picture(
-            lambda figure: plot_paths(ds, figure, None, None, "observed" in ds)
-        )
+        fit = "observed" in ds
+        section["pictures"] = [  # two, so that a page can break between them
+            _picture(functools.partial(plot_paths, ds, fit=fit, part=part))
+            for part in (slice(1 + fit), slice(1 + fit, None))
+        ]
     return section
 
 

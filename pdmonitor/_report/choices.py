@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdmonitor._base.errors import listing
-from pdmonitor._base.text import counted, rounded
+from pdmonitor._base.text import counted, gap_text
 from pdmonitor._base.types import Bools
 from pdmonitor._driver.choices import ASIDE
 from pdmonitor._driver.holes import hole_sentence
@@ -118,9 +118,8 @@ def hole_notes(view: View) -> dict[int, str]:
 def drift_sentence(y: object, gap: float, margin: float) -> str:
     """Say that renewals have carried the line past the margin."""
     return (
-        f"Renewals have followed a drift: {y} is {rounded(abs(gap))} "
-        f"{'below' if gap < 0 else 'above'} its first line, beyond the margin of "
-        f"{margin:g}, which counts only from the latest line."
+        f"Renewals have followed a drift: {y} is {gap_text(gap, 'its first line')}, "
+        f"beyond the margin of {margin:g}, which counts only from the latest line."
     )
 
 

@@ -5,15 +5,17 @@ Each rule returns a sentence for the runs that it concerns.
 
 import json
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pdmonitor._base.errors import listing
-from pdmonitor._base.text import counted, rounded
+from pdmonitor._base.text import counted, gap_text
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import choices
+from pdmonitor._numeric.filling import stretches
+from pdmonitor._report import choices, episodes
 from pdmonitor._report.seeds import seed_notes
 from pdmonitor._report.sensitivity import corrected_rho
 from pdmonitor._report.view import View
@@ -32,6 +34,8 @@ _FAR_TAIL = 0.005
 # In standard deviations of the calibration residuals.
 _FAR_OUT, _VERY_LARGE = 4.0, 8.0
 _ROWS_OUT = 5
+_TIMES_BEYOND = 2.5  # the calibration's range, for an excursion of fewer rows
+_FINDS_MORE = "Use method='calibrated', which finds smaller breaks."
 
 MISMATCH_TITLE = "Components do not fit together, so an alarm may mean nothing."
 
@@ -40,6 +44,7 @@ Notes = dict[str, dict[int, str]]  # by rule, then by run
 
 def notes_by_rule(view: View, shifts: Floats) -> Notes:
     """Return each rule's sentences by run, given the runs' detectable shifts."""
+    blind = low_power_notes(view, shifts)
     return {
         "mismatch": mismatches(view),
         "appearing": appearing(view),
@@ -48,7 +53,8 @@ def notes_by_rule(view: View, shifts: Floats) -> Notes:
         "repair": choices.repair_notes(view),
         "hole": choices.hole_notes(view),
         "drift": choices.drift_notes(view),
-        "blind": low_power_notes(view, shifts),
+        "excursion": _excursion_notes(view, blind),
+        "blind": blind,
         "first row": _first_row(view),
         "outliers": _outliers(view),
         "frozen": _frozen(view),
@@ -96,13 +102,13 @@ def corridor_words(corridor: Corridor) -> str:
     return f"{side} its line by more than the margin of {corridor.margin:g}"
 
 
-def gap_words(y: object, gap: float, scale: float, verb: str = "is") -> str:
-    """Return words such as "WTI is 22.3 below its line, 29 standard deviations"."""
-    words = f"{y} {verb} {rounded(abs(gap))} {'below' if gap < 0 else 'above'} its line"
+def gap_words(gap: float, scale: float) -> str:
+    """Return words such as "22.3 below its line (29 standard deviations)"."""
+    words = gap_text(gap, "its line")
     if not scale > 0:
         return words
     size = abs(gap) / scale
-    return f"{words}, {size:,.{0 if size >= 10 else 1}f} standard deviations"
+    return f"{words} ({size:,.{0 if size >= 10 else 1}f} standard deviations)"
 
 
 def appearing(view: View) -> dict[int, str]:
@@ -214,67 +220,90 @@ def distances(view: View, run: int, corridor: Corridor) -> Floats:
     return found
 
 
-def excursions(view: View) -> dict[int, tuple[int, float]]:
-    """Return when and how far residuals left their range, in runs with no alarm."""
-    quiet = np.flatnonzero((view.flat("status") == "stable") & ~view.is_reverse)
-    if not view.has_paths or not quiet.size:
+class Excursion(NamedTuple):
+    """Rows in which y was far from its line, and no alarm came."""
+
+    first: int  # a tick, as is the next
+    last: int
+    gap: float  # the largest
+    scale: float
+
+    def dates(self, view: View) -> str:
+        """Return words such as "from 2020-03 to 2020-05"."""
+        first, last = view.text(self.first), view.text(self.last)
+        return f"at {first}" if first == last else f"from {first} to {last}"
+
+
+def excursions(view: View) -> dict[int, Excursion]:
+    """Return each run's largest excursion in an episode without an alarm.
+
+    It is a few rows beyond the calibration's range, or any number very far beyond it.
+    """
+    is_quiet = (episodes.of_episodes(view, "status") == "stable") & ~view.is_reverse[
+        :, None
+    ]
+    if not (view.has_paths and is_quiet.any()):
         return {}
-    residual = view.flat("residual")[quiet]
-    scale = view.numbers("residual_scale")[quiet, None]
-    early = view.grid < view.ticks("monitoring_start")[quiet, None]
-    before = np.where(early & ~choices.in_spells(view)[quiet], residual, np.nan)
-    high = np.fmax(np.fmax.reduce(before, axis=1, keepdims=True), _FAR_OUT * scale)
-    low = np.fmin(np.fmin.reduce(before, axis=1, keepdims=True), -_FAR_OUT * scale)
-    outside, found = ~early & ((residual > high) | (residual < low)), {}
-    for n, run in enumerate(quiet.tolist()):
+    force, scales = episodes.in_force(view), view.by_episode_or_run("residual_scale")
+    gaps = view.flat("gap" if "gap" in view.ds else "residual")
+    early = (view.grid < view.ticks("monitoring_start")[:, None]) & ~choices.in_spells(
+        view
+    )
+    before = np.where(early, gaps, np.nan) / view.numbers("residual_scale")[:, None]
+    high = np.fmax.reduce(before, axis=1, keepdims=True, initial=_FAR_OUT)
+    low = np.fmin.reduce(before, axis=1, keepdims=True, initial=-_FAR_OUT)
+    z = np.where(force.is_monitored & force.of(is_quiet), gaps / force.of(scales), 0)
+    beyond, found = np.fmax(z / high, z / low), {}
+    for run in _where(np.asarray((beyond > 1).any(axis=1))):
+        rows = np.flatnonzero(np.isfinite(gaps[run]))
+        own, outside = gaps[run, rows], beyond[run, rows] > 1
         if corridor := view.corridors[run]:  # rows in the corridor do not count
-            outside[n] &= distances(view, run, corridor) > corridor.margin
-    for n in _where(outside.sum(axis=1) >= _ROWS_OUT):
-        rows = np.flatnonzero(np.isfinite(residual[n]))
-        stretches = np.lib.stride_tricks.sliding_window_view(
-            outside[n, rows], _ROWS_OUT
-        )
-        if (lasting := stretches.all(axis=1)).any():
-            far = residual[n, outside[n]]
-            found[int(quiet[n])] = (
-                view.grid[rows[lasting.argmax()]],
-                far[np.abs(far).argmax()],
-            )
+            outside &= corridor.is_outside(np.repeat(own[:, None], RECENT_ROWS, 1))[
+                :, 0
+            ]
+        large = [
+            (np.abs(own[a:b]).max(), a, b)
+            for a, b in stretches(outside)
+            if b - a >= _ROWS_OUT or beyond[run, rows[a:b]].max() > _TIMES_BEYOND
+        ]
+        if large:
+            _, a, b = max(large)
+            peak = rows[a + np.abs(own[a:b]).argmax()]
+            scale = scales[run, force.episode[run, peak]]
+            first, last = view.grid[rows[[a, b - 1]]].tolist()
+            found[run] = Excursion(first, last, gaps[run, peak], scale)
     return found
 
 
+def _excursion_notes(view: View, blind: dict[int, str]) -> dict[int, str]:
+    notes, names = {}, view.y_names()
+    for run, found in excursions(view).items():
+        notes[run] = (
+            f"No alarm came when {names[run]} left its usual range "
+            f"{found.dates(view)}, and reached {gap_words(found.gap, found.scale)}."
+        )
+        if not (view.uses("statistic", AdaptiveResiduals)[run] or run in blind):
+            notes[run] += f" {_FINDS_MORE}"
+    return notes
+
+
 def low_power_notes(view: View, shifts: Floats) -> dict[int, str]:
-    """Say when a run with no alarm may have missed a large break."""
-    scale, left, notes = view.numbers("residual_scale"), excursions(view), {}
+    """Say when a run with no alarm could have found only a very large shift."""
+    scale, notes = view.numbers("residual_scale"), {}
     calibrated = view.uses("statistic", AdaptiveResiduals)
-    weak = (view.flat("status") == "stable") & (
-        shifts > _VERY_LARGE * scale + view.margins
-    )
-    for run in left.keys() | set(_where(weak)):
-        parts = []
-        if run in left:
-            tick, far = left[run]
-            parts.append(
-                f"No alarm, but the residuals left their calibration range at "
-                f"{view.text(tick)} and reached {far:.3g}, or "
-                f"{abs(far) / scale[run]:.0f} standard deviations."
-            )
-        if weak[run] and np.isinf(shifts[run]):
-            parts.append(
-                "No shift from halfway through would be found in so few steps."
-            )
-        elif weak[run]:
-            parts.append(
-                f"This run would find only a shift of about {shifts[run]:.3g} or more, "
-                f"which is {shifts[run] / scale[run]:.0f} standard deviations."
-            )
-        parts.append(
+    is_large = shifts > _VERY_LARGE * scale + view.margins
+    for run in _where((view.flat("status") == "stable") & is_large):
+        notes[run] = (
+            "No shift from halfway through would be found in so few steps. "
+            if np.isinf(shifts[run])
+            else f"This run would find only a shift of about {shifts[run]:.3g} or "
+            f"more, which is {shifts[run] / scale[run]:.0f} standard deviations. "
+        ) + (
             "The calibration cannot rule out such swings: use more rows, or regressors "
             "that fit better."
             if calibrated[run]
-            else "Use method='calibrated', which finds smaller breaks."
+            else _FINDS_MORE
         )
-        notes[run] = " ".join(parts)
     return notes
 
 

@@ -8,6 +8,7 @@ from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._numeric.cointegration import is_cointegrated
 from pdmonitor._report import verdict
+from pdmonitor._report.caveats import Remark
 from pdmonitor._report.choices import in_spells
 from pdmonitor._report.view import View
 from pdmonitor._run.corrections import lapse
@@ -54,8 +55,8 @@ def tallies(view: View, by_chance: Floats) -> list[str]:
             line += f" {skipped} could not be run."
         lines.append(line)
     if view.alarmed().any() and not (verdict.refusal(view) or view.settings.correction):
-        lines.insert(
-            0, "An alarm judges one series; the verdict allows for trying them all."
+        lines.append(
+            "An alarm judges one series; the verdict allows for trying them all."
         )
     return lines
 
@@ -69,25 +70,26 @@ def lapsed_correction(view: View) -> list[str]:
     return list(filter(None, [lapse(view.settings.correction, asked, level, count)]))
 
 
-def assumptions(view: View) -> list[str]:
+def assumptions(view: View) -> list[Remark]:
     """Describe any pooled slopes, and count the series with no clear cointegration."""
-    lines, doubtful = [], _not_cointegrated(view)
+    found, doubtful = [], not_cointegrated(view)
     for prefix, runs in zip(_prefixes(view), view.points(), strict=True):
-        lines += [prefix + line for line in pooled_slopes(view, runs)]
+        found += [Remark(prefix + line) for line in pooled_slopes(view, runs)]
         if count := doubtful[runs].sum():
+            first = "first " if "episode_start" in view.ds else ""
             line = (
                 f"{prefix}In {count:,} of {view.ran()[runs].sum():,} series the "
-                "calibration rows show no clear cointegration"
+                f"{first}calibration rows show no clear cointegration"
             )
+            advice = ""
             if view.n_estimated()[runs[doubtful[runs]]].any():
-                line += ", so their own slopes may mean little. "
+                line += ", so their own slopes may mean little"
+                advice = "Consider beta='pooled', or a known slope in beta=."
                 # Pairs are different relations, which have no slope in common.
                 if view.settings.pairs or view.ran()[runs].sum() < 2:
-                    line += "Give a slope that you know in beta="
-                else:
-                    line += "Consider beta='pooled', or a known slope in beta="
-            lines.append(f"{line}.")
-    return lines
+                    advice = "Give a slope that you know in beta=."
+            found.append(Remark(f"{line}.", advice))
+    return found
 
 
 def pooled_slopes(view: View, runs: Ints) -> list[str]:
@@ -125,7 +127,7 @@ def _span(values: Floats, digits: int = 3) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _not_cointegrated(view: View) -> Bools:
+def not_cointegrated(view: View) -> Bools:
     """Return which runs' calibration gaps fail the test of `check`; it needs paths."""
     found = np.zeros(view.n_runs, dtype=bool)
     if not (view.has_paths and "gap" in view.ds):

@@ -156,10 +156,12 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     if notes.mismatches(view):
         lines.append(notes.MISMATCH_TITLE)
     if n_persistent := int(notes.over_rejects(view).sum()):
-        lines.append(
-            f"Persistent residuals in {n_persistent:,}: false alarms may exceed alpha."
-        )
-    if n_low_power := len(notes.low_power_notes(view, detectable_shifts(view))):
+        lines.append(f"Gaps close slowly in {n_persistent:,}, which adds false alarms.")
+    blind = {
+        *notes.low_power_notes(view, detectable_shifts(view)),
+        *notes.excursions(view),
+    }
+    if n_low_power := sum(not view.alarmed()[run] for run in blind):
         lines.append(
             f"In {n_low_power:,} with no alarm, a large break may have been missed."
         )
@@ -176,9 +178,9 @@ def _median_alarm_ticks(view: View) -> Ints:
 def _mark_rows(ax: Axes, view: View, order: Ints) -> dict[str, Line2D]:
     """Mark dates on the rows of a small map; return the legend's entries."""
     left = np.full(view.n_runs, NEVER)
-    for run, (tick, _) in notes.excursions(view).items():
+    for run, (tick, *_) in notes.excursions(view).items():
         left[run] = tick
-    marks: dict[str, Any] = {"residuals left their range": (left, "x", 4)}
+    marks: dict[str, Any] = {"large gap without an alarm": (left, "x", 4)}
     if _is_random(view) and "episode" not in view.ds.coords:
         marks["half of seeds have alarmed"] = view.ticks("median_alarm_time"), "o", 2.5
         margin = ax.secondary_yaxis("right")

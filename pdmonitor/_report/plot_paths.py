@@ -1,4 +1,4 @@
-"""The plot of one series: its fit, residuals, detector and strength of evidence."""
+"""The plot of one series: its fit, gap, detector and strength of evidence."""
 
 from typing import Any
 
@@ -14,11 +14,13 @@ from pdmonitor._base.errors import InputError, check_choice
 from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.filling import stretches
-from pdmonitor._report import choices, notes, seeds, style
+from pdmonitor._report import choices, episodes, notes, seeds, style
+from pdmonitor._report.caveats import CAVEATS
 from pdmonitor._report.view import View
-from pdmonitor.estimators import IMOLS
+from pdmonitor.estimators import DOLS, FMOLS, IMOLS, OLS, RobustOLS
 
 _HEIGHTS = {"fit": 2.2, "residual": 1.8, "gap": 1.8, "detector": 2.3}
+_DASHES = ("-", "--", ":", "-.")
 _EVIDENCE = ("alarm_probability", "p_value")
 _SPELL: dict[str, Any] = {"color": style.SPELL, "linewidth": 0.8, "zorder": 0.9}
 # Sweeps whose detectors are in different units.
@@ -26,9 +28,18 @@ _UNLIKE_UNITS = {"method", "statistic_name", "randomiser"}
 
 
 def plot_paths(
-    ds: xr.Dataset, ax: Any, facet: str | None, since: Any, fit: bool
+    ds: xr.Dataset,
+    ax: Any,
+    facet: str | None = None,
+    since: Any = None,
+    fit: bool = False,
+    residual: bool = False,
+    part: slice = slice(None),
 ) -> Figure:
-    """Draw every run, overlaid or in a column for each label of ``facet``."""
+    """Draw every run, overlaid or in a column for each label of ``facet``.
+
+    ``part`` picks among the plots of a column; only the first of them has a title.
+    """
     view = View(ds)
     if not view.has_paths:
         raise InputError("This result has no paths to plot. Run it with keep='paths'.")
@@ -44,34 +55,33 @@ def plot_paths(
     )
     parts = style.facets(ds, [] if facet is None else [facet])
     columns = [_Column(View(part), first, as_ratio) for part in parts.values()]
-    rows = _rows(ds, ax, columns, fit)
+    rows = [own[part] for own in _rows(ds, ax, columns, fit, residual)]
     heights = [_HEIGHTS.get(row, 1.4) for row in rows[0]]
     figure, axes = style.grid_of_axes(ax, heights, len(columns))
     for column, own, name, each in zip(columns, rows, parts, axes.T, strict=True):
-        # The title names a series already.
-        column.draw(
-            dict(zip(own, each, strict=True)), "" if facet == view.panel else name
-        )
+        column.draw(dict(zip(own, each, strict=True)))
+        if not part.start:  # the title names a series already
+            column.add_title(each[0], "" if facet == view.panel else name)
     for names, row in zip(zip(*rows, strict=True), axes, strict=True):
         for name in set(names):
             alike = [each for each, own in zip(row, names, strict=True) if own == name]
             if name == "detector":
                 _scale_detectors(alike, columns)
-            if facet != view.panel or name not in ("fit", "residual", "gap"):
+            if facet != view.panel or name not in ("fit", "residual", "gap", "slopes"):
                 style.share_y(alike)
     return figure
 
 
 def _rows(
-    ds: xr.Dataset, ax: Any, columns: list["_Column"], fit: bool
+    ds: xr.Dataset, ax: Any, columns: list["_Column"], fit: bool, residual: bool
 ) -> list[list[str]]:
     """Name the plots in each column: equally many in all, and none empty."""
     if isinstance(ax, Axes):
-        return [["fit" if fit else "detector"]] * len(columns)
-    has_corridor = any(any(column.view.corridors) for column in columns)
-    base = ["gap" if has_corridor else "residual", "detector"]
-    if fit:
-        base.insert(0, "fit")
+        return [["fit" if fit else "residual" if residual else "detector"]] * len(
+            columns
+        )
+    wanted = {"fit": fit, "gap": "gap" in ds, "residual": residual or "gap" not in ds}
+    base = [*filter(wanted.get, wanted), "detector"]
     own = [column.evidence() for column in columns]
     count = min(map(len, own))
     if ax is not None and not isinstance(ax, Figure):
@@ -80,7 +90,9 @@ def _rows(
         present = [name for name in _EVIDENCE if name in ds]
         if given != count and given in (len(present), "alarm_probability" in ds):
             return [base + present[:given]] * len(columns)
-    return [base + each[:count] for each in own]
+    is_ours = ax is None or isinstance(ax, Figure)
+    moves = is_ours and any(column.has_moving_slopes() for column in columns)
+    return [base + each[:count] + ["slopes"] * moves for each in own]
 
 
 def _scale_detectors(axes: list[Axes], columns: list["_Column"]) -> None:
@@ -110,6 +122,13 @@ def _log_ticks(linear: float, low: float, high: float) -> Floats:
     ticks = np.outer(powers, [1, 2, 5] if decades < 3 else [1]).ravel()
     ticks = np.r_[-ticks[::-1], 0, ticks]
     return np.asarray(ticks[(min(low, 0) <= ticks) & (ticks <= high)])
+
+
+def _residual_name(estimator: Any) -> str:
+    if isinstance(estimator, OLS):
+        return f"{estimator.residuals.capitalize()} residual"
+    names = {IMOLS: "IM-OLS", FMOLS: "FM-OLS", DOLS: "D-OLS", RobustOLS: "Robust"}
+    return f"{names.get(type(estimator), 'Own')} residual"
 
 
 def _remark(ax: Axes, text: str, height: float) -> None:
@@ -150,6 +169,11 @@ class _Column:
             del found[0]  # it would only repeat the alarm
         return found
 
+    def has_moving_slopes(self) -> bool:
+        """Return whether some run has fitted its slopes more than once."""
+        view = self.view
+        return bool(((episodes.latest(view)[1] > 0) & (view.n_estimated() > 0)).any())
+
     def line(self, run: int) -> dict[str, Any]:
         if self.crowded:
             return {"color": style.COLOURS[0], "linewidth": 0.7, "alpha": 0.35}
@@ -158,10 +182,11 @@ class _Column:
             "linewidth": 1.3 if len(self.time) < 2000 else 0.7,
         }
 
-    def draw(self, axes: dict[str, Axes], name: str) -> None:
+    def draw(self, axes: dict[str, Axes]) -> None:
         view = self.view
         for row, ax in axes.items():
-            self._draw_paths(ax, row)
+            if row != "slopes":
+                self._draw_paths(ax, row)
             self._shade_calibration(ax)
             self._shade_spells(ax)
             self._mark_alarms(ax)
@@ -170,6 +195,9 @@ class _Column:
             style.tidy(ax, view)
             if len(self.time) > 1:
                 ax.set_xlim(self.time[0], self.time[-1])
+
+    def add_title(self, ax: Axes, name: str) -> None:
+        view = self.view
         lines = [", ".join(filter(None, [view.relation(), name]))]
         if self.single:
             lines = [
@@ -177,17 +205,17 @@ class _Column:
                 seeds.seed_notes(view).get(0, ""),
             ]
             if notes.excursions(view):
-                lines.append("The residuals left their calibration range.")
+                lines.append(CAVEATS["excursion"].text)
             if notes.uncounted_crossings(view):
                 lines.append("The detector crossed only inside the green corridor.")
             lines += [notes.latest_slopes(view, 0), choices.in_force(view)]
         if notes.mismatches(view):
             lines.append(notes.MISMATCH_TITLE)
-        style.title(next(iter(axes.values())), lines)
+        style.title(ax, lines)
 
     def _draw_paths(self, ax: Axes, row: str) -> None:
-        if row == "fit":  # with a corridor, draw the line that it is centred on
-            error = "gap" if any(self.view.corridors) else "residual"
+        if row == "fit":
+            error = "gap" if "gap" in self.view.ds else "residual"
             paths = self.paths("observed") - self.paths(error)
         else:
             paths = self.paths(row)
@@ -267,14 +295,35 @@ class _Column:
         lines = ax.plot(self.time, np.transpose(list(drawn.values())), **look)
         ax.set_ylabel(style.literal(self.view.y_names()[0]))
         label = "fitted" if self.single else "fitted, by run"
-        if self.view.is_reverse.all():
+        if "gap" not in self.view.ds:  # a result of an earlier release
+            label = "observed less the residual"
+        elif self.view.is_reverse.all():
             label += " on the calibration rows"
         entries = {"observed": lines[0], label: Line2D([], [], **self.line(0))}
         style.legend_above(ax, entries)
 
     def _finish_residual(self, ax: Axes) -> None:
         ax.axhline(0, color=style.INK, linewidth=0.5, zorder=1)
-        ax.set_ylabel("Residual")
+        names = {_residual_name(own["estimator"]) for _, own in self.view.pipelines}
+        ax.set_ylabel(names.pop() if len(names) == 1 else "Each method's residual")
+
+    def _finish_slopes(self, ax: Axes) -> None:
+        """Draw the slopes in force, in a colour for each run or else each regressor."""
+        view, entries = self.view, {}
+        force, slopes = episodes.in_force(view), episodes.slopes(view)
+        for n, name in enumerate(view.x_names(range(view.n_runs))):
+            paths = np.where(force.episode >= 0, force.of(slopes[..., n]), np.nan)
+            for run, path in enumerate(paths[:, self.first :]):
+                look: dict[str, Any] = self.line(run) | {
+                    "linestyle": _DASHES[n % len(_DASHES)]
+                }
+                if self.single:
+                    look["color"] = style.COLOURS[n % len(style.COLOURS)]
+                look["linewidth"] = 1.3
+                ax.step(self.time, path, where="post", **look)
+            entries[f"on {name}"] = ax.lines[-1]
+        ax.set_ylabel("Slope in force")
+        style.legend_above(ax, entries)
 
     def _finish_gap(self, ax: Axes) -> None:
         """Shade the gaps at which no crossing counts."""
@@ -361,7 +410,7 @@ class _Column:
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
         ax.grid(axis="y", linewidth=0.4)
         share = self.view.numbers("final_alarm_probability")[0]
-        if self.single and 0 < share < 1 and not self.view.settings.renew:
+        if self.single and 0.005 < share < 0.995 and not self.view.settings.renew:
             _remark(ax, f"{share:.0%} of seeds alarm by the end", 0.78)
 
     def _finish_p_value(self, ax: Axes) -> None:

@@ -14,6 +14,9 @@ _FIRM_ALARM = 0.95
 _FIRM_SILENCE = 0.1
 # Without draws: the least share of the way to the boundary that the data must supply.
 _DATA_SHARE = 0.25
+# The alarms of these shares of seeds lie far apart if the rows between them are this
+# share of those monitored by then, and at least this many.
+_MOST_SEEDS, _WIDE, _FEWEST_APART = (0.1, 0.9), 0.1, 5
 
 
 def _tolerated(view: View) -> Floats:
@@ -67,19 +70,46 @@ def first_by_seed(view: View) -> Bools:
     )
 
 
+def is_unsure(view: View) -> Bools:
+    """Return in which runs many other seeds would give the opposite verdict."""
+    share = view.numbers("final_alarm_probability")
+    return np.where(view.alarmed(), share < _FIRM_ALARM, share > _tolerated(view))
+
+
+def wide_dates(view: View) -> dict[int, str]:
+    """Return "A and B" by run, where the dates of most seeds' alarms lie far apart."""
+    if not (view.has_paths and "alarm_probability" in view.ds):
+        return {}
+    found, starts = {}, view.by_episode("start")
+    for run in np.flatnonzero(view.has_alarm().any(axis=1)).tolist():
+        share = view.flat("alarm_probability")[run]
+        start = starts[
+            run, view.has_alarm()[run].argmax() if view.settings.renew else 0
+        ]
+        rows = np.flatnonzero(np.isfinite(share) & (view.grid >= start))
+        if view.settings.renew:  # each renewal begins the count again
+            rows = rows[: int(view.setting("horizon")[run])]
+        low, high = np.searchsorted(share[rows], _MOST_SEEDS)
+        if high < len(rows) and high - low >= max(_FEWEST_APART, _WIDE * high):
+            found[run] = " and ".join(map(view.text, view.grid[rows[[low, high]]]))
+    return found
+
+
 def seed_notes(view: View) -> dict[int, str]:
     """Say in which runs an alarm, its date or its absence depends on the seed."""
     share = view.numbers("final_alarm_probability")
     is_by_seed = first_by_seed(view)
     notes = {}
-    unsure = np.where(view.alarmed(), share < _FIRM_ALARM, share > _tolerated(view))
+    unsure, wide = is_unsure(view), wide_dates(view)
     medians = (
         view.ticks("median_alarm_time") if "median_alarm_time" in view.ds else None
     )
-    for run in np.flatnonzero(unsure | is_by_seed).tolist():
+    for run in sorted({*np.flatnonzero(unsure | is_by_seed).tolist(), *wide}):
         note = "The seed made this alarm, not the data. " if is_by_seed[run] else ""
         if unsure[run]:
             note += f"It depends on the seed: {share[run]:.0%} of seeds alarm."
+        elif run in wide:
+            note += f"The date depends on the seed: most alarm between {wide[run]}."
         elif medians is not None and medians[run] != NEVER:
             note += (
                 "The date depends on the seed: half of seeds alarm only by "

@@ -38,6 +38,17 @@ class SizedToFit(Figure):
     """A figure outside pyplot, which takes the size that its plot asks for."""
 
 
+class ShownOnce(Figure):
+    """A pyplot figure that a notebook shows once, even as the value of a cell."""
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        import matplotlib.pyplot as plt
+
+        if "inline" in plt.get_backend():  # it shows every open figure after the cell
+            plt.close(self)
+        return {}
+
+
 def _characters_across(ax: Axes) -> int:
     spec, figure = ax.get_subplotspec(), ax.figure.figure
     inches = figure.get_figwidth() / (spec.get_gridspec().ncols if spec else 1) - 0.7
@@ -176,9 +187,10 @@ def grid_of_axes(
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.figure(figsize=size, layout="constrained")
+        ax = plt.figure(figsize=size, layout="constrained", FigureClass=ShownOnce)
     elif isinstance(ax, SizedToFit):
-        ax.set_size_inches(size)
+        # Narrower, so that its words can be read on a phone.
+        ax.set_size_inches(max(6.4, width * columns), size[1])
     if isinstance(ax, Figure):
         return ax, ax.subplots(len(heights), columns, **options)
     axes = np.asarray(ax, dtype=object)

@@ -9,7 +9,7 @@ import xarray as xr
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import choices, seeds, verdict
+from pdmonitor._report import choices, episodes, seeds, verdict
 from pdmonitor._report.notes import Notes, notes_by_rule
 from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.table import Table
@@ -61,7 +61,7 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
     table["long_run_variance"] = view.flat("long_run_variance")
     table["autocorrelation"] = view.flat("autocorrelation")
     table["intercept"] = view.numbers("intercept")
-    table["equation"] = _equations(view)
+    table["equation"] = episodes.equations(view, episodes.first_lines(view))
     table["detectable_shift"] = shifts = detectable_shifts(view)
     notes = notes_by_rule(view, shifts)
     table["note"] = [
@@ -92,33 +92,6 @@ def _yearly_rate(view: View) -> Floats:
     first, last = view.calendar.coordinate(ticks[[0, -1]])
     rows_a_year = (len(ticks) - 1) / ((last - first) / np.timedelta64(1, "D") / 365.25)
     return np.asarray(view.numbers("nominal_alpha") * rows_a_year / steps)
-
-
-def _equations(view: View) -> list[str]:
-    names = np.atleast_1d(view.ds["regressor"]).tolist()
-    sides = [[view.settings.y, *names]] * view.n_runs
-    if "pair_y" in view.ds.coords:
-        sides = np.column_stack([view.flat("pair_y"), view.flat("pair_x")]).tolist()
-    slopes = view.flat("beta").reshape(view.n_runs, -1)
-    values = np.column_stack(
-        [view.numbers("intercept"), view.numbers("trend_slope"), slopes]
-    )
-    complete = view.ran() & np.isfinite(values[:, 0])
-    equations = [""] * view.n_runs
-    for run, seasonal in enumerate(view.setting("seasonal")):
-        if complete[run]:
-            (y, *x), numbers = sides[run], values[run].tolist()
-            terms = [
-                f" {'-' if value < 0 else '+'} {abs(value):.4g} {name}".rstrip()
-                for value, name in zip(numbers, ["", "t", *x], strict=True)
-                if abs(value) > 0
-            ]
-            if seasonal:
-                terms.append(" + seasonal effects")
-            right = "".join(terms) or " 0"
-            sign = "-" if right.startswith(" - ") else ""
-            equations[run] = f"{y} = {sign}{right.lstrip(' +-')}"
-    return equations
 
 
 def alarms(ds: xr.Dataset) -> pd.DataFrame:
@@ -162,28 +135,15 @@ def paths(ds: xr.Dataset) -> pd.DataFrame:
 
 def _in_force(view: View) -> dict[str, Any]:
     """Return the episode, slopes, z and watching flag of each (run, time)."""
-    starts, has_episodes = view.by_episode("start"), "episode_start" in view.ds
-    ends = view.ticks("episode_end" if has_episodes else "monitoring_end")
-    scales = view.by_episode_or_run("residual_scale")
-    slopes = view.flat("episode_beta" if has_episodes else "beta")
-    ends, slopes = ends.reshape(starts.shape), slopes.reshape(*starts.shape, -1)
-    numbers = np.atleast_1d(view.ds["episode"]) if has_episodes else np.ones(1)
-
-    latest = np.full((view.n_runs, len(view.grid)), -1)
-    for episode in range(starts.shape[1]):
-        began = np.where(ends[:, episode] == NEVER, NEVER, starts[:, episode])
-        latest[view.grid >= began[:, None]] = episode
-    at, has_begun = (np.arange(view.n_runs)[:, None], latest), latest >= 0
-    # After an episode, the gaps are those of a line that was fitted only later.
-    is_monitored = (
-        has_begun & (view.grid <= ends[at]) & np.isfinite(view.flat("residual"))
-    )
-    gap = view.flat("gap") if "gap" in view.ds else np.nan
-    found = {"episode": np.where(has_begun, numbers[latest], np.nan)}
+    force = episodes.in_force(view)
+    has_begun, slopes = force.episode >= 0, episodes.slopes(view)
+    numbers = np.atleast_1d(view.ds.coords.get("episode", 1))
+    found = {"episode": np.where(has_begun, numbers[force.episode], np.nan)}
     for n, name in enumerate(np.atleast_1d(view.ds["regressor"])):
-        found[f"beta_{name}"] = np.where(has_begun, slopes[..., n][at], np.nan)
-    found["z"] = np.where(is_monitored, gap / scales[at], np.nan)
-    found["watching"] = is_monitored & (view.grid < view.by_episode("alarm_time")[at])
+        found[f"beta_{name}"] = np.where(has_begun, force.of(slopes[..., n]), np.nan)
+    found["z"] = force.z
+    alarms = force.of(view.by_episode("alarm_time"))
+    found["watching"] = force.is_monitored & (view.grid < alarms)
     if not view.settings.restart:  # an alarm then stands for good
         found["watching"] &= view.grid < view.ticks("alarm_time")[:, None]
     return found

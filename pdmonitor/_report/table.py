@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pdmonitor._base.display import SENTENCES
+from pdmonitor._base.display import LITERAL, SENTENCES
 from pdmonitor._base.text import label_text
 
 _MOST_NOTES = 30
@@ -47,8 +47,7 @@ class Table(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         frame, notes = self._with_footnotes()
         table = frame._repr_html_()  # type: ignore[operator]
-        # These classes keep a notebook from reading dollar signs as mathematics.
-        block = '<p class="tex2jax_ignore mathjax_ignore">{}</p>'
+        block = f'<p class="{LITERAL}">{{}}</p>'
         return table and table + "".join(block.format(html.escape(n)) for n in notes)  # type: ignore[no-any-return]
 
     def to_json(self, *args: Any, **kwargs: Any) -> Any:

@@ -177,12 +177,15 @@ def verdict_sentence(view: View, row: Any, runs: Ints, q: Floats) -> str:
 
 def headline(view: View, row: Any) -> str:
     """Return the verdict at a lone sweep point in a few words, for a plot's title."""
-    if row["verdict"] != "undecided" or row["note"] == _MISMATCH:
-        return f"Verdict on the panel: {row['verdict']}." if row["verdict"] else ""
-    floor = on_the_floor(view, np.arange(view.n_runs))
-    names = listing((view.series()[n] for n in floor), 3)
-    return f"Verdict on the panel: undecided; it rests on {names}."
+    word, runs = row["verdict"], np.arange(view.n_runs)
+    if word == "broken":
+        word = "cointegration has appeared" if view.is_reverse[0] else word
+        runs = np.argsort(q_values(view), kind="stable")[: row["n_found"]]
+        word += f" in {_named(view.series(), runs, 3)}"
+    elif word == "undecided" and row["note"] != _MISMATCH:
+        word += f"; it rests on {_named(view.series(), on_the_floor(view, runs), 3)}"
+    return f"Verdict on the panel: {word}." if row["n_series"] > 1 else ""
 
 
-def _named(labels: list[Any], runs: Ints) -> str:
-    return listing(labels[n] for n in runs)
+def _named(labels: list[Any], runs: Ints, most: int = 8) -> str:
+    return listing((labels[n] for n in runs), most)

@@ -47,6 +47,7 @@ class View:
         self.panel: str | None = panel if panel in self.dims else None
         self.sweep_dims = [dim for dim in self.dims if dim != self.panel]
         self.has_paths = "detector" in ds and "time" in ds.dims
+        self.is_one_episode = "episode" in ds.coords and "episode" not in ds.dims
         self._flat: dict[str, Any] = {}
         if upgrade.is_version_1(ds):
             self.ds = upgrade.upgraded(self)

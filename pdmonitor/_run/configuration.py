@@ -122,6 +122,7 @@ class Configuration:
         stored = json.loads(text)
         self.layout = Layout(**{k: _label(v) for k, v in stored["layout"].items()})
         self.settings = read_settings(stored.get("call"), stored, self.layout)
+        self.is_earlier = "call" not in stored
         self.dimension: str | None = stored["panel_dimension"]
         self.n_series: int | None = stored.get("n_series")
         self.used = {s: _restored(each) for s, each in stored["components"].items()}

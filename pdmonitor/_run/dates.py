@@ -18,17 +18,15 @@ from pdmonitor._run.entries import by_series
 from pdmonitor._run.settings import Settings, given
 
 
-def start_ticks(start: Any, source: Source) -> Ints:
+def start_ticks(start: Any, calendar: Calendar, labels: list[Any]) -> Ints:
     """Return the first tick to monitor in each series, or `NEVER` without a start."""
-    dates = by_series("start", start, source.labels)
+    dates = by_series("start", start, labels)
     if dates is None:
-        tick = NEVER if start is None else source.calendar.span(start, "start")[0]
-        return np.full(len(source.labels), tick)
-    ticks = {
-        date: source.calendar.span(date, "start")[0] for date in set(dates.dropna())
-    }
+        tick = NEVER if start is None else calendar.span(start, "start")[0]
+        return np.full(len(labels), tick)
+    ticks = {date: calendar.span(date, "start")[0] for date in set(dates.dropna())}
     by_key = {key: ticks[date] for key, date in dates.dropna().items()}
-    return np.array([by_key.get(series_key(s), NO_START) for s in source.labels])
+    return np.array([by_key.get(series_key(s), NO_START) for s in labels])
 
 
 def span_ticks(point: Settings, source: Source) -> tuple[int, int]:

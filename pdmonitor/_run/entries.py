@@ -27,10 +27,13 @@ def by_series(
         "~".join(map(str, key)) if is_pairs and isinstance(key, tuple) else key
         for key in value.keys()  # noqa: SIM118
     ]
-    if isinstance(value, Mapping):
+    found = _matched_keys(keys, labels)
+    if isinstance(value, Mapping) and set(found) != set(map(series_key, labels)):
         known = set(labels)
         others = [key for key in keys if key not in known]
-        if len(others) == len(keys):
+        # A sweep over margins may well be labelled by numbers, as series may be.
+        is_sweep = name != "start" and not any(isinstance(key, str) for key in keys)
+        if len(others) == len(keys) or (others and is_sweep):
             return None
         if others:
             raise InputError(
@@ -38,12 +41,9 @@ def by_series(
                 "only series labels for a value by series, and none for a sweep. A "
                 "pandas Series may have further labels."
             )
-    found = _matched_keys(keys, labels)
-    if len(set(found)) < len(found) or set(found).isdisjoint(map(series_key, labels)):
-        raise InputError(
-            f"A Series for {name}= must have each series label once. The series are "
-            f"{listing(map(repr, labels))}."
-        )
+    is_foreign = name == "start" and set(found).isdisjoint(map(series_key, labels))
+    if len(set(found)) < len(found) or is_foreign:
+        raise InputError(f"A Series for {name}= must have each series label once.")
     return pd.Series([each for _, each in value.items()], found, dtype=object)
 
 

@@ -212,7 +212,9 @@ def make_plan(
         dates.check_comparable(point, source, frame)
         if key[0] not in start_numbers:
             start_numbers[key[0]] = len(starts)
-            starts.append(dates.start_ticks(point.start, source))
+            starts.append(
+                dates.start_ticks(point.start, source.calendar, source.labels)
+            )
         span = dates.span_ticks(point, source)
         start = start_numbers[key[0]]
         seasons = _seasons(point, source, places, starts[start].max(), frame)

@@ -82,7 +82,8 @@ def pool(
             f"beta='pooled' cannot estimate the slopes of {names}: over the "
             "calibration rows one is constant, or collinear with the rest. Drop it."
         )
-    return GivenSlopes((True,) * p, slopes, distinct, covariances, tuple(origins))
+    found_by_start = slopes, distinct, covariances, tuple(origins)
+    return GivenSlopes((True,) * p, *found_by_start, n_pooled=len(chunk.labels))
 
 
 def _origin(labels: list[Any], weights: Floats) -> str:

@@ -69,7 +69,7 @@ def test_entries_work_in_sweeps_power_and_files(panel, tmp_path):
         ({"margin": MARGINS | {"WA": 1}}, "mixes series labels with other keys"),
         ({"margin": MARGINS | {"NY": -1}}, "The margin of 'NY'"),
         ({"beta": SLOPES | {"NY": "one"}}, "Series 'NY'"),
-        ({"margin": pd.Series({"WA": 1})}, "each series label once"),
+        ({"margin": pd.Series({"WA": 1})}, "no entry for the series 'AK'"),
         ({"direction": {"CA": "above"}}, "the same for all series"),
     ],
 )
@@ -97,6 +97,16 @@ def test_a_live_monitor_keeps_entries_for_series_that_join(panel, tmp_path):
     with pytest.warns(pm.SkippedSeriesWarning, match="no entry for the series 'WA'"):
         live.update(make_panel(["WA"]))
     assert live.status().loc["WA", "needs_attention"]
+    live.add_entries(margin={"WA": 1}, beta={"WA": 1.5})
+    live.update(make_panel(["WA"]))
+    assert live.status().loc["WA", "beta_a"] == 1.5
+
+
+def test_a_dict_is_by_series_only_if_its_keys_say_so(panel):
+    lower = {key.lower(): margin for key, margin in MARGINS.items()}
+    assert "margin" not in pm.backtest(panel, **PANEL, margin=lower).dims
+    numbered = make_panel([1, 2, 3])
+    assert pm.backtest(numbered, **PANEL, margin={1: 1, 5: 5}).sizes["margin"] == 2
 
 
 def test_an_added_pair_brings_its_entries(wide, tmp_path):
@@ -107,8 +117,9 @@ def test_an_added_pair_brings_its_entries(wide, tmp_path):
     with pytest.raises(pm.InputError, match="no entry for the series 'C~D'"):
         live.add_pairs(["C~D"])
     with pytest.raises(pm.InputError, match="differs from the saved"):
-        live.add_pairs(["C~D"], **own | {"margin": {"A~B": 2, "C~D": 9}})
-    live.add_pairs(["C~D"], **own)
+        live.add_entries(margin={"A~B": 2, "C~D": 9})
+    live.add_entries(**own)
+    live.add_pairs(["C~D"])
     live.update(wide[:140])
     live.save(tmp_path / "s.npz")
     live = pm.Monitor.load(tmp_path / "s.npz")

@@ -163,6 +163,23 @@ def test_forgetting_a_typo_pools_again(panel, tmp_path):
     assert live.status().loc["TX", "status"] == "infinite"
 
 
+@pytest.mark.filterwarnings("ignore::pdmonitor.SkippedPeriodsWarning")
+def test_only_rows_behind_the_slope_pool_again_and_a_retired_series_has_such(panel):
+    is_typo = (panel["state"] == "CA") & (panel["quarter"] == "1985Q1")
+    call = PANEL | {"exclude": "1983Q1", "revisions": "keep"}
+    live = pm.calibrate(panel.assign(a=panel["a"] + 500 * is_typo), **call)
+    newcomer = make_panel(["WA"])
+    live.update(newcomer.assign(y=3 * newcomer["y"]))
+    live.forget("1986Q1", "WA")
+    live.forget("1983Q1", "AK")
+    assert "pool" not in set(live.controls()["control"])
+    live.retire("CA")
+    live.forget("1985Q1", "CA")
+    expected = pm.backtest(panel[~is_typo], **PANEL, exclude="1983Q1")["beta"][0, 0]
+    slopes = live.status()["beta_a"].drop("CA")
+    np.testing.assert_allclose(slopes, np.full(4, expected))
+
+
 def test_pooling_is_advised_only_for_like_series():
     walks = pd.DataFrame(np.random.default_rng(1).normal(size=(120, 4)).cumsum(0))
     long = pd.concat({n: walks[[n, 3]].set_axis(["y", "x"], axis=1) for n in range(3)})

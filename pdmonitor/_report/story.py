@@ -1,0 +1,244 @@
+"""What happened, in a few sentences for any reader. Every report opens with these."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdmonitor._base.text import counted, gap_text, label_text
+from pdmonitor._base.types import Floats
+from pdmonitor._core.corridor import RECENT_ROWS
+from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import caveats, episodes, notes, panel_lines, seeds
+from pdmonitor._report.notes import Notes
+from pdmonitor._report.view import View
+
+# In standard deviations of the calibration. y is at its line within the first, has left
+# it beyond the second, and has made an excursion worth telling beyond the third.
+_AT_LINE, _AWAY, _FAR = 1.0, 3.0, 4.0
+_DIAGNOSES = {
+    "coefficients changed": "the relationship changed and then held in a new form",
+    "cointegration lost": "the relationship was lost",
+    "passing excursion": "this was a passing excursion, not a lasting break",
+    "break of unclear kind": "it is unclear what kind of break this was",
+    "no clear break": "there is little sign of a break, so the alarm may be false",
+    "outlier": "one outlying row raised the alarm, and nothing broke",
+    "too early to tell": "it is too early to tell what broke",
+}
+_DATED = list(_DIAGNOSES)[:4]
+
+
+class Hindsight(NamedTuple):
+    """What `check` and `diagnose` found for a lone run; either may be absent."""
+
+    check: pd.DataFrame | None = None
+    diagnosis: pd.DataFrame | None = None
+
+
+def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[str]:
+    """Tell of the alarm, the largest gap, the present, the diagnosis and one caveat."""
+    if not view.numbers("n_monitored")[0]:
+        return ["The monitor is calibrated, and no row has been monitored yet."]
+    check, diagnosis = hindsight or Hindsight()
+    if view.is_reverse[0]:
+        return [notes.appearing(view)[0]]
+    verdict: Any = {} if diagnosis is None else diagnosis.iloc[-1]
+    onset = NEVER
+    if verdict.get("verdict") in _DATED:
+        onset = view.calendar.tick(verdict["onset"])
+    largest, has_onset = _largest_gap(view, onset)
+    sentences = [_alarm(view), _other_seeds(view), largest, _present(view)]
+    if words := _DIAGNOSES.get(verdict.get("verdict")):
+        which = ", for the latest alarm" if view.has_alarm().sum() > 1 else ""
+        if onset != NEVER and not has_onset:
+            words += f"; it began around {view.text(onset)}"
+        sentences.append(f"In hindsight{which}, {words}.")
+    is_weak = panel_lines.not_cointegrated(view)[0]
+    if check is not None:
+        is_weak = check["status"].item() == "not-cointegrated"
+    # Both test the first calibration, which says nothing about a later one.
+    is_weak &= episodes.latest(view)[1][0] == 0 or view.has_alarm()[0, 0]
+    sentences.append(caveats.gravest(view, found, is_weak))
+    return list(filter(None, sentences))
+
+
+def _gap(view: View, gap: float, episode: int) -> str:
+    """Return words such as "22.3 below its line (29 standard deviations)"."""
+    scale = view.by_episode_or_run("residual_scale")[0, episode]
+    return notes.gap_words(gap, np.nan if view.is_one_episode else scale)
+
+
+def _alarm(view: View) -> str:
+    has_alarm, first = view.has_alarm()[0], view.ticks("alarm_time")[0]
+    if first == NEVER:
+        return "The monitor signalled no break in this relationship."
+    by_seed, date = int(seeds.by_seed(view).sum()), view.text(first)
+    if (count := has_alarm.sum()) > 1:
+        last = view.text(view.by_episode("alarm_time")[0, has_alarm].max())
+        words = (
+            f"The monitor signalled {count} breaks in this relationship, the first at "
+            f"{date} and the latest at {last}."
+        )
+        chance = f" Its own random numbers raised {by_seed} of them."
+        return words + chance * bool(by_seed)
+    if by_seed:
+        return (
+            f"There is an alarm at {date}, but the monitor's own random numbers raised "
+            "it, so it is no evidence of a break."
+        )
+    words = f"The monitor signalled a break in this relationship at {date}"
+    if np.isfinite(gap := view.numbers("gap_at_alarm")[0]):
+        words += f", when {view.y_names()[0]} was {_gap(view, gap, has_alarm.argmax())}"
+    return f"{words}."
+
+
+def _other_seeds(view: View) -> str:
+    """Say how the verdict or its date would differ with other random numbers."""
+    share, dates = view.numbers("final_alarm_probability")[0], seeds.wide_dates(view)
+    if seeds.is_unsure(view)[0]:
+        return (
+            "This verdict depends on the monitor's random numbers: with others it "
+            f"alarms {share:.0%} of the time."
+        )
+    if dates:
+        return (
+            "That date depends much on the monitor's random numbers: with others the "
+            f"alarm mostly comes between {dates[0]}."
+        )
+    if seeds.first_by_seed(view)[0] and "median_alarm_time" in view.ds:
+        median = view.ticks("median_alarm_time")[0]
+        if median != NEVER:
+            return f"The data themselves raise an alarm by about {view.text(median)}."
+    return ""
+
+
+def _largest_gap(view: View, onset: int) -> tuple[str, bool]:
+    """Tell of the largest gap; also return whether that sentence gives ``onset``."""
+    if not view.has_paths or view.is_one_episode:
+        return "", False
+    force = episodes.in_force(view)
+    if not (rows := np.flatnonzero(np.isfinite(force.z[0]))).size:
+        return "", False
+    gaps, y = view.flat("gap")[0], view.y_names()[0]
+    at = rows[np.abs(gaps[rows]).argmax()]
+    episode = force.episode[0, at]
+    rows = rows[force.episode[0, rows] == episode]
+    ticks, peak = view.grid[rows], int(np.searchsorted(rows, at))
+    z = force.z[0, rows] * np.sign(gaps[at])
+    size, date = _gap(view, gaps[at], episode), view.text(ticks[peak])
+    if z[peak] <= _FAR or abs(gaps[at]) <= view.margins[0]:
+        return f"At its furthest, at {date}, {y} was {size}.", False
+    since = np.flatnonzero(z[:peak] <= _AT_LINE).max(initial=0)
+    left = ticks[since + np.argmax(z[since:] > _AWAY)]
+    if has_onset := bool(ticks[since] <= onset <= ticks[peak]):
+        left = onset
+    words = (
+        f"{y} was furthest from its line at {date}, {size.replace(' its line', ' it')}"
+    )
+    if left < ticks[peak]:
+        words = (
+            f"{y} left its line around {view.text(left)} and was furthest from it at "
+            f"{date}, {size.replace(' its line', ' it')}"
+        )
+    if (back := _first_back(z, peak)) is not None:
+        words += f"; it was back by {view.text(ticks[back])}"
+    return f"{words}.", has_onset
+
+
+def _first_back(z: Floats, peak: int) -> int | None:
+    """Return the first row after the peak that is, like its neighbours, at the line."""
+    recent = pd.Series(z).rolling(RECENT_ROWS, center=True).median().to_numpy()
+    is_back = (np.abs(recent) <= _AT_LINE) & (np.abs(z) <= 2 * _AT_LINE)
+    later = np.flatnonzero(is_back[peak:])
+    return peak + int(later[0]) if later.size else None
+
+
+def _present(view: View) -> str:
+    if view.awaits_restart()[0]:
+        return (
+            "It is not being monitored now, and waits for enough rows to start again."
+        )
+    if np.isnan(gap := view.numbers("last_gap")[0]):
+        return ""
+    date, episode = (
+        view.text(view.ticks("monitoring_end")[0]),
+        episodes.latest(view)[1][0],
+    )
+    words = (
+        f"In the last row, {date}, {view.y_names()[0]} is {_gap(view, gap, episode)}"
+    )
+    if episode:
+        since = view.text(view.by_episode("start")[0, episode])
+        words += f", which has been in force since {since}"
+    if np.isfinite(first := view.numbers("first_line_gap")[0]) and first != gap:
+        line = "its first line" + " since the restart" * bool(view.alarmed()[0])
+        words += f"; it is {gap_text(first, line)}"
+    return f"{words}."
+
+
+def opening(
+    view: View, table: pd.DataFrame, found: Notes, hindsight: Hindsight | None = None
+) -> list[str]:
+    """Return the verdict on any result, with the chance of a false alarm."""
+    if not view.ran().any():
+        return [f"Nothing could be run: the status is '{view.flat('status')[0]}'."]
+    if not view.numbers("n_monitored").any():
+        return ["The monitor is calibrated, and no row has been monitored yet."]
+    if view.panel:
+        tallies = panel_lines.tallies(view, table["expected_false_alarms"].to_numpy())
+        sentences = panel_lines.verdicts(view)[0] + tallies
+    elif view.dims:
+        sentences = [_of_a_sweep(view)]
+    else:
+        sentences = of_one_run(view, found, hindsight)
+        if corridor := view.corridors[0]:
+            words = notes.corridor_words(corridor)
+            sentences.append(
+                f"A break counts only while {view.y_names()[0]} is {words}."
+            )
+    return [*sentences, _chance(view, table)]
+
+
+def _of_a_sweep(view: View) -> str:
+    alarms, tried = view.ticks("alarm_time"), counted(int(view.ran().sum()), "setting")
+    found = alarms[alarms != NEVER]
+    if not found.size:
+        return f"There is no alarm under any of the {tried} tried."
+    first, last = view.text(found.min()), view.text(found.max())
+    dates = f"at {first}" if first == last else f"between {first} and {last}"
+    return f"There is an alarm under {len(found)} of the {tried} tried, {dates}."
+
+
+def _chance(view: View, table: pd.DataFrame) -> str:
+    first, last = (
+        label_text(date)
+        for date in (table["monitoring_start"].min(), table["monitoring_end"].max())
+    )
+    span = f"Monitoring ran from {first} to {last}"
+    levels = view.numbers("nominal_alpha")[view.ran()]
+    if notes.mismatches(view) or np.isnan(levels).any():
+        return f"{span}, and the chance of a false alarm is not known."
+    low, high = (f"{100 * each:.2g}%" for each in (levels.min(), levels.max()))
+    whose = ""
+    if view.panel:
+        whose = " for each series"
+    elif view.dims:
+        whose = " for each setting"
+    each = "each" if view.settings.renew else "a"
+    sentence = (
+        f"{span}, with the chance of a false alarm set to "
+        f"{low if low == high else f'{low} to {high}'}{whose} over {each} horizon of "
+        f"{horizon_length(view)}."
+    )
+    if (notes.over_rejects(view) | notes.has_many_regressors(view)).any():
+        sentence += " On these data that chance may be higher."
+    return sentence
+
+
+def horizon_length(view: View) -> str:
+    """Return words such as "250 rows", or "" if no run has a horizon yet."""
+    known = view.horizons[np.isfinite(view.horizons)]
+    if not known.size:
+        return ""
+    longest = counted(int(known.max()), "row")
+    return f"{known.min():,.0f} to {longest}" if known.min() < known.max() else longest
