@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdmonitor._base.types import Floats, Ints
+from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._numeric.regression import autocorrelation_bias, dot
 
 _COLLINEAR = 1e-12
 _UNSEEN = 1e-3  # a half with less of the variation than this cannot estimate a slope
 _ROUNDING = 1e-24
-_BIAS_LEFT = 0.25  # the share of the jackknife's correction that counts as uncertain
+_BIAS_LEFT = 0.5  # the share of the jackknife's correction that counts as uncertain
 
 
 class PanelRows(NamedTuple):
@@ -39,7 +39,7 @@ class PooledFit(NamedTuple):
     weights: Floats
 
 
-def pooled_slopes(rows: PanelRows) -> PooledFit | None:
+def pooled_slopes(rows: PanelRows, trend: str) -> PooledFit | None:
     """Return the jackknife's fit, or None if x is collinear."""
     own_squares = dot(rows.x, rows.x)
     size = np.sqrt(own_squares.sum(axis=1))
@@ -49,18 +49,21 @@ def pooled_slopes(rows: PanelRows) -> PooledFit | None:
     moments = _products(x, x)
     if np.linalg.eigvalsh(moments)[0] < _COLLINEAR:
         return None
-    a = _jackknife_weights(x, x_by_half, rows.half)
+    # Without a constant, only the first half begins as the whole does, and so only its
+    # bias is twice as large.
+    halves = [rows.half == n for n in ((1,) if trend == "n" else (1, 2))]
+    a = _jackknife_weights(x, x_by_half, halves)
     slopes = dot(a, rows.y).sum(axis=1)
     e = rows.y - np.tensordot(slopes, x, 1)
-    covariance = _under_autoregressions(a, e, rows)
-    covariance += _ROUNDING * np.vdot(rows.y, rows.y) * np.linalg.inv(moments)
+    covariance, apart = _under_autoregressions(a, e, rows)
+    floor = _ROUNDING * np.vdot(rows.y, rows.y) * np.linalg.inv(moments)
+    covariance, apart = covariance + floor, apart + floor
     if (n_series := len(e)) > 1:
-        # That covariance assumes equal slopes. The scatter of the series' scores does
-        # not, but it misses common shocks. So the larger of the two counts.
+        # The scatter of the series' scores misses common shocks. But it exceeds what
+        # the model gives independent series if slopes differ or errors are not AR(1).
         scores = dot(a, e)
         scatter = scores @ scores.T * n_series / (n_series - 1)
-        ratio = float(np.vdot(moments, scatter) / np.vdot(moments, covariance))
-        covariance *= max(ratio, 1.0)
+        covariance *= max(float(np.vdot(moments, scatter) / np.vdot(moments, apart)), 1)
     left = _BIAS_LEFT * (slopes - np.linalg.solve(moments, dot(x, rows.y).sum(axis=1)))
     covariance += np.outer(left, left)
     weights = (own_squares.T / size**2).max(axis=1)
@@ -72,26 +75,29 @@ def _products(a: Floats, b: Floats) -> Floats:
     return np.asarray(dot(a[:, None], b[None]).sum(axis=2))
 
 
-def _jackknife_weights(x: Floats, x_by_half: Floats, half: Ints) -> Floats:
+def _jackknife_weights(x: Floats, x_by_half: Floats, halves: list[Bools]) -> Floats:
     """Return the weights a for which the slopes are the sum of a times y."""
     whitener = np.linalg.inv(np.linalg.cholesky(_products(x, x)))
     whole, by_half = (np.tensordot(whitener, each, 1) for each in (x, x_by_half))
     weights = whole.copy()
-    for number in (1, 2):
-        own = by_half * (half == number)
+    for half in halves:
+        own = by_half * half
         shares, axes = np.linalg.eigh(_products(own, own))
         # What a half cannot estimate, such as a dummy's slope, it leaves uncorrected.
         seen = shares > _UNSEEN
         axes = axes[:, seen]
-        weights += np.tensordot(axes @ axes.T, whole, 1) / 2
-        weights -= np.tensordot(axes / shares[seen] @ axes.T, own, 1) / 2
+        weights += np.tensordot(axes @ axes.T, whole, 1) / len(halves)
+        weights -= np.tensordot(axes / shares[seen] @ axes.T, own, 1) / len(halves)
     return np.tensordot(whitener.T, weights, 1)
 
 
-def _under_autoregressions(a: Floats, e: Floats, rows: PanelRows) -> Floats:
+def _under_autoregressions(
+    a: Floats, e: Floats, rows: PanelRows
+) -> tuple[Floats, Floats]:
     """Return the covariance of the sum of a times e, if each series' e is an AR(1).
 
     The innovations of different series may be correlated in any way on the same date.
+    The second result is the covariance if they were independent.
     """
     used = rows.half > 0
     follows = used[:, 1:] & used[:, :-1]
@@ -114,7 +120,8 @@ def _under_autoregressions(a: Floats, e: Floats, rows: PanelRows) -> Floats:
     if factor.shape[1] > len(factor):
         factor = np.asarray(np.linalg.qr(factor.T, mode="r")).T
     loadings = factor.T @ _by_date(effects, rows.dates)
-    return _products(loadings, loadings)
+    own = effects * np.sqrt(dot(shocks, shocks))[:, None]
+    return _products(loadings, loadings), _products(own, own)
 
 
 def _by_date(values: Floats, dates: Ints) -> Floats:

@@ -9,6 +9,8 @@ import numpy as np
 from pdmonitor._base.errors import InputError, SeriesError, listing
 from pdmonitor._base.limits import FEWEST_ROWS, check_bytes
 from pdmonitor._base.types import Bools, Floats, Ints
+from pdmonitor._core.wiring import Wiring
+from pdmonitor._driver.choices import samples
 from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import with_seasons
@@ -70,7 +72,9 @@ def pool(
         used = order[rows.half[order].any(axis=1)]
         if not used.size:
             continue
-        found = pooled_slopes(PanelRows._make(each[..., used, :] for each in rows))
+        found = pooled_slopes(
+            PanelRows._make(each[..., used, :] for each in rows), model.trend
+        )
         if found is None:
             is_collinear = True
         else:
@@ -116,16 +120,16 @@ def _detrended(selection: Selection, model: Model) -> PanelRows:
         )
         alike = Cohort.of(openings, None)
         alike = replace(alike, trend=model.trend, aside=alike.excluded(model, rows))
-        for cohort in _with_seasons(model, rows, alike):
+        for cohort in _prepared(model, rows, alike):
             own, series = cohort.values(model, rows, -m, m), cohort.series
             kept = (
                 np.ones(own.shape[1:], bool) if cohort.aside is None else ~cohort.aside
             )
             rank = kept.cumsum(axis=1)
             numbers = kept * np.where(rank > rank[:, -1:] // 2, 2, 1)
-            whole[:, series, :m] = _less_terms(own, kept, model.trend)
+            whole[:, series, :m] = _less_terms(own, kept, cohort.trend)
             for n in (1, 2):
-                by_half[:, series, :m] += _less_terms(own, numbers == n, model.trend)
+                by_half[:, series, :m] += _less_terms(own, numbers == n, cohort.trend)
             half[series, :m], ticks[series, :m] = numbers, rows.ticks[series, :m]
     dates = np.unique(ticks, return_inverse=True)[1].reshape(shape)
     return PanelRows(whole[0], whole[1:], by_half[1:], half, dates)
@@ -138,12 +142,19 @@ def _less_terms(values: Floats, kept: Bools, trend: str) -> Floats:
     return (kept_residuals(flat, no_x, trend, each) * each).reshape(values.shape)
 
 
-def _with_seasons(model: Model, rows: Rows, cohort: Cohort) -> list[Cohort]:
-    """Fit the seasonal effects, leaving out any series that has too few rows."""
+def _prepared(model: Model, rows: Rows, cohort: Cohort) -> list[Cohort]:
+    """Fit any seasons, leaving out a series that cannot be fitted.
+
+    Under calibration="auto" each series also chooses its trend and rows, as it would
+    with its own slopes.
+    """
     try:
-        return [with_seasons(model, rows, cohort)]
+        if not model.is_auto:
+            return [with_seasons(model, rows, cohort)]
+        alone = replace(model, given=None, wiring=Wiring([]))
+        return [part for part, _ in samples(alone, rows, cohort)]
     except SeriesError:
         if len(cohort.series) == 1:
             return []
         singles = (cohort.take(np.array([n])) for n in range(len(cohort.series)))
-        return [each for one in singles for each in _with_seasons(model, rows, one)]
+        return [each for one in singles for each in _prepared(model, rows, one)]
