@@ -8,7 +8,7 @@ import pandas as pd
 
 import pdmonitor as pm
 from tests import custom
-from tests.helpers import CALL, ROOT, make_frame, make_panel
+from tests.helpers import CALL, ROOT, make_frame, make_panel, prices
 
 FOLDER = ROOT / "tests/data/version1/results"
 PANEL = CALL | {"by": "state", "time": "quarter"}
@@ -65,3 +65,26 @@ def run(name):
         key = f"{event.series} {event.point}"
         told.setdefault(key, []).append(f"{event.kind[0]}{event.time}")
     return ds, {key: " ".join(words) for key, words in told.items()}
+
+
+def hourly():
+    return prices(shift=15, n=400, at=350).set_axis(
+        pd.date_range("2020", periods=400, freq="h")
+    )
+
+
+def numbered():
+    return pd.concat({n: prices(n, 12 * n) for n in range(3)}, names=["id", "t"])
+
+
+# Their results in data/version2/results were written at commit b51c619, and those in
+# data/version3/results at 134d1b5. Never regenerate them.
+BY_ID = {"y": "y", "x": "x", "by": "id", "draws": 20}
+LATER_CALLS = {
+    "hourly": (hourly, {"y": "y", "x": "x", "start": "2020-01-13", "seasonal": 25}),
+    "renewed": (
+        numbered,
+        BY_ID | {"start": {0: 60, 1: 70, 2: 80}, "horizon": 40, "renew": 60},
+    ),
+}
+POOLED = BY_ID | {"start": 100, "beta": "pooled"}

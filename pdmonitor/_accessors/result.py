@@ -418,12 +418,14 @@ class ResultAccessor:
         >>> import pdmonitor as pm
         >>> df = pm.datasets.crude()[:"2004-12"]
         >>> ds = pm.backtest(df, "WTI", "Brent", "1997-06", horizon=36, renew=120)
-        >>> table = ds.cointmon.episodes()
-        >>> table[["monitoring_start", "beta_Brent", "status"]].round(2)
-          monitoring_start  beta_Brent  status
-        0          1997-06        0.97  stable
-        1          2000-06        0.99  stable
-        2          2003-06        1.04  stable
+        >>> table = ds.cointmon.episodes().set_index("monitoring_start")
+        >>> table[["m", "beta_Brent", "status"]].round(2)
+        ... # doctest: +NORMALIZE_WHITESPACE
+                            m  beta_Brent  status
+        monitoring_start
+        1997-06           121        0.93  stable
+        2000-06           120        0.93  stable
+        2003-06           120        1.01  stable
         """
         return episodes.episode_table(View(self._monitored("episodes")))
 

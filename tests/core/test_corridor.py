@@ -69,7 +69,9 @@ def test_the_report_gives_the_gap_in_words():
     slope, level = np.polyfit(oil["Brent"][:212], oil["WTI"][:212], 1)
     gap = oil["WTI"] - level - slope * oil["Brent"]
     size, scale = -gap["2011-06"], gap[:212].std(ddof=0)
-    words = f"WTI is {size:.3g} below its line, {size / scale:.0f} standard deviations"
+    words = (
+        f"WTI was {size:.3g} below its line ({size / scale:.0f} standard deviations)"
+    )
     assert words in ds.cointmon.report()
     (event,) = [
         e for e in pm.replay(oil, "WTI", "Brent", "2005-01") if e.kind == "alarm"

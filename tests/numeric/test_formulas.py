@@ -29,7 +29,7 @@ def pooled(y, x, half):
     halves, dates = (np.tile(a, (len(y), 1)) for a in (half, np.arange(len(half))))
     kept = half > 0
     return pooled_slopes(
-        PanelRows(centred(y, kept), centred(x, kept), by_half, halves, dates)
+        PanelRows(centred(y, kept), centred(x, kept), by_half, halves, dates), "c"
     )
 
 
@@ -58,7 +58,7 @@ def test_the_pooled_variance_takes_no_shock_from_across_a_hole():
     rho += (1 + 3 * rho) / len(now)
     lags = np.abs(np.subtract.outer(np.arange(45), np.arange(45)))
     omega = np.var(e[now] - rho * e[now - 1], ddof=1) * rho**lags / (1 - rho**2)
-    expected = a @ omega @ a + ((a - whole) @ y / 4) ** 2
+    expected = a @ omega @ a + ((a - whole) @ y / 2) ** 2
     found = pooled(y[None], x[None, None], half)
     assert found.covariance.item() == pytest.approx(expected)
 

@@ -69,7 +69,7 @@ def test_plot_draws_the_paths_and_the_alarm():
     ds = pm.datasets.crude().cointmon.monitor("WTI", "Brent", "2005-01")
     figure = ds.cointmon.plot()
     for ax, name in zip(
-        figure.axes, ["residual", "detector", "alarm_probability"], strict=True
+        figure.axes, ["gap", "detector", "alarm_probability"], strict=True
     ):
         np.testing.assert_array_equal(ax.lines[0].get_ydata(), ds[name])
         assert ax.lines[1].get_xdata()[0] == dates.date2num(ds["alarm_time"].to_numpy())

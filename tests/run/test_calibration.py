@@ -296,7 +296,7 @@ def test_the_distance_from_the_first_line(direction, has_note):
     expected = (df["y"] - df["x"]).iloc[-1] - np.polyval(line, 599)
     assert not ds["alarmed"]
     assert ds["first_line_gap"] == pytest.approx(expected)
-    assert f"y is {expected:.3g} above its first line" in ds.cointmon.report()
+    assert f"is {expected:.3g} above its first line" in ds.cointmon.report()
     assert ("Renewals have followed a drift" in note(ds)) == has_note
 
 

@@ -48,7 +48,7 @@ def test_the_slopes_are_the_jackknife_with_each_series_own_terms(panel, options,
         smf.ols(f"y ~ a + b + {terms}", rows).fit().params[["a", "b"]]
         for rows in (early, early[is_first], early[~is_first])
     )
-    expected = 2 * whole - (first + second) / 2
+    expected = 2 * whole - (first if terms == "0" else (first + second) / 2)
     ds = pm.backtest(panel, **PANEL, **options)
     np.testing.assert_allclose(ds["beta"], np.tile(expected, (4, 1)))
     known = pm.backtest(panel, **PANEL | {"beta": dict(expected)}, **options)
@@ -66,7 +66,7 @@ def test_seasonal_effects_do_not_reach_the_slopes(panel):
 
 
 def literal_variances(y, x, firsts):
-    """Return the jackknife's AR(1) and clustered variances, from full matrices."""
+    """Return the jackknife's AR(1) variance, the scatter's ratio and its correction."""
 
     def weights(part):
         centred = [np.where(part(own), own - own[part(own)].mean(), 0) for own in x]
@@ -91,12 +91,12 @@ def literal_variances(y, x, firsts):
         scores.append(own @ e)
     omega = shocks @ shocks.T
     scatter = np.sum(np.square(scores)) * len(y) / (len(y) - 1)
-    correction = slope - weights(lambda own: np.ones(len(own), bool)) @ np.concatenate(
-        y
+    whole = weights(lambda own: np.ones(len(own), bool)) @ np.concatenate(y)
+    joint, apart = (
+        sum(f @ each @ f for f in effects.T)
+        for each in (omega, np.diag(np.diag(omega)))
     )
-    return (
-        np.array([sum(f @ omega @ f for f in effects.T), scatter]) + correction**2 / 16
-    )
+    return joint, scatter / apart, slope - whole
 
 
 @pytest.mark.parametrize(
@@ -115,10 +115,23 @@ def test_the_standard_error_follows_its_formula(study, rho, n_series, case, larg
     firsts = np.arange(n_series) % 4 * 7
     df = df[df.index.get_level_values(1) >= np.repeat(firsts, 140)]
     y, x = ([df.loc[n, c].loc[:79].to_numpy() for n in range(n_series)] for c in "yx")
-    variances = literal_variances(y, x, firsts)
-    assert np.argmax(variances) == larger
+    joint, ratio, correction = literal_variances(y, x, firsts)
+    assert (ratio > 1) == larger
     ds = pm.backtest(df, "y", "x", 80, by="series", beta="pooled", draws=0)
-    np.testing.assert_allclose(ds["pooled_se"], np.sqrt(max(variances)))
+    expected = joint * max(ratio, 1) + correction**2 / 4
+    np.testing.assert_allclose(ds["pooled_se"], np.sqrt(expected))
+
+
+def test_the_pool_leaves_out_the_rows_that_auto_sets_aside():
+    df = pd.concat({n: prices(n) for n in range(6)}, names=["series", "row"])
+    in_spell = df.index.get_level_values("row").isin(range(60, 68))
+    df.loc[in_spell, "y"] += 30
+    call = SERIES | {"method": "randomised", "beta": "pooled", "draws": 0, "trend": "c"}
+    auto, told, dirty = (
+        pm.backtest(df, **call, **more)["beta"][0, 0].item()
+        for more in ({"calibration": "auto"}, {"exclude": (60, 67)}, {})
+    )
+    assert abs(auto - told) < 0.02 < abs(dirty - told)
 
 
 @pytest.mark.parametrize("case", ["stable", "endogenous", "two blocs"])

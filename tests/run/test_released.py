@@ -5,8 +5,9 @@ import json
 import pytest
 import xarray as xr
 
+import pdmonitor as pm
 from tests import released
-from tests.helpers import any_mixture
+from tests.helpers import ROOT, any_mixture
 
 
 def without_defaults(ds):
@@ -33,3 +34,21 @@ def test_stored_results_still_report(name):
     assert len(stored.cointmon.alarms()) >= stored["alarmed"].sum()
     assert len(stored.cointmon.diagnose(released.CALLS[name]()[0])) >= len(summary)
     assert stored.cointmon.plot().axes
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("name", released.LATER_CALLS)
+def test_later_stored_results_find_their_rows_and_seasons(version, name):
+    stored = xr.load_dataset(ROOT / f"tests/data/version{version}/results/{name}.nc")
+    table = stored.cointmon.diagnose(released.LATER_CALLS[name][0]())
+    assert table["alarm_time"].count() == len(stored.cointmon.alarms()) > 0
+
+
+def test_a_saved_monitor_keeps_its_least_squares_slope():
+    live = pm.Monitor.load(ROOT / "tests/data/version3/results/pooled.npz")
+    live.update(df := released.numbered())
+    early = df.query("t < 100")
+    early = early - early.groupby("id").transform("mean")
+    slope = early["x"] @ early["y"] / (early["x"] @ early["x"])
+    assert live.status()["beta_x"].tolist() == pytest.approx([slope] * 3)
+    assert pm.backtest(df, **released.POOLED)["beta"][0, 0] != pytest.approx(slope)
