@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
+from pdmonitor._base.display import in_words
 from pdmonitor._base.files import PathLike
 from pdmonitor._core.contract import Component
 from pdmonitor._driver.events import Event
@@ -91,7 +92,7 @@ class Monitor:
         return f"<Monitor of {len(running)} series{last}, {alarmed} alarmed>"
 
     def _repr_html_(self) -> str:
-        table = Table(self.status())._repr_html_() or ""
+        table = Table(in_words(self.status()))._repr_html_() or ""
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}"
 
     def update(

@@ -34,7 +34,7 @@ def hindsight(view: View, df: pd.DataFrame | None) -> story.Hindsight:
     if df is None or view.dims or not view.ran()[0]:
         return story.Hindsight()
     monitored, diagnosis = Monitored(view, df), None
-    if view.alarmed()[0] and not view.is_reverse[0]:
+    if view.has_alarm().any() and not view.is_reverse[0]:
         diagnosis = diagnose(monitored, _LEVEL)
     try:
         return story.Hindsight(check_result(monitored), diagnosis)

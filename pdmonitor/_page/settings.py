@@ -78,6 +78,8 @@ def reproducing_call(view: View) -> str:
         comments.append(
             "# An earlier release made this; see Upgrading for differences."
         )
+    if "forgotten" in view.ds.attrs:
+        comments.append("# Drop the forgotten rows from it; controls() lists them.")
     if panel_lines.lapsed_correction(view):
         comments.append("# Series joined later, and this call would correct for them.")
     if is_pooled(view.settings.beta):

@@ -60,6 +60,8 @@ def to_html(
         "settings": settings_table(view),
         "call": reproducing_call(view).split("\n"),
         "has_data": df is not None,
+        "has_q": "q_value" in top.table,
+        "has_seed": "alarm_probability" in top.table,
         "sections": [],
     }
     if view.dims:

@@ -130,5 +130,5 @@ def gravest(view: View, notes: Notes, is_weak: bool) -> str:
     counts = "always", "alarm" if view.alarmed()[0] else "silence"
     found = [r for r, c in CAVEATS.items() if r in rules and c.matters in counts]
     if found[:1] == ["excursion"]:  # the story may tell of another, so give its dates
-        return f"No alarm came for the large gap {excursions(view)[0].dates(view)}."
+        return excursions(view)[0].sentence(view)
     return CAVEATS[found[0]].text if found else ""

@@ -102,9 +102,9 @@ def corridor_words(corridor: Corridor) -> str:
     return f"{side} its line by more than the margin of {corridor.margin:g}"
 
 
-def gap_words(gap: float, scale: float) -> str:
+def gap_words(gap: float, scale: float, line: str = "its line") -> str:
     """Return words such as "22.3 below its line (29 standard deviations)"."""
-    words = gap_text(gap, "its line")
+    words = gap_text(gap, line)
     if not scale > 0:
         return words
     size = abs(gap) / scale
@@ -227,6 +227,10 @@ class Excursion(NamedTuple):
     last: int
     gap: float  # the largest
     scale: float
+
+    def sentence(self, view: View) -> str:
+        """Name it in few words."""
+        return f"No alarm came for the large gap {self.dates(view)}."
 
     def dates(self, view: View) -> str:
         """Return words such as "from 2020-03 to 2020-05"."""

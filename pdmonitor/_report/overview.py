@@ -60,6 +60,8 @@ def table_of_runs(
     if len(set(view.margins)) > 1 and "margin" not in view.dims:
         shown["margin"] = np.where(view.ran(), view.margins, np.nan)
     if (waiting := view.awaits_restart()).any():
+        for name in {"last_gap", "first_line_gap"} & set(names):  # as of the alarm
+            shown[name] = shown[name].mask(waiting)
         shown["now"] = np.where(waiting, "awaits restart", "")
     if view.panel and (early := _ended_early(view)).any():
         ends = table["monitoring_end"].astype(object).map(label_text)
@@ -93,7 +95,7 @@ def _legend(view: View, table: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
     lines = []
     if "last_gap" in view.ds:
         lines.append("A gap is y less its fitted line, in y's units.")
-    if "episode_start" in view.ds and not view.is_one_episode:
+    if "episode_start" in view.ds and not view.lacks_episodes:
         lines.append("The slopes and the last gap are those of the line now in force.")
     if corridor := view.common_corridor():
         lines.append(f"A crossing counts only while y is {corridor_words(corridor)}.")

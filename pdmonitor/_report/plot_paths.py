@@ -15,7 +15,6 @@ from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.filling import stretches
 from pdmonitor._report import choices, episodes, notes, seeds, style
-from pdmonitor._report.caveats import CAVEATS
 from pdmonitor._report.view import View
 from pdmonitor.estimators import DOLS, FMOLS, IMOLS, OLS, RobustOLS
 
@@ -204,8 +203,7 @@ class _Column:
                 f"{lines[0]}: {self._outcome(0)}",
                 seeds.seed_notes(view).get(0, ""),
             ]
-            if notes.excursions(view):
-                lines.append(CAVEATS["excursion"].text)
+            lines += [each.sentence(view) for each in notes.excursions(view).values()]
             if notes.uncounted_crossings(view):
                 lines.append("The detector crossed only inside the green corridor.")
             lines += [notes.latest_slopes(view, 0), choices.in_force(view)]

@@ -78,7 +78,7 @@ def is_unsure(view: View) -> Bools:
 
 def wide_dates(view: View) -> dict[int, str]:
     """Return "A and B" by run, where the dates of most seeds' alarms lie far apart."""
-    if not (view.has_paths and "alarm_probability" in view.ds):
+    if not ("alarm_probability" in view.ds and view.has_whole_paths):
         return {}
     found, starts = {}, view.by_episode("start")
     for run in np.flatnonzero(view.has_alarm().any(axis=1)).tolist():

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pdmonitor._base.text import counted, gap_text, label_text
-from pdmonitor._base.types import Floats
+from pdmonitor._base.text import counted, gap_text
+from pdmonitor._base.types import Bools
 from pdmonitor._core.corridor import RECENT_ROWS
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import caveats, episodes, notes, panel_lines, seeds
@@ -42,17 +42,19 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
     check, diagnosis = hindsight or Hindsight()
     if view.is_reverse[0]:
         return [notes.appearing(view)[0]]
-    verdict: Any = {} if diagnosis is None else diagnosis.iloc[-1]
-    onset = NEVER
-    if verdict.get("verdict") in _DATED:
-        onset = view.calendar.tick(verdict["onset"])
-    largest, has_onset = _largest_gap(view, onset)
-    sentences = [_alarm(view), _other_seeds(view), largest, _present(view)]
-    if words := _DIAGNOSES.get(verdict.get("verdict")):
-        which = ", for the latest alarm" if view.has_alarm().sum() > 1 else ""
-        if onset != NEVER and not has_onset:
+    verdict: Any = {}
+    if diagnosis is not None and not view.lacks_episodes:
+        verdict = diagnosis.iloc[-1]
+    is_dated, has_several = verdict.get("verdict") in _DATED, _n_alarms(view) > 1
+    onset = view.calendar.tick(verdict["onset"]) if is_dated else NEVER
+    largest, has_onset = _largest_gap(view, NEVER if has_several else onset)
+    if words := _DIAGNOSES.get(verdict.get("verdict"), ""):
+        if is_dated and not has_onset:
             words += f"; it began around {view.text(onset)}"
-        sentences.append(f"In hindsight{which}, {words}.")
+        words = f"In hindsight{', for that alarm' * has_several}, {words}."
+    sentences = [_alarm(view), _other_seeds(view), largest, _present(view), words]
+    if has_several:  # keep what is said of the latest alarm together
+        sentences = [_alarm(view), words, largest, _present(view)]
     is_weak = panel_lines.not_cointegrated(view)[0]
     if check is not None:
         is_weak = check["status"].item() == "not-cointegrated"
@@ -62,33 +64,39 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
     return list(filter(None, sentences))
 
 
-def _gap(view: View, gap: float, episode: int) -> str:
+def _n_alarms(view: View) -> int:
+    return int(view.alarmed()[0] if view.lacks_episodes else view.has_alarm().sum())
+
+
+def _gap(view: View, gap: float, episode: int, line: str = "its line") -> str:
     """Return words such as "22.3 below its line (29 standard deviations)"."""
     scale = view.by_episode_or_run("residual_scale")[0, episode]
-    return notes.gap_words(gap, np.nan if view.is_one_episode else scale)
+    return notes.gap_words(gap, np.nan if view.lacks_episodes else scale, line)
 
 
 def _alarm(view: View) -> str:
-    has_alarm, first = view.has_alarm()[0], view.ticks("alarm_time")[0]
-    if first == NEVER:
+    if not (count := _n_alarms(view)):
         return "The monitor signalled no break in this relationship."
-    by_seed, date = int(seeds.by_seed(view).sum()), view.text(first)
-    if (count := has_alarm.sum()) > 1:
-        last = view.text(view.by_episode("alarm_time")[0, has_alarm].max())
+    date, gap = view.text(view.ticks("alarm_time")[0]), view.numbers("gap_at_alarm")[0]
+    episode = np.flatnonzero(view.has_alarm()[0]).max(initial=0)
+    by_seed = 0 if view.lacks_episodes else int(seeds.by_seed(view).sum())
+    if count > 1:
+        gap = view.by_episode_or_run("gap_at_alarm")[0, episode]
+        chance = f" Its own random numbers raised {by_seed} of them." * bool(by_seed)
         words = (
             f"The monitor signalled {count} breaks in this relationship, the first at "
-            f"{date} and the latest at {last}."
+            f"{date}.{chance} The latest was at "
+            f"{view.text(view.by_episode('alarm_time')[0, episode])}"
         )
-        chance = f" Its own random numbers raised {by_seed} of them."
-        return words + chance * bool(by_seed)
-    if by_seed:
+    elif by_seed:
         return (
             f"There is an alarm at {date}, but the monitor's own random numbers raised "
             "it, so it is no evidence of a break."
         )
-    words = f"The monitor signalled a break in this relationship at {date}"
-    if np.isfinite(gap := view.numbers("gap_at_alarm")[0]):
-        words += f", when {view.y_names()[0]} was {_gap(view, gap, has_alarm.argmax())}"
+    else:
+        words = f"The monitor signalled a break in this relationship at {date}"
+    if np.isfinite(gap):
+        words += f", when {view.y_names()[0]} was {_gap(view, gap, episode)}"
     return f"{words}."
 
 
@@ -114,7 +122,7 @@ def _other_seeds(view: View) -> str:
 
 def _largest_gap(view: View, onset: int) -> tuple[str, bool]:
     """Tell of the largest gap; also return whether that sentence gives ``onset``."""
-    if not view.has_paths or view.is_one_episode:
+    if not view.has_whole_paths:
         return "", False
     force = episodes.in_force(view)
     if not (rows := np.flatnonzero(np.isfinite(force.z[0]))).size:
@@ -124,33 +132,43 @@ def _largest_gap(view: View, onset: int) -> tuple[str, bool]:
     episode = force.episode[0, at]
     rows = rows[force.episode[0, rows] == episode]
     ticks, peak = view.grid[rows], int(np.searchsorted(rows, at))
-    z = force.z[0, rows] * np.sign(gaps[at])
-    size, date = _gap(view, gaps[at], episode), view.text(ticks[peak])
+    z, date = force.z[0, rows] * np.sign(gaps[at]), view.text(ticks[peak])
+    scope = "Over the whole period, " if _n_alarms(view) > 1 else ""
+    if view.settings.restart and view.has_alarm()[0, episode]:
+        # Later rows are not measured from this line.
+        scope = f"Up to the alarm at {view.text(ticks[-1])}, "
     if z[peak] <= _FAR or abs(gaps[at]) <= view.margins[0]:
-        return f"At its furthest, at {date}, {y} was {size}.", False
+        size = _gap(view, gaps[at], episode)
+        return f"{scope}{y} was never further than {size}, at {date}.", False
+    recent = pd.Series(z).rolling(RECENT_ROWS, center=True).median().to_numpy()
+    size = _gap(view, gaps[at], episode, "it")
     since = np.flatnonzero(z[:peak] <= _AT_LINE).max(initial=0)
-    left = ticks[since + np.argmax(z[since:] > _AWAY)]
+    left = int(ticks[since + np.argmax(z[since:] > _AWAY)])
     if has_onset := bool(ticks[since] <= onset <= ticks[peak]):
         left = onset
-    words = (
-        f"{y} was furthest from its line at {date}, {size.replace(' its line', ' it')}"
-    )
-    if left < ticks[peak]:
-        words = (
-            f"{y} left its line around {view.text(left)} and was furthest from it at "
-            f"{date}, {size.replace(' its line', ' it')}"
-        )
-    if (back := _first_back(z, peak)) is not None:
-        words += f"; it was back by {view.text(ticks[back])}"
-    return f"{words}.", has_onset
-
-
-def _first_back(z: Floats, peak: int) -> int | None:
-    """Return the first row after the peak that is, like its neighbours, at the line."""
-    recent = pd.Series(z).rolling(RECENT_ROWS, center=True).median().to_numpy()
+    earlier = gaps[: rows[0]][np.isfinite(gaps[: rows[0]])][-1] / gaps[at] * z[peak]
+    words = "was furthest from its line"
+    if left == ticks[0] and min(earlier, *z[: peak + 1]) > 2 * _AT_LINE:
+        words = f"was off its line by {view.text(left)}, and furthest from it"
+    elif left < ticks[peak]:
+        words = f"left its line around {view.text(left)} and was furthest from it"
+    words += f" at {date}, {size}"
     is_back = (np.abs(recent) <= _AT_LINE) & (np.abs(z) <= 2 * _AT_LINE)
-    later = np.flatnonzero(is_back[peak:])
-    return peak + int(later[0]) if later.size else None
+    if (back := _first(is_back, peak)) is not None:
+        is_lone = left == ticks[peak] and back == peak + 1
+        words += (
+            ", for that one row"
+            if is_lone
+            else f"; it was back by {view.text(ticks[back])}"
+        )
+        if (again := _first(np.abs(recent) > _FAR, back)) is not None:
+            words += f", and was far from it again by {view.text(ticks[again])}"
+    return f"{scope}{y} {words}.", has_onset
+
+
+def _first(mask: Bools, start: int) -> int | None:
+    later = np.flatnonzero(mask[start:])
+    return start + int(later[0]) if later.size else None
 
 
 def _present(view: View) -> str:
@@ -167,12 +185,12 @@ def _present(view: View) -> str:
     words = (
         f"In the last row, {date}, {view.y_names()[0]} is {_gap(view, gap, episode)}"
     )
-    if episode:
+    if episode and not view.lacks_episodes:
         since = view.text(view.by_episode("start")[0, episode])
-        words += f", which has been in force since {since}"
+        words += f". That line has been in force since {since}"
     if np.isfinite(first := view.numbers("first_line_gap")[0]) and first != gap:
         line = "its first line" + " since the restart" * bool(view.alarmed()[0])
-        words += f"; it is {gap_text(first, line)}"
+        words += f"; {view.y_names()[0]} is {gap_text(first, line)}"
     return f"{words}."
 
 
@@ -196,7 +214,7 @@ def opening(
             sentences.append(
                 f"A break counts only while {view.y_names()[0]} is {words}."
             )
-    return [*sentences, _chance(view, table)]
+    return [*sentences, _chance(view)]
 
 
 def _of_a_sweep(view: View) -> str:
@@ -209,12 +227,8 @@ def _of_a_sweep(view: View) -> str:
     return f"There is an alarm under {len(found)} of the {tried} tried, {dates}."
 
 
-def _chance(view: View, table: pd.DataFrame) -> str:
-    first, last = (
-        label_text(date)
-        for date in (table["monitoring_start"].min(), table["monitoring_end"].max())
-    )
-    span = f"Monitoring ran from {first} to {last}"
+def _chance(view: View) -> str:
+    span = f"Monitoring ran from {view.monitored_span()}"
     levels = view.numbers("nominal_alpha")[view.ran()]
     if notes.mismatches(view) or np.isnan(levels).any():
         return f"{span}, and the chance of a false alarm is not known."

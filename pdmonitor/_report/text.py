@@ -58,16 +58,11 @@ def report(ds: xr.Dataset, hindsight: story.Hindsight | None = None) -> Report:
         body = _many_runs(view, table, notes)
     else:
         body = _one_run(view, table.iloc[0].dropna(), notes, hindsight)
-    title = f"{view.relation()}; {_monitored_span(table)}"
+    span = view.monitored_span()
+    title = (
+        f"{view.relation()}; {f'monitored {span}' if span else 'nothing monitored yet'}"
+    )
     return Report.of([title, *body, *closing_remarks(view)])
-
-
-def _monitored_span(table: pd.DataFrame) -> str:
-    """Name the first and the last date that a summary's runs monitored."""
-    first, last = table["monitoring_start"].min(), table["monitoring_end"].max()
-    if pd.isna(first):
-        return "nothing monitored yet"
-    return f"monitored {label_text(first)} to {label_text(last)}"
 
 
 def closing_remarks(view: View) -> list[Remark]:
@@ -75,9 +70,9 @@ def closing_remarks(view: View) -> list[Remark]:
     remarks = list(map(Remark, panel_lines.lapsed_correction(view)))
     if view.horizon_from_data().any():
         remarks.append(_RERUN)
-    if view.is_one_episode:
+    if view.lacks_episodes:
         remarks.append(
-            Remark("This describes the whole run, and not the selected episode alone.")
+            Remark("This describes the whole run, and not the selected episodes alone.")
         )
     return remarks
 

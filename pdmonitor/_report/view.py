@@ -47,7 +47,6 @@ class View:
         self.panel: str | None = panel if panel in self.dims else None
         self.sweep_dims = [dim for dim in self.dims if dim != self.panel]
         self.has_paths = "detector" in ds and "time" in ds.dims
-        self.is_one_episode = "episode" in ds.coords and "episode" not in ds.dims
         self._flat: dict[str, Any] = {}
         if upgrade.is_version_1(ds):
             self.ds = upgrade.upgraded(self)
@@ -278,7 +277,48 @@ class View:
         starts = self.by_episode("start")
         latest = np.where(starts == NEVER, EARLIEST, starts).argmax(axis=1)
         has_alarm = self.has_alarm()[np.arange(self.n_runs), latest]
-        return np.asarray(has_alarm & bool(self.settings.restart))
+        return np.asarray(
+            has_alarm & bool(self.settings.restart and not self.lacks_episodes)
+        )
+
+    @cached_property
+    def lacks_episodes(self) -> bool:
+        """Whether a selection has left out some episodes."""
+        if "episode" not in self.ds.dims:
+            return "episode" in self.ds.coords
+        if self.ds["episode"].to_numpy().tolist() != [
+            *range(1, self.ds.sizes["episode"] + 1)
+        ]:
+            return True
+        ends = self.ticks("episode_end").reshape(self.n_runs, -1)[:, -1]
+        is_short = (ends < self.ticks("monitoring_end")) & ~self.has_alarm()[:, -1]
+        return bool(is_short.any())
+
+    @cached_property
+    def last_monitored(self) -> Ints:
+        """The last tick that each run monitored; none is while it awaits a restart."""
+        ends = self.ticks("monitoring_end")
+        alarms = np.where(self.has_alarm(), self.by_episode("alarm_time"), EARLIEST)
+        return np.where(self.awaits_restart(), alarms.max(axis=1), ends)
+
+    @cached_property
+    def has_whole_paths(self) -> bool:
+        """Whether the paths have every episode, and every row of each run."""
+        if not self.has_paths or self.lacks_episodes:
+            return False
+        rows = np.isfinite(
+            self.flat("observed" if "observed" in self.ds else "residual")
+        )
+        rows &= self.grid <= self.ticks("monitoring_end")[:, None]
+        needed = (self.numbers("m") + self.numbers("n_monitored")) * self.ran()
+        return bool((rows.sum(axis=1) >= needed).all())
+
+    def monitored_span(self) -> str:
+        """Return words such as "2005-01 to 2020-01", or "" if no row was monitored."""
+        starts, ends = self.ticks("monitoring_start"), self.last_monitored
+        if starts.min() == NEVER:
+            return ""
+        return f"{self.text(starts.min())} to {self.text(ends[ends != NEVER].max())}"
 
     def relation(self) -> str:
         """Return a title such as "ph on r, uc"."""

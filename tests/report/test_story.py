@@ -209,3 +209,43 @@ def test_the_workbook_has_the_panels_verdict_and_minds_the_row_limit(cli, monkey
     assert "--no-paths" in error
     cli(f"{line} --no-paths")
     assert "paths" not in openpyxl.load_workbook("r.xlsx").sheetnames
+
+
+def test_a_selection_tells_nothing_that_needs_the_rest(doubling, tmp_path):
+    ds = pm.backtest(doubling, "A", "B", 200, **POLICY)
+    alarm, largest = ds.cointmon.report().splitlines()[2:4]
+    assert "furthest" in largest
+    for part in (
+        {"time": slice(280)},
+        {"time": slice(400, None)},
+        *({"episode": n} for n in (0, 1, [-1], [0], [0, 1, 2])),
+    ):
+        text = ds.isel(part).cointmon.report(None if "time" in part else doubling)
+        assert alarm.partition(" (")[0] in text
+        assert not re.search("furthe|not being monitored", text)
+
+
+def test_a_run_that_awaits_its_restart_was_monitored_to_its_alarm(doubling):
+    ds = pm.backtest(doubling[:350], "A", "B", 200, **POLICY)
+    title, _, _, largest, now, *_ = ds.cointmon.report().splitlines()
+    assert title.endswith(f"200 to {ds['alarm_time'].item():.0f}")
+    assert largest.startswith("Up to the alarm at")
+    assert "not being monitored now" in now
+
+
+@pytest.mark.parametrize(
+    ("shifts", "words"),
+    [
+        (
+            {(110, 120): 20, (160, 200): 9},
+            "back by 120, and was far from it again by 160",
+        ),
+        ({(110, 111): 50}, "for that one row"),
+        ({(97, 200): 20}, "was off its line by 100"),
+    ],
+)
+def test_the_story_of_other_shapes(shifts, words):
+    y = np.resize([0.5, -0.5], 200)
+    for (first, stop), size in shifts.items():
+        y[first:stop] += size
+    assert words in pm.monitor(pd.DataFrame({"y": y}), "y", [], 100).cointmon.report()
