@@ -20,6 +20,7 @@ import pdmonitor as pm
 
 METHODS = ["calibrated", "wagner-wied", "randomised"]
 STABLE = ["stable", "endogenous", "two blocs", "slopes differ"]
+HARD = ["noisy", "endogenous, with a trend"]
 
 
 def long_frame(y, x):
@@ -45,12 +46,14 @@ def house_prices(rng, rho, case, n_series=50):
         signs[::2] = -1
     steps = 0.8 * rng.normal(size=shape) + 0.6 * signs * rng.normal(size=240)
     shocks = 0.86 * rng.normal(size=shape) + 0.51 * signs * rng.normal(size=240)
-    if case == "endogenous":
+    if is_endogenous := case.startswith("endogenous"):
         shocks = 0.5 * steps + np.sqrt(0.75) * shocks
     x = np.cumsum(0.004 + 0.01 * steps[:, 100:], axis=1)
-    if case == "endogenous":  # a drift would hide the bias
+    if is_endogenous:  # a drift would hide the bias
         x = np.cumsum(0.03 * steps[:, 100:], axis=1)
     e = lfilter([np.sqrt(1 - rho**2)], [1, -rho], shocks)[:, 100:]
+    if case == "noisy":  # which makes the errors look less persistent than they are
+        e += rng.normal(size=e.shape)
     if case == "break":
         e += np.interp(np.arange(140), [100, 120], [0, 5])
     slopes = 1 + 0.3 * (case == "slopes differ") * rng.normal(size=(n_series, 1))
@@ -62,17 +65,19 @@ def covers(seed, cell):
     rho, case, n_series = cell
     rng = np.random.default_rng([seed, round(100 * rho), *case.encode(), n_series])
     df = house_prices(rng, rho, case, n_series)
-    ds = pm.backtest(df, "y", "x", 80, by="series", beta="pooled", end=80, draws=0)
+    options = {"trend": "ct" if "trend" in case else "c", "end": 80, "draws": 0}
+    ds = pm.backtest(df, "y", "x", 80, by="series", beta="pooled", **options)
     return abs(ds["beta"][0, 0].item() - 1) < 1.96 * ds["pooled_se"][0, 0].item()
 
 
 def coverage(arguments, pool):
     """Print the share of panels whose interval holds the true slope, or their mean."""
     table = {}
-    for cell in [(r, c, n) for n in (50, 4) for r in (0.5, 0.9) for c in STABLE]:
+    for cell in [(r, c, n) for n in (50, 4) for r in (0.5, 0.9) for c in STABLE + HARD]:
         one = functools.partial(covers, cell=cell)
         table[cell] = np.mean(list(pool.map(one, seeds(arguments), chunksize=20)))
-    print(pd.Series(table).rename_axis(["rho", "case", "series"]).unstack("case"))
+    table = pd.Series(table).rename_axis(["rho", "case", "series"])
+    print(table.unstack(["series", "rho"]))
 
 
 def share_alarming(seed, cell):
