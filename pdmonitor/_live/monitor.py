@@ -270,7 +270,10 @@ class Monitor:
             (pd.Timestamp(time), control, None if n is None else labels[n], detail)
             for time, control, n, detail in self._state.controls
         ]
-        return pd.DataFrame(rows, columns=["time", "control", "series", "detail"])
+        table = pd.DataFrame(rows, columns=["time", "control", "series", "detail"])
+        if table["series"].dtype.kind == "f":  # a missing label made floats of numbers
+            table["series"] = pd.Series([row[2] for row in rows], dtype=object)
+        return table
 
     def status(self, max_age: Any = None) -> pd.DataFrame:
         """Say whether each series is being watched.

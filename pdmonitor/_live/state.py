@@ -158,6 +158,10 @@ class LiveState:
         ds = build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
         if forgotten := self._forgotten():
             ds.attrs["forgotten"] = json.dumps(forgotten)
+        if withdrawn := self._withdrawn():
+            ds.attrs["withdrawn"] = json.dumps(withdrawn)
+        if plan.settings.horizon is None and self.fleet.model.wiring.uses_horizon:
+            ds.attrs["threshold"] = "open-ended"  # a backtest's is for its rows
         return ds
 
     def _as_backtest(self, last: int) -> Settings:
@@ -190,6 +194,15 @@ class LiveState:
                 dates = map(self.rows.calendar.text, ticks[[0, -1]])
                 found[label_text(self.rows.labels[series])] = [len(ticks), *dates]
         return found
+
+    def _withdrawn(self) -> dict[str, list[str]]:
+        """Return by label the dates of announced alarms that revisions have removed."""
+        text = self.rows.calendar.text
+        return {
+            label_text(label): dates
+            for label, record in zip(self.rows.labels, self.records, strict=True)
+            if (dates := [text(a.tick) for a in record.alarms if a.current == NEVER])
+        }
 
     @staticmethod
     def _used_episodes(results: Results) -> Results:

@@ -55,14 +55,9 @@ def front(
             raise InputError(f"{name} must be text, not {type(given).__name__}.")
     table, notes = summary.summary_and_notes(view)
     table = overview.without_idle_columns(view, table)
-    sentences, has_alarm = (
-        story.opening(view, table, notes, found),
-        view.alarmed().any(),
-    )
-    remarks, advice = (
-        text.closing_remarks(view),
-        list(dict.fromkeys(notes["mismatch"].values())) if view.dims else [],
-    )
+    sentences, has_alarm = story.opening(view, notes, found), view.alarmed().any()
+    remarks = text.closing_remarks(view)
+    advice = list(dict.fromkeys(notes["mismatch"].values())) if view.dims else []
     if view.panel:
         remarks = panel_lines.assumptions(view) + remarks
         advice += panel_lines.verdicts(view)[1]

@@ -1,10 +1,12 @@
 """The settings of a result, and the call that reproduces it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.errors import listing
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import panel_lines
 from pdmonitor._report.view import View
@@ -80,6 +82,11 @@ def reproducing_call(view: View) -> str:
         )
     if "forgotten" in view.ds.attrs:
         comments.append("# Drop the forgotten rows from it; controls() lists them.")
+    if (waiting := view.flat("status") == "no-entry").any():
+        names = listing(map(repr, itertools.compress(view.series(), waiting)))
+        comments.append(f"# Leave out the series that have no entry: {names}.")
+    if view.is_open_ended:
+        comments.append("# Its threshold is for these rows; the live one has no end.")
     if panel_lines.lapsed_correction(view):
         comments.append("# Series joined later, and this call would correct for them.")
     if is_pooled(view.settings.beta):

@@ -157,8 +157,9 @@ def _could_find(view: View, shift: float) -> str:
     kind = {"both": "shift", "above": "rise", "below": "fall"}[side]
     return (
         f"A lasting {kind} in {view.y_names()[0]} of about {shift:.3g}, beginning "
-        "halfway through the horizon, would be found four times in five. A smaller one "
-        "may be missed."
+        "halfway through the horizon, would be found four times in five. That is a "
+        "rough figure: if the series trend or gaps close slowly, it can take twice as "
+        "much."
     )
 
 

@@ -15,7 +15,7 @@ class Caveat(NamedTuple):
     mark: str  # in a terminal
     word: str  # on a page
     text: str
-    matters: str = "always"  # or only with an "alarm", or only in "silence"
+    matters: str = "always"  # or with an "alarm", in "silence", or "never": told apart
 
 
 class Remark(NamedTuple):
@@ -39,6 +39,12 @@ CAVEATS = {
         "s",
         "random alarm",
         "The monitor's own random numbers made this alarm, not the data.",
+        "never",
+    ),
+    "withdrawn": Caveat(
+        "w",
+        "alarm withdrawn",
+        "An alarm was announced that the revised data no longer support.",
         "never",
     ),
     "first row": Caveat(

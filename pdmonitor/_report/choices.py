@@ -11,6 +11,7 @@ from pdmonitor._driver.choices import ASIDE
 from pdmonitor._driver.holes import hole_sentence
 from pdmonitor._driver.results import RAN
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report.episodes import latest as latest_episodes
 from pdmonitor._report.view import View
 
 _MOST_RANGES, _MOST_RUNS = 6, 20
@@ -115,20 +116,18 @@ def hole_notes(view: View) -> dict[int, str]:
     return {run: hole_sentence(view.text(ticks[run])) for run in runs}
 
 
-def drift_sentence(y: object, gap: float, margin: float) -> str:
-    """Say that renewals have carried the line past the margin."""
-    return (
-        f"Renewals have followed a drift: {y} is {gap_text(gap, 'its first line')}, "
-        f"beyond the margin of {margin:g}, which counts only from the latest line."
-    )
-
-
 def drift_notes(view: View) -> dict[int, str]:
-    """Say which runs are beyond the margin of their first line, after a renewal."""
+    """Say which runs are beyond their first line's margin, and their line followed."""
     gaps, notes = view.numbers("first_line_gap"), {}
-    is_renewed = np.isfinite(gaps) & (gaps != view.numbers("last_gap"))
-    for run in np.flatnonzero(is_renewed & ~view.awaits_restart()).tolist():
+    moved = (gaps - view.numbers("last_gap")) * np.sign(gaps)
+    scales = view.by_episode_or_run("residual_scale")[latest_episodes(view)]
+    has_followed = moved > np.fmax(view.margins / 2, scales)
+    for run in np.flatnonzero(has_followed & ~view.awaits_restart()).tolist():
         corridor = view.corridors[run]
         if corridor and corridor.margin and corridor.counts(gaps[run]):
-            notes[run] = drift_sentence(view.y_names()[run], gaps[run], corridor.margin)
+            notes[run] = (
+                f"Renewals have followed a drift: {view.y_names()[run]} is "
+                f"{gap_text(gaps[run], 'its first line')}, beyond the margin of "
+                f"{corridor.margin:g}, which counts only from the latest line."
+            )
     return notes

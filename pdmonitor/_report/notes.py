@@ -5,12 +5,12 @@ Each rule returns a sentence for the runs that it concerns.
 
 import json
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdmonitor._base.errors import listing
-from pdmonitor._base.text import counted, gap_text
+from pdmonitor._base.text import counted, gap_text, label_text
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._frames.calendar import NEVER
@@ -48,6 +48,7 @@ def notes_by_rule(view: View, shifts: Floats) -> Notes:
     return {
         "mismatch": mismatches(view),
         "appearing": appearing(view),
+        "withdrawn": _withdrawn(view),
         "corridor": uncounted_crossings(view),
         "seed": seed_notes(view),
         "repair": choices.repair_notes(view),
@@ -373,17 +374,29 @@ def outlier_sentence(date: str, count: int) -> str:
     return f"The row at {date} is an outlier{more}."
 
 
+def _on_record(view: View, name: str) -> dict[int, Any]:
+    """Return by run what a live monitor has recorded under an attribute."""
+    found = json.loads(view.ds.attrs.get(name, "{}"))
+    labels = map(label_text, view.series() if found else ())
+    return {run: found[label] for run, label in enumerate(labels) if label in found}
+
+
 def _forgotten(view: View) -> dict[int, str]:
     """Say which rows the operator of a live monitor removed."""
-    found, notes = json.loads(view.ds.attrs.get("forgotten", "{}")), {}
-    for run, label in enumerate(view.series() if found else ()):
-        if own := found.get(str(label)):
-            count, first, last = own
-            dates = f"at {first}" if count == 1 else f"from {first} to {last}"
-            notes[run] = (
-                f"The operator removed {counted(count, 'row')} as bad, {dates}."
-            )
+    notes = {}
+    for run, (count, first, last) in _on_record(view, "forgotten").items():
+        dates = f"at {first}" if count == 1 else f"from {first} to {last}"
+        notes[run] = f"The operator removed {counted(count, 'row')} as bad, {dates}."
     return notes
+
+
+def _withdrawn(view: View) -> dict[int, str]:
+    """Name the alarms that a live monitor announced before its data were changed."""
+    return {
+        run: f"The revised data no longer support the alarm{'s' * (len(dates) > 1)} "
+        f"announced at {listing(dates, 3)}."
+        for run, dates in _on_record(view, "withdrawn").items()
+    }
 
 
 def _rare_seasons(view: View) -> dict[int, str]:

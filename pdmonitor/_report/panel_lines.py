@@ -4,10 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools, Floats, Ints
+from pdmonitor._driver.results import RAN
+from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.cointegration import is_cointegrated
-from pdmonitor._report import verdict
+from pdmonitor._report import episodes, notes, verdict
 from pdmonitor._report.caveats import Remark
 from pdmonitor._report.choices import in_spells
 from pdmonitor._report.view import View
@@ -36,20 +37,32 @@ def verdicts(view: View) -> tuple[list[str], list[str]]:
     if verdict.refusal(view) or not view.numbers("n_monitored").any():
         return [], []
     rows = verdict.panel_test(view).to_dict("records")
-    q, lines, notes = verdict.q_values(view), [], []
+    q, lines, advice = verdict.q_values(view), [], []
     for prefix, row, runs in zip(_prefixes(view), rows, view.points(), strict=True):
         if row["n_series"] > 1:
             lines.append(prefix + verdict.verdict_sentence(view, row, runs, q))
-            notes.append(row["note"])
-    return lines, list(filter(None, dict.fromkeys(notes)))
+            advice.append(row["note"])
+    return lines, list(filter(None, dict.fromkeys(advice)))
 
 
-def tallies(view: View, by_chance: Floats) -> list[str]:
+def chance_of_alarm(view: View, ticks: Ints) -> Floats:
+    """Return each (run, date)'s chance that some false alarm has come by then."""
+    horizons = np.ones((view.n_runs, len(ticks)))
+    if view.settings.renew:  # each horizon brings a new chance
+        is_made = np.isin(episodes.of_episodes(view, "status"), RAN)
+        starts = np.where(is_made, view.by_episode("start"), NEVER)
+        horizons = (starts[..., None] <= ticks).sum(axis=1)
+    return np.asarray(1 - (1 - view.numbers("nominal_alpha")[:, None]) ** horizons)
+
+
+def tallies(view: View) -> list[str]:
     """Count each sweep point's alarms, beside the number expected by chance."""
     lines, alarmed, ran = [], view.alarmed(), view.ran()
+    by_chance = np.where(ran, chance_of_alarm(view, np.array([NEVER - 1]))[:, 0], 0)
+    by_chance[list(notes.mismatches(view))] = np.nan
     for prefix, runs in zip(_prefixes(view), view.points(), strict=True):
         line = f"{prefix}{alarmed[runs].sum():,} of {ran[runs].sum():,} series alarm"
-        chance = by_chance[runs[0]]
+        chance = by_chance[runs].sum()
         line += "." if np.isnan(chance) else f"; about {chance:.2g} would by chance."
         if skipped := (~ran[runs]).sum():
             line += f" {skipped} could not be run."
@@ -115,7 +128,8 @@ def pooled_slopes(view: View, runs: Ints) -> list[str]:
             filter(None, dict.fromkeys(view.flat("pooled_from")[runs].tolist()))
         )
         origins.sort(key=lambda words: -len(words))  # any warning first
-        lines[-1] += f" It comes from {listing(origins, 2)}."
+        whose = " for some series" * (len(origins) > 1)
+        lines[-1] += f" It comes{whose} from {origins[0]}."
         if not view.uses("boundary", BootstrapBoundary)[runs[0]]:
             lines[-1] += " This method takes it as known, and may alarm more often."
     return lines

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import notes, seeds, style, verdict
+from pdmonitor._report import notes, panel_lines, seeds, style, verdict
 from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.view import View
 
@@ -269,11 +269,7 @@ def _draw_share(ds: xr.Dataset, ax: Axes, first: int) -> None:
         (entries[name or "alarmed so far"],) = ax.step(
             time, share, color=colour, where="post"
         )
-        horizons = np.ones((1, len(time)))
-        if view.settings.renew:  # each horizon brings a new chance
-            starts = point.by_episode("start")[ran, :, None]
-            horizons = (starts <= view.grid[first:]).sum(axis=1)
-        chance = 1 - (1 - point.flat("nominal_alpha")[0]) ** horizons
+        chance = panel_lines.chance_of_alarm(point, view.grid[first:])[ran]
         entries.pop("expected by chance", None)  # keep it last in the legend
         (entries["expected by chance"],) = ax.step(
             time, chance.mean(axis=0), color=style.INK, ls="--", lw=1, where="post"

@@ -194,17 +194,14 @@ def _present(view: View) -> str:
     return f"{words}."
 
 
-def opening(
-    view: View, table: pd.DataFrame, found: Notes, hindsight: Hindsight | None = None
-) -> list[str]:
+def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> list[str]:
     """Return the verdict on any result, with the chance of a false alarm."""
     if not view.ran().any():
         return [f"Nothing could be run: the status is '{view.flat('status')[0]}'."]
     if not view.numbers("n_monitored").any():
         return ["The monitor is calibrated, and no row has been monitored yet."]
     if view.panel:
-        tallies = panel_lines.tallies(view, table["expected_false_alarms"].to_numpy())
-        sentences = panel_lines.verdicts(view)[0] + tallies
+        sentences = panel_lines.verdicts(view)[0] + panel_lines.tallies(view)
     elif view.dims:
         sentences = [_of_a_sweep(view)]
     else:

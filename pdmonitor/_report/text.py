@@ -164,7 +164,7 @@ def _many_runs(view: View, table: pd.DataFrame, notes: Notes) -> list[Any]:
         *(Remark("", each) for each in advice),
         *panel_lines.assumptions(view),
         *lines,
-        *panel_lines.tallies(view, table["expected_false_alarms"].to_numpy()),
+        *panel_lines.tallies(view),
     ]
 
 

@@ -47,6 +47,7 @@ class View:
         self.panel: str | None = panel if panel in self.dims else None
         self.sweep_dims = [dim for dim in self.dims if dim != self.panel]
         self.has_paths = "detector" in ds and "time" in ds.dims
+        self.is_open_ended = ds.attrs.get("threshold") == "open-ended"
         self._flat: dict[str, Any] = {}
         if upgrade.is_version_1(ds):
             self.ds = upgrade.upgraded(self)
@@ -221,6 +222,7 @@ class View:
         if self.settings.correction:
             depends |= self.uses("boundary", WeightedBoundary)
         stated = np.array([each is not None for each in self.setting("horizon")])
+        stated |= self.is_open_ended
         return np.asarray(depends & ~stated & self.ran())
 
     def n_estimated(self) -> Ints:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.errors import InputError, listing, warn
 from pdmonitor._base.text import same_name, series_key, tidy
 from pdmonitor._run.settings import Settings
 
@@ -31,9 +31,15 @@ def by_series(
     if isinstance(value, Mapping) and set(found) != set(map(series_key, labels)):
         known = set(labels)
         others = [key for key in keys if key not in known]
+        if len(others) == len(keys):
+            return None
         # A sweep over margins may well be labelled by numbers, as series may be.
-        is_sweep = name != "start" and not any(isinstance(key, str) for key in keys)
-        if len(others) == len(keys) or (others and is_sweep):
+        if name == "margin" and not any(isinstance(key, str) for key in keys):
+            warn(
+                "margin= is taken as a sweep, although some of its keys are series "
+                "labels. For a margin by series, pass a pandas Series.",
+                UserWarning,
+            )
             return None
         if others:
             raise InputError(

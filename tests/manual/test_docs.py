@@ -136,7 +136,10 @@ EXAMPLES = [
     ("calibration.py funds check exclude --replications 2", "unrelated, Gaussian"),
     ("funds.py funds.csv", "Years with an alarm"),
     ("baskets.py --m 60 --regressors 2 8 --replications 4", "*"),
-    ("pooling.py coverage slopes verdict --panels 1 --series 5", "false discovery rate"),
+    (
+        "pooling.py coverage slopes verdict --panels 1 --series 5",
+        "false discovery rate",
+    ),
     ("regressors.py --replications 2", "an impulse"),
     ("reverse.py --replications 2", "LVL"),
     ("trading.py long.csv SPY~IVV", "standard error"),
