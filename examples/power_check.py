@@ -6,6 +6,7 @@ sample's detectable_shift is set beside the shift at which its power reaches 80%
 """
 
 import argparse
+import itertools
 import warnings
 
 import numpy as np
@@ -86,6 +87,18 @@ def shift_ratios(design, seed, count):
     return (run.cointmon.summary()["detectable_shift"] / simulated).unstack("method")
 
 
+def found_at_multiples(design, seed, count):
+    """Return the share of samples that alarm on multiples of their detectable_shift."""
+    df = samples(design, range(seed, seed + count))
+    call = {"y": "y", "x": "x", "start": design.m + 1, "by": "sample"}
+    call |= {"method": "calibrated", "keep": "summary", "progress": False}
+    shifts = pm.backtest(df, **call).cointmon.summary()["detectable_shift"]
+    sample, row = (df.index.get_level_values(n) for n in range(2))
+    step = shifts[sample].to_numpy() * (row > (design.m + design.T) / 2)
+    runs = {k: pm.backtest(df.assign(y=df["y"] + k * step), **call) for k in (1, 2)}
+    return {k: ds["alarmed"].mean().item() for k, ds in runs.items()}
+
+
 def main():
     """Print both comparisons for each design."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -101,6 +114,11 @@ def main():
         within = ((ratios - 1).abs() <= 0.25).mean()
         table = pd.DataFrame({"median": ratios.median(), "within 25%": within})
         print(f"detectable_shift over the simulated value\n{table.round(2).T}")
+    print("\nCalibrated, m = 80: power at multiples of detectable_shift")
+    for rho, drift in itertools.product((0.5, 0.9), (0, 0.4)):
+        design = Design(140, 80, rho_e=rho, drift=drift)
+        found = found_at_multiples(design, arguments.seed, arguments.samples)
+        print(f"rho_e = {rho}, drift = {drift}: {found}")
 
 
 if __name__ == "__main__":

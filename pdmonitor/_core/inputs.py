@@ -106,7 +106,7 @@ class Pooled(NamedTuple):
         # Reversing both axes makes W lower triangular, as a basis must be.
         factor = np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1]
         basis = own.basis() | {"whitener": factor.swapaxes(1, 2).copy()}
-        return cls(x, own.beta, basis)
+        return cls(x, np.where(own.is_collinear(x)[:, None], np.nan, own.beta), basis)
 
 
 class Unfilled(NamedTuple):

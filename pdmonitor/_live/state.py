@@ -29,6 +29,7 @@ from pdmonitor._run.dates import start_ticks
 from pdmonitor._run.plan import Plan
 from pdmonitor._run.presets import is_reverse
 from pdmonitor._run.settings import Settings
+from pdmonitor.boundaries import WeightedBoundary
 
 
 class Line(NamedTuple):
@@ -160,7 +161,9 @@ class LiveState:
             ds.attrs["forgotten"] = json.dumps(forgotten)
         if withdrawn := self._withdrawn():
             ds.attrs["withdrawn"] = json.dumps(withdrawn)
-        if plan.settings.horizon is None and self.fleet.model.wiring.uses_horizon:
+        boundary = self.pipeline.boundary
+        is_finite = isinstance(boundary, WeightedBoundary) and boundary.uses_horizon
+        if is_finite and plan.settings.horizon is None:
             ds.attrs["threshold"] = "open-ended"  # a backtest's is for its rows
         return ds
 

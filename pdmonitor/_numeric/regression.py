@@ -107,6 +107,10 @@ class Regression:
         level = self.mean[:, -1] - dot(beta, self.mean[:, :-1]) - drift * centre
         return {"beta": beta, "level": level, "drift": drift}
 
+    def is_collinear(self, x: Floats) -> Bools:
+        """Return in which series one of the regressors ``x`` is a mix of the others."""
+        return np.asarray((self.unexplained[:, :-1] <= 1e-26 * dot(x, x)).any(axis=1))
+
     def basis(self) -> State:
         """Return what `orthonormal_regressors` needs."""
         return {

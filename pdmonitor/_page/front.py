@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing
-from pdmonitor._base.text import in_series
+from pdmonitor._base.text import gap_text, in_series, label_text
 from pdmonitor._diagnostics.check import check_result
 from pdmonitor._diagnostics.diagnose import diagnose
 from pdmonitor._diagnostics.monitored import Monitored
@@ -70,6 +70,7 @@ def front(
         remarks.append(Remark(words))
     advice += [str(each) for each in remarks if each.advice]
     if troubled := _troubled(status):
+        sentences[1:1] = _unmonitored_gap(view, status)
         names = "this series" if None in troubled else listing(troubled)
         sentences.insert(
             0, f"A break could now go unseen in {names}, which needs attention."
@@ -86,6 +87,19 @@ def front(
         footnotes,
         advice,
     )
+
+
+def _unmonitored_gap(view: View, status: Any) -> list[str]:
+    """Give a lone live series' latest gap, if it is in a row that was not monitored."""
+    if view.dims or len(status) > 1 or not {"gap", "last_date"} <= set(status):
+        return []
+    gap, date = status["gap"].iloc[0], status["last_date"].iloc[0]
+    if pd.isna(gap) or view.calendar.tick(date) <= view.ticks("monitoring_end")[0]:
+        return []
+    return [
+        f"In the newest row, {label_text(date)}, which was not monitored, "
+        f"{view.y_names()[0]} is {gap_text(gap, 'its line')}."
+    ]
 
 
 def _troubled(status: pd.DataFrame | None) -> dict[Any, str]:

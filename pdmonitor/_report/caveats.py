@@ -41,6 +41,12 @@ CAVEATS = {
         "The monitor's own random numbers made this alarm, not the data.",
         "never",
     ),
+    "some by seed": Caveat(
+        "p",
+        "partly random",
+        "The monitor's own random numbers made some of these alarms, but not all.",
+        "never",
+    ),
     "withdrawn": Caveat(
         "w",
         "alarm withdrawn",
@@ -68,6 +74,12 @@ CAVEATS = {
     "drift": Caveat(
         "d", "drift", "Renewals have followed a drift past the first line's margin."
     ),
+    "corridor": Caveat(
+        "m",
+        "margin",
+        "The evidence was enough for an alarm, but only while the gap was inside the "
+        "margin or on the other side.",
+    ),
     "weak relation": Caveat(
         "",
         "",
@@ -76,12 +88,6 @@ CAVEATS = {
     ),
     "blind": Caveat(
         "?", "weak", "Only a very large shift would have been found.", "silence"
-    ),
-    "corridor": Caveat(
-        "m",
-        "margin",
-        "The evidence was enough for an alarm, but only while the gap was inside the "
-        "margin or on the other side.",
     ),
     "repair": Caveat(
         "b",
@@ -121,8 +127,10 @@ CAVEATS = {
 def concerned(view: View, notes: Notes) -> dict[str, set[int]]:
     """Return the runs that each caveat concerns."""
     found = {rule: set(notes.get(rule, ())) for rule in CAVEATS}
-    found["made by seed"] = set(np.flatnonzero(seeds.first_by_seed(view)).tolist())
-    found["seed"] -= found["made by seed"]
+    only, some = seeds.only_by_seed(view), seeds.by_seed(view).any(axis=1)
+    found["made by seed"] = set(np.flatnonzero(only).tolist())
+    found["some by seed"] = set(np.flatnonzero(some & ~only).tolist())
+    found["seed"] -= found["made by seed"] | found["some by seed"]
     return found
 
 

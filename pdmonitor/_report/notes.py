@@ -32,9 +32,8 @@ _OVER_REJECTS = {
 }
 _FAR_TAIL = 0.005
 # In standard deviations of the calibration residuals.
-_FAR_OUT, _VERY_LARGE = 4.0, 8.0
-_ROWS_OUT = 5
-_TIMES_BEYOND = 2.5  # the calibration's range, for an excursion of fewer rows
+FAR_OUT, _VERY_LARGE = 4.0, 8.0
+_LEAST_SQUARES = 5 * FAR_OUT**2  # of an excursion: five rows just out, or fewer further
 _FINDS_MORE = "Use method='calibrated', which finds smaller breaks."
 
 MISMATCH_TITLE = "Components do not fit together, so an alarm may mean nothing."
@@ -240,43 +239,31 @@ class Excursion(NamedTuple):
 
 
 def excursions(view: View) -> dict[int, Excursion]:
-    """Return each run's largest excursion in an episode without an alarm.
-
-    It is a few rows beyond the calibration's range, or any number very far beyond it.
-    """
-    is_quiet = (episodes.of_episodes(view, "status") == "stable") & ~view.is_reverse[
-        :, None
-    ]
+    """Return each run's largest excursion in an episode without an alarm."""
+    is_quiet = episodes.of_episodes(view, "status") == "stable"
+    is_quiet &= ~view.is_reverse[:, None]
     if not (view.has_paths and is_quiet.any()):
         return {}
-    force, scales = episodes.in_force(view), view.by_episode_or_run("residual_scale")
+    force, found = episodes.in_force(view), {}
+    scales = force.of(view.by_episode_or_run("residual_scale"))
     gaps = view.flat("gap" if "gap" in view.ds else "residual")
-    early = (view.grid < view.ticks("monitoring_start")[:, None]) & ~choices.in_spells(
-        view
-    )
-    before = np.where(early, gaps, np.nan) / view.numbers("residual_scale")[:, None]
-    high = np.fmax.reduce(before, axis=1, keepdims=True, initial=_FAR_OUT)
-    low = np.fmin.reduce(before, axis=1, keepdims=True, initial=-_FAR_OUT)
-    z = np.where(force.is_monitored & force.of(is_quiet), gaps / force.of(scales), 0)
-    beyond, found = np.fmax(z / high, z / low), {}
-    for run in _where(np.asarray((beyond > 1).any(axis=1))):
+    sizes = np.where(force.is_monitored & force.of(is_quiet), np.abs(gaps) / scales, 0)
+    for run in _where(np.asarray((sizes > FAR_OUT).any(axis=1))):
         rows = np.flatnonzero(np.isfinite(gaps[run]))
-        own, outside = gaps[run, rows], beyond[run, rows] > 1
+        z = sizes[run, rows]
         if corridor := view.corridors[run]:  # rows in the corridor do not count
-            outside &= corridor.is_outside(np.repeat(own[:, None], RECENT_ROWS, 1))[
-                :, 0
-            ]
+            lasting = np.repeat(gaps[run, rows, None], RECENT_ROWS, 1)
+            z = z * corridor.is_outside(lasting)[:, 0]
         large = [
-            (np.abs(own[a:b]).max(), a, b)
-            for a, b in stretches(outside)
-            if b - a >= _ROWS_OUT or beyond[run, rows[a:b]].max() > _TIMES_BEYOND
+            (z[a:b].max(), a, b)
+            for a, b in stretches(z > FAR_OUT)
+            if np.square(z[a:b]).sum() > _LEAST_SQUARES
         ]
         if large:
             _, a, b = max(large)
-            peak = rows[a + np.abs(own[a:b]).argmax()]
-            scale = scales[run, force.episode[run, peak]]
+            peak = run, rows[a + z[a:b].argmax()]
             first, last = view.grid[rows[[a, b - 1]]].tolist()
-            found[run] = Excursion(first, last, gaps[run, peak], scale)
+            found[run] = Excursion(first, last, gaps[peak], scales[peak])
     return found
 
 

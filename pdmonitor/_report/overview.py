@@ -26,7 +26,7 @@ def by_alarm_date(view: View) -> Ints:
     """Order the runs by their alarms. Those that the seed made come after the rest."""
     quiet = ~view.alarmed()
     return np.lexsort(
-        [view.ticks("alarm_time"), quiet, seeds.first_by_seed(view) | quiet]
+        [view.ticks("alarm_time"), quiet, seeds.only_by_seed(view) | quiet]
     )
 
 
@@ -48,6 +48,10 @@ def table_of_runs(
     ]
     shown = pd.DataFrame(table[names]).copy()
     shown["status"] = shown["status"].replace("stable", "no alarm")
+    if (has_several := view.has_alarm().sum(axis=1) > 1).any():
+        latest = np.where(has_several, view.last_alarms, NEVER)
+        dates = view.calendar.labels_or_missing(latest)
+        shown.insert(names.index("n_alarms") + 1, "latest alarm", dates)
     if "episode_start" in view.ds:
         shown = shown.rename(columns={"detectable_shift": "first_detectable_shift"})
     if len(regressors := np.atleast_1d(view.ds["regressor"])) <= _MOST_SLOPES:
@@ -97,6 +101,10 @@ def _legend(view: View, table: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
         lines.append("A gap is y less its fitted line, in y's units.")
     if "episode_start" in view.ds and not view.lacks_episodes:
         lines.append("The slopes and the last gap are those of the line now in force.")
+    if view.settings.renew and "alarm_probability" in shown:
+        lines.append(
+            "The probability is for the horizon of the first alarm, or else the last."
+        )
     if corridor := view.common_corridor():
         lines.append(f"A crossing counts only while y is {corridor_words(corridor)}.")
     elif "margin" in shown:

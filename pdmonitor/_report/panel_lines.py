@@ -137,7 +137,10 @@ def pooled_slopes(view: View, runs: Ints) -> list[str]:
 
 def _span(values: Floats, digits: int = 3) -> str:
     """Return "low to high", or one number if both round alike."""
-    low, high = (f"{each:.{digits}g}" for each in (values.min(), values.max()))
+    low, high = (
+        f"{each:.{digits}g}"
+        for each in (np.fmin.reduce(values), np.fmax.reduce(values))
+    )
     return low if low == high else f"{low} to {high}"
 
 

@@ -118,18 +118,15 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
         interpolation="nearest",
         extent=(time[0], right, len(order) - 0.5, -0.5),
     )
-    by_seed, reverse = seeds.by_seed(view).any(axis=1), bool(view.is_reverse.all())
+    reverse = bool(view.is_reverse.all())
     states = {"calibration": style.SHADE, "no alarm": _FAR, "near an alarm": _NEAR}
     gaps = view.by_episode_or_run("gap_at_alarm")
     if reverse or not np.isfinite(gaps).any():
         states["cointegrated" if reverse else "alarmed"] = style.ALARM
     else:
         states |= {"alarm, above its line": style.ALARM, "alarm, below": _BELOW}
-    if by_seed.any():
+    if seeds.by_seed(view).any():
         states["alarm made by the seed"] = _SEED
-        by_seed &= (seeds.by_seed(view) & (_median_alarm_ticks(view) == NEVER)).any(
-            axis=1
-        )
     entries: dict[str, Any] = {
         label: Patch(color=colour) for label, colour in states.items()
     }
@@ -147,6 +144,7 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     style.legend_above(ax, entries)
 
     count = f"{view.alarmed().sum():,} of {view.ran().sum():,} alarm"
+    by_seed = seeds.only_by_seed(view) & (_median_alarm_ticks(view)[:, 0] == NEVER)
     if by_seed.any():
         count += f", {by_seed.sum()} by the seed"
     lines = [f"{', '.join(filter(None, [view.relation(), name]))}: {count}"]
@@ -233,19 +231,10 @@ def _colours(view: View, runs: Ints, positions: Ints) -> Floats:
                 (positions >= begins[:, episode, None])[..., None], colour, image
             )
     first = starts[:, :1] - (view.flat("m") + view.flat("n_dropped"))[runs, None]
-    last = view.positions(_last_rows(view))[runs, None]
+    ends = np.where(view.awaits_restart(), view.last_rows, view.ticks("monitoring_end"))
+    last = view.positions(ends)[runs, None]
     image[(positions < first) | (positions > last) | ~view.ran()[runs, None]] = 0
     return np.clip(image, 0, 1)
-
-
-def _last_rows(view: View) -> Ints:
-    """Return each run's last date, also if it is alarmed and awaits a restart."""
-    last = view.grid[-1]
-    if "observed" in view.ds:
-        last = view.grid[::-1][
-            np.isfinite(view.flat("observed"))[:, ::-1].argmax(axis=1)
-        ]
-    return np.where(view.awaits_restart(), last, view.ticks("monitoring_end"))
 
 
 def plot_share(ds: xr.Dataset, ax: Axes | None, since: Any) -> Axes:

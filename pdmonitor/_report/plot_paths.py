@@ -371,7 +371,7 @@ class _Column:
             name = "detector" if self.single else f"detectors of {view.n_runs} runs"
             entries = {name: Line2D([], [], **self.line(0))}
         else:
-            doubts, by_seed = seeds.seed_notes(view), seeds.first_by_seed(view)
+            doubts, by_seed = seeds.seed_notes(view), seeds.only_by_seed(view)
             entries = {}
             for run, name in enumerate(style.run_names(view, view.dims)):
                 doubt = ""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report.view import View
@@ -17,6 +18,7 @@ _DATA_SHARE = 0.25
 # The alarms of these shares of seeds lie far apart if the rows between them are this
 # share of those monitored by then, and at least this many.
 _MOST_SEEDS, _WIDE, _FEWEST_APART = (0.1, 0.9), 0.1, 5
+_EARLIER = ", unless an earlier horizon has one"
 
 
 def _tolerated(view: View) -> Floats:
@@ -63,17 +65,32 @@ def _on_noise_alone(view: View) -> Bools:
     return found
 
 
-def first_by_seed(view: View) -> Bools:
-    """Return whether each run's first alarm was made by the seed."""
-    return np.asarray(
-        by_seed(view)[np.arange(view.n_runs), view.has_alarm().argmax(axis=1)]
-    )
+def only_by_seed(view: View) -> Bools:
+    """Return which runs have alarms, all of which the seed made."""
+    made = by_seed(view)
+    return np.asarray(made.any(axis=1) & (made == view.has_alarm()).all(axis=1))
 
 
-def is_unsure(view: View) -> Bools:
-    """Return in which runs many other seeds would give the opposite verdict."""
-    share = view.numbers("final_alarm_probability")
-    return np.where(view.alarmed(), share < _FIRM_ALARM, share > _tolerated(view))
+def unsure(view: View) -> dict[int, str]:
+    """Return the share of seeds that alarm, where many would give another verdict.
+
+    Under renewal the count begins again in each horizon, so the words say which.
+    """
+    share, alarmed = view.numbers("final_alarm_probability"), view.alarmed()
+    if view.settings.renew and "alarm_probability" in view.ds and view.has_whole_paths:
+        highest = np.fmax.reduce(view.flat("alarm_probability"), axis=1)
+        share = np.where(alarmed, share, highest)
+    is_unsure = np.where(alarmed, share < _FIRM_ALARM, share > _tolerated(view))
+    return {
+        run: f"{share[run]:.0%} of seeds alarm{_horizon(view, run)}"
+        for run in np.flatnonzero(is_unsure).tolist()
+    }
+
+
+def _horizon(view: View, run: int) -> str:
+    if not view.settings.renew:
+        return ""
+    return " within that horizon" if view.alarmed()[run] else " within one horizon"
 
 
 def wide_dates(view: View) -> dict[int, str]:
@@ -91,29 +108,40 @@ def wide_dates(view: View) -> dict[int, str]:
             rows = rows[: int(view.setting("horizon")[run])]
         low, high = np.searchsorted(share[rows], _MOST_SEEDS)
         if high < len(rows) and high - low >= max(_FEWEST_APART, _WIDE * high):
-            found[run] = " and ".join(map(view.text, view.grid[rows[[low, high]]]))
+            dates = map(view.text, view.grid[rows[[low, high]]])
+            found[run] = " and ".join(dates) + _EARLIER * bool(view.settings.renew)
     return found
+
+
+def late_medians(view: View) -> dict[int, str]:
+    """Return when half of seeds alarm, in runs whose first alarm the seed made."""
+    if "median_alarm_time" not in view.ds:
+        return {}
+    medians = view.ticks("median_alarm_time")
+    is_first = by_seed(view)[np.arange(view.n_runs), view.has_alarm().argmax(axis=1)]
+    runs = np.flatnonzero(is_first & (medians != NEVER)).tolist()
+    return {run: view.text(medians[run]) for run in runs}
 
 
 def seed_notes(view: View) -> dict[int, str]:
     """Say in which runs an alarm, its date or its absence depends on the seed."""
-    share = view.numbers("final_alarm_probability")
-    is_by_seed = first_by_seed(view)
-    notes = {}
-    unsure, wide = is_unsure(view), wide_dates(view)
-    medians = (
-        view.ticks("median_alarm_time") if "median_alarm_time" in view.ds else None
-    )
-    for run in sorted({*np.flatnonzero(unsure | is_by_seed).tolist(), *wide}):
-        note = "The seed made this alarm, not the data. " if is_by_seed[run] else ""
-        if unsure[run]:
-            note += f"It depends on the seed: {share[run]:.0%} of seeds alarm."
+    made, alarms = by_seed(view), view.by_episode("alarm_time")
+    shares, wide, medians = unsure(view), wide_dates(view), late_medians(view)
+    has_several, notes = view.has_alarm().sum(axis=1) > 1, {}
+    for run in sorted({*np.flatnonzero(made.any(axis=1)).tolist(), *shares, *wide}):
+        which, it, date, note = "this alarm", "It", "The date", ""
+        if has_several[run]:
+            dates = list(map(view.text, alarms[run, made[run]]))
+            which = f"the alarm{'s' * (len(dates) > 1)} at {listing(dates, 3)}"
+            it, date = "The first alarm", "The first alarm's date"
+        if run in shares:
+            note = f"{it} depends on the seed: {shares[run]}."
         elif run in wide:
-            note += f"The date depends on the seed: most alarm between {wide[run]}."
-        elif medians is not None and medians[run] != NEVER:
-            note += (
-                "The date depends on the seed: half of seeds alarm only by "
-                f"{view.text(medians[run])}."
-            )
+            note = f"{date} depends on the seed: most alarm between {wide[run]}."
+        elif run in medians:
+            note = f"{date} depends on the seed: half of seeds alarm only by "
+            note += f"{medians[run]}."
+        if made[run].any():
+            note = f"The seed made {which}, not the data. {note}"
         notes[run] = note.strip()
     return notes

@@ -6,16 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.text import counted, gap_text
-from pdmonitor._base.types import Bools
-from pdmonitor._core.corridor import RECENT_ROWS
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import caveats, episodes, notes, panel_lines, seeds
+from pdmonitor._report import caveats, episodes, largest_gap, notes, panel_lines, seeds
 from pdmonitor._report.notes import Notes
 from pdmonitor._report.view import View
 
-# In standard deviations of the calibration. y is at its line within the first, has left
-# it beyond the second, and has made an excursion worth telling beyond the third.
-_AT_LINE, _AWAY, _FAR = 1.0, 3.0, 4.0
 _DIAGNOSES = {
     "coefficients changed": "the relationship changed and then held in a new form",
     "cointegration lost": "the relationship was lost",
@@ -47,7 +42,7 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
         verdict = diagnosis.iloc[-1]
     is_dated, has_several = verdict.get("verdict") in _DATED, _n_alarms(view) > 1
     onset = view.calendar.tick(verdict["onset"]) if is_dated else NEVER
-    largest, has_onset = _largest_gap(view, NEVER if has_several else onset)
+    largest, has_onset = largest_gap.told(view, NEVER if has_several else onset)
     if words := _DIAGNOSES.get(verdict.get("verdict"), ""):
         if is_dated and not has_onset:
             words += f"; it began around {view.text(onset)}"
@@ -55,6 +50,7 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
     sentences = [_alarm(view), _other_seeds(view), largest, _present(view), words]
     if has_several:  # keep what is said of the latest alarm together
         sentences = [_alarm(view), words, largest, _present(view)]
+    sentences.insert(1, found["withdrawn"].get(0, ""))
     is_weak = panel_lines.not_cointegrated(view)[0]
     if check is not None:
         is_weak = check["status"].item() == "not-cointegrated"
@@ -80,13 +76,18 @@ def _alarm(view: View) -> str:
     date, gap = view.text(view.ticks("alarm_time")[0]), view.numbers("gap_at_alarm")[0]
     episode = np.flatnonzero(view.has_alarm()[0]).max(initial=0)
     by_seed = 0 if view.lacks_episodes else int(seeds.by_seed(view).sum())
+    if by_seed == count > 1:
+        return (
+            f"There are {count} alarms, the first at {date}, but the monitor's own "
+            "random numbers raised them, so they are no evidence of a break."
+        )
     if count > 1:
         gap = view.by_episode_or_run("gap_at_alarm")[0, episode]
         chance = f" Its own random numbers raised {by_seed} of them." * bool(by_seed)
         words = (
             f"The monitor signalled {count} breaks in this relationship, the first at "
             f"{date}.{chance} The latest was at "
-            f"{view.text(view.by_episode('alarm_time')[0, episode])}"
+            f"{view.text(view.last_alarms[0])}"
         )
     elif by_seed:
         return (
@@ -102,73 +103,19 @@ def _alarm(view: View) -> str:
 
 def _other_seeds(view: View) -> str:
     """Say how the verdict or its date would differ with other random numbers."""
-    share, dates = view.numbers("final_alarm_probability")[0], seeds.wide_dates(view)
-    if seeds.is_unsure(view)[0]:
+    if shares := seeds.unsure(view):
         return (
-            "This verdict depends on the monitor's random numbers: with others it "
-            f"alarms {share:.0%} of the time."
+            "This verdict depends on the seed of the monitor's random numbers: "
+            f"{shares[0]}."
         )
-    if dates:
+    if dates := seeds.wide_dates(view):
         return (
             "That date depends much on the monitor's random numbers: with others the "
             f"alarm mostly comes between {dates[0]}."
         )
-    if seeds.first_by_seed(view)[0] and "median_alarm_time" in view.ds:
-        median = view.ticks("median_alarm_time")[0]
-        if median != NEVER:
-            return f"The data themselves raise an alarm by about {view.text(median)}."
+    if medians := seeds.late_medians(view):
+        return f"The data themselves raise an alarm by about {medians[0]}."
     return ""
-
-
-def _largest_gap(view: View, onset: int) -> tuple[str, bool]:
-    """Tell of the largest gap; also return whether that sentence gives ``onset``."""
-    if not view.has_whole_paths:
-        return "", False
-    force = episodes.in_force(view)
-    if not (rows := np.flatnonzero(np.isfinite(force.z[0]))).size:
-        return "", False
-    gaps, y = view.flat("gap")[0], view.y_names()[0]
-    at = rows[np.abs(gaps[rows]).argmax()]
-    episode = force.episode[0, at]
-    rows = rows[force.episode[0, rows] == episode]
-    ticks, peak = view.grid[rows], int(np.searchsorted(rows, at))
-    z, date = force.z[0, rows] * np.sign(gaps[at]), view.text(ticks[peak])
-    scope = "Over the whole period, " if _n_alarms(view) > 1 else ""
-    if view.settings.restart and view.has_alarm()[0, episode]:
-        # Later rows are not measured from this line.
-        scope = f"Up to the alarm at {view.text(ticks[-1])}, "
-    if z[peak] <= _FAR or abs(gaps[at]) <= view.margins[0]:
-        size = _gap(view, gaps[at], episode)
-        return f"{scope}{y} was never further than {size}, at {date}.", False
-    recent = pd.Series(z).rolling(RECENT_ROWS, center=True).median().to_numpy()
-    size = _gap(view, gaps[at], episode, "it")
-    since = np.flatnonzero(z[:peak] <= _AT_LINE).max(initial=0)
-    left = int(ticks[since + np.argmax(z[since:] > _AWAY)])
-    if has_onset := bool(ticks[since] <= onset <= ticks[peak]):
-        left = onset
-    earlier = gaps[: rows[0]][np.isfinite(gaps[: rows[0]])][-1] / gaps[at] * z[peak]
-    words = "was furthest from its line"
-    if left == ticks[0] and min(earlier, *z[: peak + 1]) > 2 * _AT_LINE:
-        words = f"was off its line by {view.text(left)}, and furthest from it"
-    elif left < ticks[peak]:
-        words = f"left its line around {view.text(left)} and was furthest from it"
-    words += f" at {date}, {size}"
-    is_back = (np.abs(recent) <= _AT_LINE) & (np.abs(z) <= 2 * _AT_LINE)
-    if (back := _first(is_back, peak)) is not None:
-        is_lone = left == ticks[peak] and back == peak + 1
-        words += (
-            ", for that one row"
-            if is_lone
-            else f"; it was back by {view.text(ticks[back])}"
-        )
-        if (again := _first(np.abs(recent) > _FAR, back)) is not None:
-            words += f", and was far from it again by {view.text(ticks[again])}"
-    return f"{scope}{y} {words}.", has_onset
-
-
-def _first(mask: Bools, start: int) -> int | None:
-    later = np.flatnonzero(mask[start:])
-    return start + int(later[0]) if later.size else None
 
 
 def _present(view: View) -> str:
@@ -178,19 +125,18 @@ def _present(view: View) -> str:
         )
     if np.isnan(gap := view.numbers("last_gap")[0]):
         return ""
-    date, episode = (
-        view.text(view.ticks("monitoring_end")[0]),
-        episodes.latest(view)[1][0],
-    )
-    words = (
-        f"In the last row, {date}, {view.y_names()[0]} is {_gap(view, gap, episode)}"
-    )
+    end, episode = view.ticks("monitoring_end")[0], episodes.latest(view)[1][0]
+    y, has_more = view.y_names()[0], view.last_rows[0] > end
+    words = f"In the last row{' monitored' * bool(has_more)}, {view.text(end)}, {y} "
+    words += f"{'was' if has_more else 'is'} {_gap(view, gap, episode)}"
+    if has_more:
+        return f"{words}. Nothing here covers later rows."
     if episode and not view.lacks_episodes:
         since = view.text(view.by_episode("start")[0, episode])
         words += f". That line has been in force since {since}"
     if np.isfinite(first := view.numbers("first_line_gap")[0]) and first != gap:
-        line = "its first line" + " since the restart" * bool(view.alarmed()[0])
-        words += f"; {view.y_names()[0]} is {gap_text(first, line)}"
+        restart = " since the restart" * bool(view.has_alarm()[0, :episode].any())
+        words += f"; {y} is {gap_text(first, f'its first line{restart}')}"
     return f"{words}."
 
 

@@ -113,6 +113,9 @@ def facts_of_run(view: View, run: Any) -> dict[str, str]:
         facts["alarms in all"] = f"{len(dates)}: {latest}"
     if "alarm_probability" in run:
         facts["alarm probability"] = f"{run['alarm_probability']:.0%}"
+        if view.settings.renew:
+            which = "the first alarm's" if "alarm_time" in run else "the last"
+            facts["alarm probability"] += f" in {which} horizon"
         if "median_alarm_time" in run:
             facts["alarm probability"] += (
                 f", median date over seeds {label_text(run['median_alarm_time'])}"

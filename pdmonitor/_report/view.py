@@ -300,8 +300,21 @@ class View:
     def last_monitored(self) -> Ints:
         """The last tick that each run monitored; none is while it awaits a restart."""
         ends = self.ticks("monitoring_end")
+        return np.where(self.awaits_restart(), self.last_alarms, ends)
+
+    @cached_property
+    def last_alarms(self) -> Ints:
+        """The tick of each run's latest alarm, or `EARLIEST`."""
         alarms = np.where(self.has_alarm(), self.by_episode("alarm_time"), EARLIEST)
-        return np.where(self.awaits_restart(), alarms.max(axis=1), ends)
+        return np.asarray(alarms.max(axis=1))
+
+    @cached_property
+    def last_rows(self) -> Ints:
+        """The last tick of each run's data; without paths, that of any run."""
+        if "observed" not in self.ds or not self.has_paths:
+            return np.full(self.n_runs, self.grid[-1])
+        is_row = np.isfinite(self.flat("observed"))
+        return np.asarray(self.grid[::-1][is_row[:, ::-1].argmax(axis=1)])
 
     @cached_property
     def has_whole_paths(self) -> bool:

@@ -3,7 +3,7 @@
 from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.types import Floats
 from pdmonitor._core.inputs import SampleBlock
-from pdmonitor._numeric.regression import Regression, dot
+from pdmonitor._numeric.regression import Regression
 
 
 def require_rows(name: str, sample: SampleBlock, needed: int) -> None:
@@ -18,7 +18,7 @@ def require_rows(name: str, sample: SampleBlock, needed: int) -> None:
 
 def require_rank(name: str, fit: Regression, regressors: Floats) -> None:
     """Raise if any regressor of the fit is collinear with the others."""
-    if (fit.unexplained[:, :-1] <= 1e-26 * dot(regressors, regressors)).any():
+    if fit.is_collinear(regressors).any():
         raise SeriesError(
             f"The terms that {name} adds are collinear with the regressors, as when "
             "one is a pure trend or a lag of another. Drop that regressor.",

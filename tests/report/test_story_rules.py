@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from pdmonitor._report import caveats
+from pdmonitor._page.settings import reproducing_call
+from pdmonitor._report import caveats, largest_gap
 from pdmonitor._report.view import View
 from tests.helpers import prices
 from tests.report.test_reproducing import rerun
@@ -64,7 +65,10 @@ def test_an_onset_does_not_date_a_later_excursion():
     ds = run(df, **CALIBRATED)
     onset, text = ds.cointmon.diagnose(df)["onset"].item(), ds.cointmon.report(df)
     assert onset < 249
-    assert "left its line around 250 and was furthest from it at 251" in text
+    assert (
+        "y was off its line by 120, came back, left it again around 250, and was "
+        "furthest from it at 251"
+    ) in text
     assert f"it began around {onset}." in text
 
 
@@ -157,14 +161,14 @@ def test_dates_that_are_close_after_a_long_wait_get_no_note():
     ("spells", "dates"),
     [
         ([(250, 255, 5)], "from 250 to 254"),
-        ([(250, 254, 5)], None),
-        ([(250, 251, 10.5)], "at 250"),
-        ([(250, 251, 9.5)], None),
+        ([(250, 253, 5)], None),
+        ([(250, 260, 3.9)], None),
+        ([(250, 252, 6.5)], "from 250 to 251"),
+        ([(250, 251, 9.1)], "at 250"),
+        ([(250, 251, 8.8)], None),
         ([(220, 226, 5), (250, 255, -6), (280, 286, 5)], "from 250 to 254"),
-        # With this row the scale is about 1.3, and the calibration reaches 6 of it.
-        ([(40, 41, 8), (250, 256, 7)], None),
-        ([(40, 41, -8), (250, 256, -7)], None),
-        ([(40, 41, -8), (250, 256, 7)], "from 250 to 255"),
+        # A bad calibration row raises the scale to 1.3, and hides nothing more.
+        ([(40, 41, 8), (250, 256, 7)], "from 250 to 255"),
     ],
 )
 def test_which_excursion_without_an_alarm_is_noted(spells, dates):
@@ -186,3 +190,116 @@ def test_the_call_keeps_a_trend_that_auto_would_choose_otherwise():
     ds = run(df, calibration="auto", trend="c", draws=0)
     assert not ds.equals(run(df, calibration="auto", draws=0))
     assert rerun(ds, df).equals(ds)
+
+
+def test_the_largest_gap_is_not_played_down_by_a_later_wider_scale():
+    df = level((150, 153, [6, 7, 6]), (200, 300, 3 * NOISE), (350, 351, 10), n=400)
+    df.loc[100:149, "y"] = NOISE[:50]
+    text = told(df, draws=0, **RENEWED)
+    assert "in standard deviations, at 151, 7 above it (7.0 standard" in text
+    # Within the margin the widest gap is told, and not its milder deviations.
+    assert "never further than 10" in (text := told(df, draws=0, margin=20, **RENEWED))
+    assert re.search(r"never further than \S+ above its line, at 350\.", text)
+
+
+@pytest.mark.parametrize(
+    "spells",
+    [
+        [(120, 200, -15), (200, 300, 20)],
+        [(120, 300, 15), (200, 201, 0), (250, 251, 20)],
+    ],
+)
+def test_y_has_not_come_back_by_changing_sides_or_for_one_row(spells):
+    assert "y left its line around 120 and" in told(level(*spells), draws=0)
+
+
+def test_an_onset_long_after_the_departure_does_not_date_it():
+    view = View(run(level((120, 200, 6), (200, 300, 30), (250, 251, 31)), draws=0))
+    sentence, has_onset = largest_gap.told(view, 200)
+    assert ("around 120" in sentence, has_onset) == (True, False)
+    sentence, has_onset = largest_gap.told(view, 119)
+    assert ("around 119" in sentence, has_onset) == (True, True)
+
+
+@pytest.mark.parametrize("keep", ["paths", "summary"])
+def test_a_run_that_stopped_at_its_alarm_does_not_speak_of_later_rows(keep):
+    df = level((100, 600, np.tile(NOISE, 5)), n=600)
+    df.loc[100:, "y"] += np.where(df.index[100:] < 220, 0.1, 20)
+    df.loc[400:, "y"] += 0.1
+    call = CALIBRATED | RENEWED | {"keep": keep}
+    assert re.search(r"last row monitored, 299, y was .* later rows", told(df, **call))
+    whole = told(df[:300], **call)
+    assert "In the last row, 299, y is" in whole
+    assert "above its first line." in whole
+    assert "since the restart" not in whole
+    assert "first line since the restart" in told(df, restart=100, **call)
+
+
+def test_an_alarm_that_the_seed_made_does_not_dismiss_a_real_one():
+    df = level((100, 600, np.tile(NOISE, 5)), n=600)
+    df.loc[520:, "y"] += 30
+    ds = run(df, seed=range(30), draws=200, restart=100, **RENEWED)
+    alarms = ds.cointmon.alarms()
+    kinds = alarms.groupby("seed")["by_seed"].agg(list)
+    seed = kinds.index[kinds.map([True, False].__eq__)][0]
+    first, last = alarms.loc[alarms["seed"] == seed, "alarm_time"]
+    note = ds.sel(seed=seed).cointmon.summary()["note"].item()
+    assert f"The seed made the alarm at {first}, not the data. The first alarm" in note
+    table = ds.sel(seed=[seed]).cointmon.report()
+    assert "made some of these alarms" in table
+    assert re.search(rf"alarm +{first} .* 2 +{last} ", table)
+
+
+def test_a_near_alarm_in_an_earlier_horizon_is_not_forgotten():
+    df = level((100, 400, np.tile(NOISE, 3)), n=400)
+    df.loc[160:199, "y"] += np.resize([4.5, -4.5], 40)
+    ds = run(df, seed=range(10), **RENEWED)
+    quiet = ds.sel(seed=ds["seed"][~ds["alarmed"]][0])
+    share = quiet["alarm_probability"].sel(time=199).item()
+    assert quiet["final_alarm_probability"] < 0.1 < share
+    assert f"{share:.0%} of seeds alarm within one horizon" in quiet.cointmon.report()
+
+
+def test_one_noisy_last_row_is_no_drift():
+    df = level((100, 400, np.tile(NOISE, 3)), (399, 400, 3), n=400)
+    df.loc[200:299, "y"] += 0.3
+    assert "drift" not in told(df, margin=0.5, draws=0, **RENEWED)
+    df.loc[200:, "y"] += 1
+    assert "followed a drift" in told(df, margin=0.5, draws=0, **RENEWED)
+
+
+def test_the_tally_by_chance_counts_series_and_not_alarms():
+    panel = pd.concat({n: level(n=1100) for n in "abc"}, names=["s", "t"])
+    panel["y"] = np.resize(NOISE, len(panel))
+    ds = run(panel, by="s", **CALIBRATED | RENEWED)
+    assert f"about {3 * (1 - 0.95**10):.2g} would by chance" in ds.cointmon.report()
+
+
+def test_reports_name_an_alarm_that_revised_data_no_longer_support():
+    good = level((100, 300, np.tile(NOISE, 2)))
+    live = pm.calibrate(good[:100], "y", [], **CALIBRATED)
+    live.update(good[:130] + 9 * (good.index[:130] >= 110)[:, None])
+    live.update(good[:140], revisions="restate")
+    date, ds = live.alarms()["time"].item(), live.result()
+    words = f"The revised data no longer support the alarm announced at {date}."
+    assert ds.cointmon.report().splitlines()[3] == words
+    assert words in ds.cointmon._repr_html_()
+
+
+def test_a_finished_monitors_page_gives_its_newest_gap(tmp_path):
+    df = level((100, 130, NOISE[:30]), (140, 160, 12), n=160)
+    live = pm.calibrate(df[:100], "y", [], **CALIBRATED | {"horizon": 30})
+    live.update(df, revisions="keep")
+    live.result().cointmon.to_html(tmp_path / "page.html", status=live.status())
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "newest row, 159, which was not monitored, y is 12 above its line" in page
+    assert "While it was monitored, y was never further" in page
+
+
+def test_a_live_threshold_is_not_said_to_depend_on_the_rows():
+    df, call = prices(), {"boundary": "finite-sample", "draws": 0}
+    live = pm.calibrate(df[:100], "y", "x", **call)
+    live.update(df[100:])
+    assert "A rerun on more rows" in told(df, **call)
+    assert "A rerun on more rows" not in live.result().cointmon.report()
+    assert "the live one has no end" in reproducing_call(View(live.result()))

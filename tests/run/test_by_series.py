@@ -8,6 +8,8 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
+from pdmonitor._page.settings import reproducing_call
+from pdmonitor._report.view import View
 from tests.helpers import CALL, daily, make_panel, prices
 
 PANEL = CALL | {"by": "state", "time": "quarter", "method": "calibrated", "horizon": 60}
@@ -97,6 +99,7 @@ def test_a_live_monitor_keeps_entries_for_series_that_join(panel, tmp_path):
     with pytest.warns(pm.SkippedSeriesWarning, match="no entry for the series 'WA'"):
         live.update(make_panel(["WA"]))
     assert live.status().loc["WA", "needs_attention"]
+    assert "have no entry: 'WA'." in reproducing_call(View(live.result()))
     live.add_entries(margin={"WA": 1}, beta={"WA": 1.5})
     live.update(make_panel(["WA"]))
     assert live.status().loc["WA", "beta_a"] == 1.5
@@ -106,7 +109,14 @@ def test_a_dict_is_by_series_only_if_its_keys_say_so(panel):
     lower = {key.lower(): margin for key, margin in MARGINS.items()}
     assert "margin" not in pm.backtest(panel, **PANEL, margin=lower).dims
     numbered = make_panel([1, 2, 3])
-    assert pm.backtest(numbered, **PANEL, margin={1: 1, 5: 5}).sizes["margin"] == 2
+    for keys in ([1, 5], [1, 2], [1, 2, 3, 4]):
+        with pytest.warns(UserWarning, match="taken as a sweep"):
+            ds = pm.backtest(numbered, **PANEL, margin=dict.fromkeys(keys, 1))
+        assert ds.sizes["margin"] == len(keys)
+    assert (
+        "margin" not in pm.backtest(numbered, **PANEL, margin={1: 1, 2: 2, 3: 3}).dims
+    )
+    assert pm.backtest(numbered, **PANEL, margin={7: 1, 8: 2}).sizes["margin"] == 2
 
 
 def test_an_added_pair_brings_its_entries(wide, tmp_path):

@@ -421,3 +421,24 @@ def test_the_command_pools_and_shares_the_work(cli, panel):
         assert one == two
         assert ("panel_test" in json.loads(one[1])) == (command == "run")
     assert "--jobs must be" in cli(f"run {line} --jobs 0")[2]
+
+
+def test_a_series_with_collinear_regressors_has_no_slopes_of_its_own(panel):
+    is_copy = panel["state"] == "AK"
+    panel = panel.assign(b=panel["b"].mask(is_copy, 0.3 * panel["a"]))
+    ds = pm.backtest(panel, **PANEL | {"x": ["a", "b"]})
+    own = ds["own_beta"].to_pandas()
+    assert own.index[own.isna().any(axis=1)].tolist() == ["AK"]
+    assert f"own slopes are {own['a'].min():.3g} to" in ds.cointmon.report()
+
+
+@pytest.mark.filterwarnings("ignore::pdmonitor.SkippedPeriodsWarning")
+def test_a_slope_that_differs_by_series_is_said_to():
+    panel = make_panel([10, 20, 30])
+    is_typo = (panel["state"] == 10) & (panel["quarter"] == "1985Q1")
+    live = pm.calibrate(panel.assign(a=panel["a"] + 5000 * is_typo), **PANEL)
+    assert "It comes from 3 series, of which 10" in live.result().cointmon.report()
+    live.retire(30)
+    live.forget("1985Q1", 10)
+    assert "It comes for some series from 3" in live.result().cointmon.report()
+    assert str(live.controls()["series"].tolist()) == "[30, 10, None]"
