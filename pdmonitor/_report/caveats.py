@@ -127,7 +127,7 @@ CAVEATS = {
 def concerned(view: View, notes: Notes) -> dict[str, set[int]]:
     """Return the runs that each caveat concerns."""
     found = {rule: set(notes.get(rule, ())) for rule in CAVEATS}
-    only, some = seeds.only_by_seed(view), seeds.by_seed(view).any(axis=1)
+    only, some = seeds.only_by_seed(view), seeds.by_seed_alone(view).any(axis=1)
     found["made by seed"] = set(np.flatnonzero(only).tolist())
     found["some by seed"] = set(np.flatnonzero(some & ~only).tolist())
     found["seed"] -= found["made by seed"] | found["some by seed"]

@@ -11,6 +11,8 @@ from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
 
+FAR_OUT = 4.0  # standard deviations of its calibration, beyond which a gap is large
+
 
 def of_episodes(view: View, name: str, plain: str | None = None) -> Any:
     """Return a variable as (run, episode); without episodes, ``plain`` serves."""

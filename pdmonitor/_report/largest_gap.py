@@ -7,7 +7,8 @@ from pdmonitor._base.text import gap_text
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.corridor import RECENT_ROWS
 from pdmonitor._report import episodes
-from pdmonitor._report.notes import FAR_OUT, gap_words
+from pdmonitor._report.episodes import FAR_OUT
+from pdmonitor._report.notes import gap_words
 from pdmonitor._report.view import View
 
 # In standard deviations of the calibration. y is at its line within the first, and has
@@ -59,15 +60,15 @@ class _Course:
 
     def __init__(self, view: View, ticks: Ints, z: Floats, peak: int) -> None:
         self.text, self.ticks, self.size, self.peak = view.text, ticks, np.abs(z), peak
-        medians = pd.Series(z).rolling(RECENT_ROWS, center=True).median()
-        self.lasting = np.abs(medians.to_numpy())
-        self.is_at_line = (self.lasting <= _AT_LINE) & (self.size <= 2 * _AT_LINE)
+        medians = pd.Series(self.size).rolling(RECENT_ROWS, center=True).median()
+        self.lasting = np.minimum(medians.to_numpy(), self.size)
+        self.is_at_line = (medians.to_numpy() <= _AT_LINE) & (self.size <= 2 * _AT_LINE)
         self.since = np.flatnonzero(self.is_at_line[:peak]).max(initial=0)
 
     def departure(self, onset: int) -> tuple[int, bool]:
         """Return the tick at which y left its line, and whether it is ``onset``."""
         ticks, since = self.ticks, self.since
-        is_late = (self.lasting[since : np.searchsorted(ticks, onset)] > FAR_OUT).any()
+        is_late = (self.size[since : np.searchsorted(ticks, onset)] > FAR_OUT).any()
         if ticks[since] <= onset <= ticks[self.peak] and not is_late:
             return onset, True
         return int(ticks[since + np.argmax(self.size[since:] > _AWAY)]), False

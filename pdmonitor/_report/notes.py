@@ -11,11 +11,12 @@ import numpy as np
 
 from pdmonitor._base.errors import listing
 from pdmonitor._base.text import counted, gap_text, label_text
-from pdmonitor._base.types import Bools, Floats
+from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.filling import stretches
 from pdmonitor._report import choices, episodes
+from pdmonitor._report.episodes import FAR_OUT
 from pdmonitor._report.seeds import seed_notes
 from pdmonitor._report.sensitivity import corrected_rho
 from pdmonitor._report.view import View
@@ -32,7 +33,7 @@ _OVER_REJECTS = {
 }
 _FAR_TAIL = 0.005
 # In standard deviations of the calibration residuals.
-FAR_OUT, _VERY_LARGE = 4.0, 8.0
+_VERY_LARGE = 8.0
 _LEAST_SQUARES = 5 * FAR_OUT**2  # of an excursion: five rows just out, or fewer further
 _FINDS_MORE = "Use method='calibrated', which finds smaller breaks."
 
@@ -258,6 +259,7 @@ def excursions(view: View) -> dict[int, Excursion]:
             (z[a:b].max(), a, b)
             for a, b in stretches(z > FAR_OUT)
             if np.square(z[a:b]).sum() > _LEAST_SQUARES
+            and not _lasts_to_alarm(view, run, rows[b:], scales[run, rows[b - 1]])
         ]
         if large:
             _, a, b = max(large)
@@ -265,6 +267,15 @@ def excursions(view: View) -> dict[int, Excursion]:
             first, last = view.grid[rows[[a, b - 1]]].tolist()
             found[run] = Excursion(first, last, gaps[peak], scales[peak])
     return found
+
+
+def _lasts_to_alarm(view: View, run: int, later: Ints, scale: float) -> bool:
+    """Return whether a large gap goes on past a renewal, until an alarm."""
+    alarms = np.isin(view.grid[later], view.by_episode("alarm_time")[run])
+    if not alarms.any() or "gap" not in view.ds:
+        return False
+    gaps = view.flat("gap")[run, later[: alarms.argmax() + 1]]
+    return bool(np.median(np.abs(gaps)) > FAR_OUT * scale)
 
 
 def _excursion_notes(view: View, blind: dict[int, str]) -> dict[int, str]:

@@ -144,8 +144,7 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     style.legend_above(ax, entries)
 
     count = f"{view.alarmed().sum():,} of {view.ran().sum():,} alarm"
-    by_seed = seeds.only_by_seed(view) & (_median_alarm_ticks(view)[:, 0] == NEVER)
-    if by_seed.any():
+    if (by_seed := seeds.only_by_seed(view)).any():
         count += f", {by_seed.sum()} by the seed"
     lines = [f"{', '.join(filter(None, [view.relation(), name]))}: {count}"]
     if not verdict.refusal(view) and view.numbers("n_monitored").any():

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pdmonitor._base.errors import listing
-from pdmonitor._base.types import Bools, Floats
+from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._report import episodes
 from pdmonitor._report.view import View
 from pdmonitor.randomisers import GaussHermiteRandomiser
 from pdmonitor.randomisers._gauss_hermite import mean_step
@@ -65,9 +66,29 @@ def _on_noise_alone(view: View) -> Bools:
     return found
 
 
+def by_seed_alone(view: View) -> Bools:
+    """Return which of `by_seed` are not merely early: the data do not bear them out."""
+    gaps, scales = map(view.by_episode_or_run, ("gap_at_alarm", "residual_scale"))
+    is_real = np.abs(gaps) > episodes.FAR_OUT * scales
+    is_real |= _is_first(view) & (_medians(view) != NEVER)[:, None]
+    return np.asarray(by_seed(view) & ~is_real)
+
+
+def _is_first(view: View) -> Bools:
+    return np.asarray(
+        view.by_episode("alarm_time") == view.ticks("alarm_time")[:, None]
+    )
+
+
+def _medians(view: View) -> Ints:
+    if "median_alarm_time" not in view.ds:
+        return np.full(view.n_runs, NEVER)
+    return view.ticks("median_alarm_time")
+
+
 def only_by_seed(view: View) -> Bools:
-    """Return which runs have alarms, all of which the seed made."""
-    made = by_seed(view)
+    """Return which runs have alarms, all of which the seed alone made."""
+    made = by_seed_alone(view)
     return np.asarray(made.any(axis=1) & (made == view.has_alarm()).all(axis=1))
 
 
@@ -115,20 +136,18 @@ def wide_dates(view: View) -> dict[int, str]:
 
 def late_medians(view: View) -> dict[int, str]:
     """Return when half of seeds alarm, in runs whose first alarm the seed made."""
-    if "median_alarm_time" not in view.ds:
-        return {}
-    medians = view.ticks("median_alarm_time")
-    is_first = by_seed(view)[np.arange(view.n_runs), view.has_alarm().argmax(axis=1)]
+    medians, is_first = _medians(view), (by_seed(view) & _is_first(view)).any(axis=1)
     runs = np.flatnonzero(is_first & (medians != NEVER)).tolist()
     return {run: view.text(medians[run]) for run in runs}
 
 
 def seed_notes(view: View) -> dict[int, str]:
     """Say in which runs an alarm, its date or its absence depends on the seed."""
-    made, alarms = by_seed(view), view.by_episode("alarm_time")
+    made, alarms = by_seed_alone(view), view.by_episode("alarm_time")
     shares, wide, medians = unsure(view), wide_dates(view), late_medians(view)
     has_several, notes = view.has_alarm().sum(axis=1) > 1, {}
-    for run in sorted({*np.flatnonzero(made.any(axis=1)).tolist(), *shares, *wide}):
+    is_early = np.asarray(by_seed(view).any(axis=1))
+    for run in sorted({*np.flatnonzero(is_early).tolist(), *shares, *wide}):
         which, it, date, note = "this alarm", "It", "The date", ""
         if has_several[run]:
             dates = list(map(view.text, alarms[run, made[run]]))
@@ -143,5 +162,7 @@ def seed_notes(view: View) -> dict[int, str]:
             note += f"{medians[run]}."
         if made[run].any():
             note = f"The seed made {which}, not the data. {note}"
+        elif is_early[run]:
+            note = f"The seed made the alarm come early. {note}"
         notes[run] = note.strip()
     return notes

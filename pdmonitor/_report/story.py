@@ -46,6 +46,8 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
     if words := _DIAGNOSES.get(verdict.get("verdict"), ""):
         if is_dated and not has_onset:
             words += f"; it began around {view.text(onset)}"
+        if verdict["verdict"] == "passing excursion" and _is_far_now(view):
+            words += "; yet the gap from the monitor's line is large now"
         words = f"In hindsight{', for that alarm' * has_several}, {words}."
     sentences = [_alarm(view), _other_seeds(view), largest, _present(view), words]
     if has_several:  # keep what is said of the latest alarm together
@@ -58,6 +60,12 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
     is_weak &= episodes.latest(view)[1][0] == 0 or view.has_alarm()[0, 0]
     sentences.append(caveats.gravest(view, found, is_weak))
     return list(filter(None, sentences))
+
+
+def _is_far_now(view: View) -> bool:
+    scale = view.by_episode_or_run("residual_scale")[episodes.latest(view)][0]
+    is_far = abs(view.numbers("last_gap")[0]) > episodes.FAR_OUT * scale
+    return bool(is_far and not view.awaits_restart()[0])
 
 
 def _n_alarms(view: View) -> int:
@@ -75,7 +83,8 @@ def _alarm(view: View) -> str:
         return "The monitor signalled no break in this relationship."
     date, gap = view.text(view.ticks("alarm_time")[0]), view.numbers("gap_at_alarm")[0]
     episode = np.flatnonzero(view.has_alarm()[0]).max(initial=0)
-    by_seed = 0 if view.lacks_episodes else int(seeds.by_seed(view).sum())
+    made = view.by_episode("alarm_time")[seeds.by_seed_alone(view)]
+    by_seed = len(made) if count > 1 else view.ticks("alarm_time")[0] in made
     if by_seed == count > 1:
         return (
             f"There are {count} alarms, the first at {date}, but the monitor's own "
@@ -103,6 +112,11 @@ def _alarm(view: View) -> str:
 
 def _other_seeds(view: View) -> str:
     """Say how the verdict or its date would differ with other random numbers."""
+    if medians := seeds.late_medians(view):
+        return (
+            "The monitor's own random numbers made it come early. The data themselves "
+            f"raise an alarm by about {medians[0]}."
+        )
     if shares := seeds.unsure(view):
         return (
             "This verdict depends on the seed of the monitor's random numbers: "
@@ -113,8 +127,6 @@ def _other_seeds(view: View) -> str:
             "That date depends much on the monitor's random numbers: with others the "
             f"alarm mostly comes between {dates[0]}."
         )
-    if medians := seeds.late_medians(view):
-        return f"The data themselves raise an alarm by about {medians[0]}."
     return ""
 
 
@@ -123,7 +135,7 @@ def _present(view: View) -> str:
         return (
             "It is not being monitored now, and waits for enough rows to start again."
         )
-    if np.isnan(gap := view.numbers("last_gap")[0]):
+    if np.isnan(gap := view.numbers("last_gap")[0]) or view.lacks_episodes:
         return ""
     end, episode = view.ticks("monitoring_end")[0], episodes.latest(view)[1][0]
     y, has_more = view.y_names()[0], view.last_rows[0] > end
@@ -131,7 +143,7 @@ def _present(view: View) -> str:
     words += f"{'was' if has_more else 'is'} {_gap(view, gap, episode)}"
     if has_more:
         return f"{words}. Nothing here covers later rows."
-    if episode and not view.lacks_episodes:
+    if episode:
         since = view.text(view.by_episode("start")[0, episode])
         words += f". That line has been in force since {since}"
     if np.isfinite(first := view.numbers("first_line_gap")[0]) and first != gap:

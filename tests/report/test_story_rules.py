@@ -8,7 +8,8 @@ import pytest
 
 import pdmonitor as pm
 from pdmonitor._page.settings import reproducing_call
-from pdmonitor._report import caveats, largest_gap
+from pdmonitor._report import caveats, largest_gap, story
+from pdmonitor._report.summary import summary_and_notes
 from pdmonitor._report.view import View
 from tests.helpers import prices
 from tests.report.test_reproducing import rerun
@@ -303,3 +304,46 @@ def test_a_live_threshold_is_not_said_to_depend_on_the_rows():
     assert "A rerun on more rows" in told(df, **call)
     assert "A rerun on more rows" not in live.result().cointmon.report()
     assert "the live one has no end" in reproducing_call(View(live.result()))
+
+
+@pytest.mark.parametrize("draws", [0, 200])
+def test_an_early_alarm_on_a_real_break_is_not_dismissed(draws):
+    ds = run(prices(shift=10, n=300, at=200), seed=range(60), draws=draws)
+    alarms = ds.cointmon.alarms()
+    seed = alarms.query("by_seed and alarm_time >= 200")["seed"].iloc[0]
+    text = ds.sel(seed=seed).cointmon.report()
+    assert "The monitor signalled a break" in text
+    assert "The seed made the alarm come early." in text
+    assert "not the data" not in text + ds.sel(seed=[seed]).cointmon.report()
+
+
+def test_a_selection_of_episodes_keeps_the_seeds_warning_and_tells_of_no_last_row():
+    ds = run(level((100, 300, np.tile(NOISE, 2))), seed=range(40), **RENEWED)
+    alarm = ds.cointmon.alarms().query("episode == 2").iloc[0]
+    text = ds.sel(seed=alarm["seed"], episode=2).cointmon.report()
+    assert "no evidence of a break" in text
+    assert "last row" not in text
+
+
+def test_a_gap_that_alarms_just_after_a_renewal_was_not_missed():
+    df = level((100, 300, np.tile(NOISE, 2)))
+    df.loc[198:, "y"] += 10
+    text = told(df, **CALIBRATED | RENEWED)
+    assert re.search(r"ALARM at 20\d", text)
+    assert "No alarm came" not in text
+    df.loc[200:260, "y"] -= 10
+    assert "large gap from 198 to 199" in told(df, **CALIBRATED | RENEWED)
+
+
+def test_a_gap_that_swings_widely_is_not_back_at_its_line():
+    text = told(level((150, 300, np.resize([8, -9, 0, 8, -8], 150))), draws=0)
+    assert "left its line around 150" in text
+    assert "back" not in text
+
+
+def test_a_passing_excursion_is_not_told_as_if_y_were_back():
+    view = View(run(level((150, 300, 9)), draws=0))
+    diagnosis = pd.DataFrame({"verdict": ["passing excursion"], "onset": [150]})
+    found = summary_and_notes(view)[1]
+    sentences = story.of_one_run(view, found, story.Hindsight(None, diagnosis))
+    assert "yet the gap from the monitor's line is large now" in " ".join(sentences)
