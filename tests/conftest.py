@@ -1,3 +1,6 @@
+import compileall
+import os
+
 import matplotlib
 import pandas as pd
 import pytest
@@ -7,6 +10,13 @@ from pdmonitor._cli.main import main
 from tests.helpers import make_frame, make_panel, shared_path
 
 matplotlib.use("Agg")
+
+
+def pytest_configure(config):
+    """Spare the workers, and the many commands that tests start, some wasted time."""
+    if not hasattr(config, "workerinput"):
+        os.environ.setdefault("OMP_NUM_THREADS", "1")  # each core has a worker
+        compileall.compile_dir(pm.__path__[0], quiet=2)
 
 
 @pytest.fixture(autouse=True)
