@@ -73,7 +73,8 @@ def covers(seed, cell):
 def coverage(arguments, pool):
     """Print the share of panels whose interval holds the true slope, or their mean."""
     table = {}
-    for cell in [(r, c, n) for n in (50, 4) for r in (0.5, 0.9) for c in STABLE + HARD]:
+    sizes = arguments.series or [50, 4]
+    for cell in [(r, c, n) for n in sizes for r in (0.5, 0.9) for c in STABLE + HARD]:
         one = functools.partial(covers, cell=cell)
         table[cell] = np.mean(list(pool.map(one, seeds(arguments), chunksize=20)))
     table = pd.Series(table).rename_axis(["rho", "case", "series"])
@@ -94,7 +95,8 @@ def share_alarming(seed, cell):
 def slopes(arguments, pool):
     """Print the share of series that alarm, and its standard error over panels."""
     cells = [(rho, case) for case in STABLE for rho in (0.5, 0.9)] + [(0.9, "break")]
-    cells = [(*cell, beta, 50) for cell in cells for beta in (None, "pooled")]
+    sizes = arguments.series or [50]
+    cells = [(*cell, b, n) for n in sizes for cell in cells for b in (None, "pooled")]
     table = {}
     for cell in [*cells, (0.9, "stable", "pooled", 4)]:
         one = functools.partial(share_alarming, cell=cell)
@@ -151,7 +153,7 @@ def one_verdict(seed, cell):
 def verdict(arguments, pool):
     """Print the panel test's rates, in stable panels and where a fifth shift."""
     table = {}
-    for n_series in arguments.series:
+    for n_series in arguments.series or [20, 200]:
         for cell in [(n_series, s, b) for s in (0.5, 0.9, "real") for b in (0, 0.2)]:
             one = functools.partial(one_verdict, cell=cell)
             table[cell] = pd.DataFrame(pool.map(one, seeds(arguments))).mean()
@@ -206,7 +208,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="+", choices=studies)
     parser.add_argument("--panels", type=int, default=100)
-    parser.add_argument("--series", type=int, nargs="+", default=[20, 200])
+    parser.add_argument("--series", type=int, nargs="+", help="a panel's sizes")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--states", help="a long table: state, quarter, ph, income")
