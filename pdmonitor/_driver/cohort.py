@@ -78,6 +78,12 @@ class Cohort:
             aside |= (first <= ticks) & (ticks <= last)
         return aside
 
+    def all_aside(self, ignored: Bools | None) -> Bools | None:
+        """Join the rows that are not used with those that an estimator ignored."""
+        if self.aside is None or ignored is None:
+            return ignored if self.aside is None else self.aside
+        return self.aside | ignored
+
     def seasons(self, rule: Seasons, rows: Rows, step: int, n: int) -> Ints:
         """Return the season of each of the n rows after ``step``."""
         numbers = self.start[:, None] + step + np.arange(n)

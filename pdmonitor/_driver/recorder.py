@@ -99,9 +99,8 @@ class Recorder:
         if aside is not None and fresh is not None:
             aside = aside & fresh
         if cohort.aside is not None:
-            aside = cohort.aside if aside is None else aside | cohort.aside
             self._write("excluded", cells, True, cohort.aside)
-        self._set_aside(cells, cohort, aside, None)
+        self._set_aside(cells, cohort, cohort.all_aside(aside), None)
 
     def _rare_seasons(
         self, cohort: Cohort, rows: Rows, step: int, n: int, counts: Ints | None = None

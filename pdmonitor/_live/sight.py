@@ -80,7 +80,7 @@ def measure(
 def _sights(state: LiveState, opened: Opened) -> list[Sight]:
     """Return what each member's sight would be if this were its first calibration."""
     cohort, (fit,), model = opened.cohort, opened.fits, state.fleet.model
-    p = len(state.plan.variables) - 1
+    p, aside = len(state.plan.variables) - 1, cohort.all_aside(fit.set_aside)
     columns = Figures(
         m=cohort.m,
         horizon=cohort.horizon or cohort.m,
@@ -91,7 +91,7 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
         residual_scale=fit.residual_scale,
         critical_value=fit.critical_value,
         pooled_line_se=0 if fit.pooled_line_se is None else fit.pooled_line_se,
-        n_set_aside=0 if fit.set_aside is None else fit.set_aside.sum(axis=1),
+        n_set_aside=0 if aside is None else aside.sum(axis=1),
         margin=np.array([state.corridor(n).margin for n in cohort.series]),
     )
     table = np.array(np.broadcast_arrays(*columns), dtype=float)

@@ -166,14 +166,21 @@ def test_the_costlier_spell_is_set_aside_if_there_is_room_for_one():
 
 @pytest.mark.parametrize(
     "options",
-    [{"beta": "pooled"}, {"exclude": ["60..89"]}, {"margin": {0: 0.1, 1: 8}}],
+    [
+        {},
+        {"beta": "pooled"},
+        {"exclude": ["60..89"]},
+        {"calibration": "auto"},
+        {"margin": {0: 0.1, 1: 8}},
+    ],
 )
 def test_a_live_monitor_gives_the_backtests_detectable_shift(options):
     df, call = panel_of([0, 0]), CALL | {"method": "calibrated", "horizon": 100}
+    df.loc[[(1, 20), (1, 45)], "y"] += 25
     live = pm.calibrate(df, **call, **options)
     summary = pm.backtest(df, **call, **options).cointmon.summary()
     np.testing.assert_allclose(
-        live.status()["detectable_shift"], summary["detectable_shift"], rtol=0.01
+        live.status()["detectable_shift"], summary["detectable_shift"], rtol=1e-9
     )
 
 
