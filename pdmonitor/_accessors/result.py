@@ -386,7 +386,9 @@ class ResultAccessor:
         DataFrame
             One row an alarm, earliest first, with the gap and other paths at that date.
             Every episode's alarm is listed. ``by_seed`` marks one that is due to the
-            random draws, in that hardly any other seed had alarmed by then.
+            random draws: hardly any other seed had alarmed in that episode, and the gap
+            was within 2.5 standard deviations. Under ``restart`` without ``renew``,
+            ``alarm_probability`` is the share of seeds with any alarm so far.
 
         Examples
         --------

@@ -127,9 +127,10 @@ CAVEATS = {
 def concerned(view: View, notes: Notes) -> dict[str, set[int]]:
     """Return the runs that each caveat concerns."""
     found = {rule: set(notes.get(rule, ())) for rule in CAVEATS}
-    only, some = seeds.only_by_seed(view), seeds.by_seed_alone(view).any(axis=1)
-    found["made by seed"] = set(np.flatnonzero(only).tolist())
-    found["some by seed"] = set(np.flatnonzero(some & ~only).tolist())
+    made = seeds.by_seed(view)
+    some = made.any(axis=1) & (made != view.has_alarm()).any(axis=1)
+    found["made by seed"] = set(np.flatnonzero(seeds.only_by_seed(view)).tolist())
+    found["some by seed"] = set(np.flatnonzero(some).tolist())
     found["seed"] -= found["made by seed"] | found["some by seed"]
     return found
 

@@ -52,6 +52,9 @@ def told(view: View, onset: int) -> tuple[str, bool]:
     unit = ", in standard deviations," if at != widest else ""
     words = f"{course.leaving(left, before)}{unit} at {date}, "
     words += gap_words(gaps[at], scale, "it") + course.coming_back(left)
+    if (earlier := far[far < rows[0]]).size:
+        date = view.text(view.grid[earlier[np.abs(z[earlier]).argmax()]])
+        words += f". It had also been far from an earlier line, at {date}"
     return f"{scope}{y} {words}.", has_onset
 
 

@@ -246,6 +246,7 @@ def excursions(view: View) -> dict[int, Excursion]:
     if not (view.has_paths and is_quiet.any()):
         return {}
     force, found = episodes.in_force(view), {}
+    will_alarm = force.of(view.has_alarm())
     scales = force.of(view.by_episode_or_run("residual_scale"))
     gaps = view.flat("gap" if "gap" in view.ds else "residual")
     sizes = np.where(force.is_monitored & force.of(is_quiet), np.abs(gaps) / scales, 0)
@@ -259,7 +260,7 @@ def excursions(view: View) -> dict[int, Excursion]:
             (z[a:b].max(), a, b)
             for a, b in stretches(z > FAR_OUT)
             if np.square(z[a:b]).sum() > _LEAST_SQUARES
-            and not _lasts_to_alarm(view, run, rows[b:], scales[run, rows[b - 1]])
+            and not _goes_on(view, run, rows[b:], scales[run, rows[b - 1]], will_alarm)
         ]
         if large:
             _, a, b = max(large)
@@ -269,13 +270,16 @@ def excursions(view: View) -> dict[int, Excursion]:
     return found
 
 
-def _lasts_to_alarm(view: View, run: int, later: Ints, scale: float) -> bool:
-    """Return whether a large gap goes on past a renewal, until an alarm."""
+def _goes_on(
+    view: View, run: int, later: Ints, scale: float, will_alarm: Bools
+) -> bool:
+    """Return whether a large gap goes on past a renewal, and an alarm follows."""
     alarms = np.isin(view.grid[later], view.by_episode("alarm_time")[run])
     if not alarms.any() or "gap" not in view.ds:
         return False
-    gaps = view.flat("gap")[run, later[: alarms.argmax() + 1]]
-    return bool(np.median(np.abs(gaps)) > FAR_OUT * scale)
+    z = np.abs(view.flat("gap")[run, later[: alarms.argmax() + 1]]) / scale
+    goes_into_episode = will_alarm[run, later[0]] and z[0] > FAR_OUT
+    return bool(goes_into_episode or np.median(z) > FAR_OUT)
 
 
 def _excursion_notes(view: View, blind: dict[int, str]) -> dict[int, str]:

@@ -165,13 +165,6 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     style.title(ax, lines)
 
 
-def _median_alarm_ticks(view: View) -> Ints:
-    """Return the (run, episode) date by which half of all seeds had alarmed."""
-    if "median_alarm_time" not in view.ds or "episode" in view.ds.coords:
-        return np.full(view.has_alarm().shape, NEVER)
-    return view.ticks("median_alarm_time")[:, None]
-
-
 def _mark_rows(ax: Axes, view: View, order: Ints) -> dict[str, Line2D]:
     """Mark dates on the rows of a small map; return the legend's entries."""
     left = np.full(view.n_runs, NEVER)
@@ -215,7 +208,7 @@ def _colours(view: View, runs: Ints, positions: Ints) -> Floats:
     # An alarm that the seed made becomes a real one once most seeds agree.
     by_seed, gaps = seeds.by_seed(view), view.by_episode_or_run("gap_at_alarm")
     real_from = np.where(
-        by_seed[runs], view.positions(_median_alarm_ticks(view)[runs]), alarms
+        by_seed[runs], view.positions(seeds.confirmed(view)[runs]), alarms
     )
     gaps = np.where(by_seed, view.numbers("last_gap")[:, None], gaps)
     below = (gaps < 0) & ~view.is_reverse[:, None]

@@ -1,9 +1,12 @@
 """How much a randomised run's verdict depends on its seed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools, Floats, Ints
+from pdmonitor._core.corridor import RECENT_ROWS
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import episodes
 from pdmonitor._report.view import View
@@ -16,6 +19,8 @@ _FIRM_ALARM = 0.95
 _FIRM_SILENCE = 0.1
 # Without draws: the least share of the way to the boundary that the data must supply.
 _DATA_SHARE = 0.25
+# In standard deviations. An alarm at a larger gap is not put down to the seed.
+_ORDINARY_GAP = 2.5
 # The alarms of these shares of seeds lie far apart if the rows between them are this
 # share of those monitored by then, and at least this many.
 _MOST_SEEDS, _WIDE, _FEWEST_APART = (0.1, 0.9), 0.1, 5
@@ -28,67 +33,66 @@ def _tolerated(view: View) -> Floats:
 
 
 def by_seed(view: View) -> Bools:
+    """Return which (run, episode) alarms few seeds had yet, at an ordinary gap.
+
+    Only rows up to the alarm count, so later data never change the answer.
+    """
+    gaps, scales = map(view.by_episode_or_run, ("gap_at_alarm", "residual_scale"))
+    return np.asarray(_is_rare(view) & ~(np.abs(gaps) > _ORDINARY_GAP * scales))
+
+
+def _is_rare(view: View) -> Bools:
     """Return which (run, episode) alarms came when hardly any other seed had one."""
-    alarms = view.by_episode("alarm_time")
-    recorded = [
-        n
-        for n in ("episode_probability_at_alarm", "probability_at_alarm")
-        if n in view.ds
-    ]
-    if not recorded:
-        return _on_noise_alone(view)
-    share = view.flat(recorded[0]).reshape(alarms.shape)
-    return np.asarray((alarms != NEVER) & (share <= _tolerated(view)[:, None]))
+    found = view.has_alarm()
+    for name in ("episode_probability_at_alarm", "probability_at_alarm"):
+        if name in view.ds:
+            share = view.flat(name).reshape(found.shape)
+            return np.asarray(found & (share <= _tolerated(view)[:, None]))
+    is_rare, alarms = np.zeros_like(found), view.by_episode("alarm_time")
+    for at, rows, way in _expected(view, found, alarms):
+        is_rare[at] = view.grid[rows[-1]] == alarms[at] and way[-1] < _DATA_SHARE
+    return is_rare
 
 
-def _on_noise_alone(view: View) -> Bools:
-    """Estimate `by_seed` without draws, from the detector's expected path."""
-    alarms, starts = (
-        view.positions(view.by_episode(n)) for n in ("alarm_time", "start")
-    )
-    found = np.zeros(alarms.shape, dtype=bool)
-    m = view.flat("episode_m" if "episode_m" in view.ds else "m").reshape(
-        view.n_runs, -1
-    )
+def _expected(
+    view: View, wanted: Bools, until: Ints
+) -> Iterator[tuple[tuple[int, int], Ints, Floats]]:
+    """Yield some episodes, their rows, and the expected detector over the boundary."""
     if not view.has_paths:
-        return found
+        return
+    starts = view.by_episode("start")
+    m = np.broadcast_to(episodes.of_episodes(view, "m"), starts.shape)
     for runs, components in view.pipelines:
         if isinstance(randomiser := components["randomiser"], GaussHermiteRandomiser):
-            for n, episode in np.argwhere(alarms[runs] < len(view.grid)).tolist():
-                run, at = runs[n], alarms[runs[n], episode]
-                psi = view.flat("statistic")[run, starts[run, episode] : at + 1]
-                expected = np.nansum(
-                    mean_step(randomiser, psi, m[run, episode % m.shape[1]])
-                )
-                found[run, episode] = (
-                    expected < _DATA_SHARE * view.flat("boundary")[run, at]
-                )
+            for n, episode in np.argwhere(wanted[runs]).tolist():
+                run, at = runs[n], (runs[n], episode)
+                psi, boundary = (view.flat(v)[run] for v in ("statistic", "boundary"))
+                is_own = (starts[at] <= view.grid) & (view.grid <= until[at])
+                if (rows := np.flatnonzero(is_own & ~np.isnan(psi))).size:
+                    detector = mean_step(randomiser, psi[rows], m[at]).cumsum()
+                    yield at, rows, detector / boundary[rows]
+
+
+def confirmed(view: View) -> Ints:
+    """Return by (run, episode) when half of seeds alarm, after a rare first alarm."""
+    is_first = view.by_episode("alarm_time") == view.ticks("alarm_time")[:, None]
+    wanted = _is_rare(view) & is_first
+    if "median_alarm_time" in view.ds:
+        return np.where(wanted, view.ticks("median_alarm_time")[:, None], NEVER)
+    found = np.full(wanted.shape, NEVER)
+    ends = view.calendar.ticks_from(episodes.of_episodes(view, "end", "monitoring_end"))
+    for at, rows, way in _expected(view, wanted, ends):
+        crossed = way >= 1
+        if corridor := view.corridors[at[0]]:
+            gaps = np.pad(view.flat("gap")[at[0], rows], (RECENT_ROWS - 1, 0))
+            crossed &= corridor.is_outside(gaps[None])[0]
+        found[at] = view.grid[rows[crossed]].min(initial=NEVER)
     return found
 
 
-def by_seed_alone(view: View) -> Bools:
-    """Return which of `by_seed` are not merely early: the data do not bear them out."""
-    gaps, scales = map(view.by_episode_or_run, ("gap_at_alarm", "residual_scale"))
-    is_real = np.abs(gaps) > episodes.FAR_OUT * scales
-    is_real |= _is_first(view) & (_medians(view) != NEVER)[:, None]
-    return np.asarray(by_seed(view) & ~is_real)
-
-
-def _is_first(view: View) -> Bools:
-    return np.asarray(
-        view.by_episode("alarm_time") == view.ticks("alarm_time")[:, None]
-    )
-
-
-def _medians(view: View) -> Ints:
-    if "median_alarm_time" not in view.ds:
-        return np.full(view.n_runs, NEVER)
-    return view.ticks("median_alarm_time")
-
-
 def only_by_seed(view: View) -> Bools:
-    """Return which runs have alarms, all of which the seed alone made."""
-    made = by_seed_alone(view)
+    """Return which runs have alarms by the seed, and none that the data raise."""
+    made = by_seed(view) & (confirmed(view) == NEVER)
     return np.asarray(made.any(axis=1) & (made == view.has_alarm()).all(axis=1))
 
 
@@ -135,23 +139,19 @@ def wide_dates(view: View) -> dict[int, str]:
 
 
 def late_medians(view: View) -> dict[int, str]:
-    """Return when half of seeds alarm, in runs whose first alarm the seed made."""
-    medians, is_first = _medians(view), (by_seed(view) & _is_first(view)).any(axis=1)
-    runs = np.flatnonzero(is_first & (medians != NEVER)).tolist()
-    return {run: view.text(medians[run]) for run in runs}
+    """Return the dates of `confirmed` by run."""
+    ticks = confirmed(view).min(axis=1)
+    return {n: view.text(ticks[n]) for n in np.flatnonzero(ticks != NEVER).tolist()}
 
 
 def seed_notes(view: View) -> dict[int, str]:
     """Say in which runs an alarm, its date or its absence depends on the seed."""
-    made, alarms = by_seed_alone(view), view.by_episode("alarm_time")
+    made, is_rare, alarms = by_seed(view), _is_rare(view), view.by_episode("alarm_time")
     shares, wide, medians = unsure(view), wide_dates(view), late_medians(view)
     has_several, notes = view.has_alarm().sum(axis=1) > 1, {}
-    is_early = np.asarray(by_seed(view).any(axis=1))
-    for run in sorted({*np.flatnonzero(is_early).tolist(), *shares, *wide}):
-        which, it, date, note = "this alarm", "It", "The date", ""
+    for run in sorted({*np.flatnonzero(is_rare.any(axis=1)).tolist(), *shares, *wide}):
+        it, date, note = "It", "The date", ""
         if has_several[run]:
-            dates = list(map(view.text, alarms[run, made[run]]))
-            which = f"the alarm{'s' * (len(dates) > 1)} at {listing(dates, 3)}"
             it, date = "The first alarm", "The first alarm's date"
         if run in shares:
             note = f"{it} depends on the seed: {shares[run]}."
@@ -160,9 +160,16 @@ def seed_notes(view: View) -> dict[int, str]:
         elif run in medians:
             note = f"{date} depends on the seed: half of seeds alarm only by "
             note += f"{medians[run]}."
-        if made[run].any():
-            note = f"The seed made {which}, not the data. {note}"
-        elif is_early[run]:
-            note = f"The seed made the alarm come early. {note}"
+        for own, words in (
+            (
+                is_rare[run] & ~made[run],
+                "Few other seeds had alarmed by the time of {}.",
+            ),
+            (made[run], "The seed made {}, not the data."),
+        ):
+            if dates := list(map(view.text, alarms[run, own])):
+                which = f"the alarm{'s' * (len(dates) > 1)} at {listing(dates, 3)}"
+                which = which if has_several[run] else "this alarm"
+                note = f"{words.format(which)} {note}"
         notes[run] = note.strip()
     return notes

@@ -51,7 +51,9 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
         words = f"In hindsight{', for that alarm' * has_several}, {words}."
     sentences = [_alarm(view), _other_seeds(view), largest, _present(view), words]
     if has_several:  # keep what is said of the latest alarm together
-        sentences = [_alarm(view), words, largest, _present(view)]
+        is_chance = (seeds.by_seed(view) == view.has_alarm()).all()
+        later = _data_alarm(view) if is_chance else ""
+        sentences = [_alarm(view), later, words, largest, _present(view)]
     sentences.insert(1, found["withdrawn"].get(0, ""))
     is_weak = panel_lines.not_cointegrated(view)[0]
     if check is not None:
@@ -83,7 +85,7 @@ def _alarm(view: View) -> str:
         return "The monitor signalled no break in this relationship."
     date, gap = view.text(view.ticks("alarm_time")[0]), view.numbers("gap_at_alarm")[0]
     episode = np.flatnonzero(view.has_alarm()[0]).max(initial=0)
-    made = view.by_episode("alarm_time")[seeds.by_seed_alone(view)]
+    made = view.by_episode("alarm_time")[seeds.by_seed(view)]
     by_seed = len(made) if count > 1 else view.ticks("alarm_time")[0] in made
     if by_seed == count > 1:
         return (
@@ -110,13 +112,17 @@ def _alarm(view: View) -> str:
     return f"{words}."
 
 
+def _data_alarm(view: View) -> str:
+    """Say when the data raise an alarm, if this run's came well before."""
+    date = seeds.late_medians(view).get(0)
+    return f"The data themselves raise an alarm by about {date}." if date else ""
+
+
 def _other_seeds(view: View) -> str:
     """Say how the verdict or its date would differ with other random numbers."""
-    if medians := seeds.late_medians(view):
-        return (
-            "The monitor's own random numbers made it come early. The data themselves "
-            f"raise an alarm by about {medians[0]}."
-        )
+    if words := _data_alarm(view):
+        early = "The monitor's own random numbers made it come early. "
+        return words if seeds.by_seed(view).any() else early + words
     if shares := seeds.unsure(view):
         return (
             "This verdict depends on the seed of the monitor's random numbers: "

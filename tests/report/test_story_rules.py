@@ -306,15 +306,68 @@ def test_a_live_threshold_is_not_said_to_depend_on_the_rows():
     assert "the live one has no end" in reproducing_call(View(live.result()))
 
 
+def earliest(ds):
+    return ds.isel(seed=ds["alarm_time"].fillna(np.inf).values.argmin())
+
+
 @pytest.mark.parametrize("draws", [0, 200])
-def test_an_early_alarm_on_a_real_break_is_not_dismissed(draws):
-    ds = run(prices(shift=10, n=300, at=200), seed=range(60), draws=draws)
-    alarms = ds.cointmon.alarms()
-    seed = alarms.query("by_seed and alarm_time >= 200")["seed"].iloc[0]
-    text = ds.sel(seed=seed).cointmon.report()
+def test_an_early_alarm_on_a_real_break_is_dismissed_nowhere(draws):
+    df = level((100, 300, 3.5 + 0.1 * np.tile(NOISE, 2)))
+    ds = earliest(run(df, seed=range(60), draws=draws))
+    text = ds.cointmon.report(df)
     assert "The monitor signalled a break" in text
-    assert "The seed made the alarm come early." in text
-    assert "not the data" not in text + ds.sel(seed=[seed]).cointmon.report()
+    assert "random numbers made it come early" in text
+    assert "Few other seeds had alarmed" in text
+    assert "not the data" not in text
+    assert not ds.cointmon.alarms()["by_seed"].item()
+    assert ds.cointmon.diagnose(df)["verdict"].item() != "made by the seed"
+
+
+@pytest.mark.parametrize("keep", ["paths", "summary"])
+@pytest.mark.parametrize(("gap", "by_seed"), [(2.4, True), (2.6, False), (-2.6, False)])
+def test_only_an_alarm_at_an_ordinary_gap_is_put_down_to_the_seed(gap, by_seed, keep):
+    ds = run(level((100, 110, gap)), seed=range(200), draws=200, keep=keep)
+    first = ds.cointmon.alarms().query("alarm_time < 110")
+    assert set(first["by_seed"]) == {by_seed}
+
+
+def test_an_early_alarm_after_a_restart_is_not_dismissed():
+    df = level((100, 101, 50), (101, 201, NOISE), (201, 300, 3.5))
+    alarms = run(df, seed=range(60), restart=100, horizon=200).cointmon.alarms()
+    second = alarms.query("episode == 2")
+    assert len(second) >= 50
+    assert not second["by_seed"].any()
+
+
+@pytest.mark.parametrize("draws", [0, 500])
+def test_a_later_break_does_not_turn_a_chance_alarm_into_evidence(draws):
+    df = level((100, 300, np.tile(NOISE, 2)))
+    df.loc[230:, "y"] += 10
+    every = run(df, seed=range(200), draws=0, horizon=200)
+    seed = earliest(every)["seed"].item()
+    call = {"seed": seed, "draws": draws, "horizon": 200}
+    before, after = told(df[:200], **call), told(df, **call)
+    assert "so it is no evidence of a break" in before
+    assert "so it is no evidence of a break" in after
+    assert "The data themselves" not in before
+    assert "come early" not in after
+    date = re.search(r"data themselves raise an alarm by about (\d+)", after)[1]
+    assert abs(int(date) - every["alarm_time"].median()) <= 2
+    table = told(df, **call | {"seed": [seed]})
+    assert "depends on the monitor's random numbers" in table
+    assert "numbers made" not in table
+
+
+def test_without_draws_the_data_raise_no_alarm_inside_the_margin():
+    df = level((100, 110, 2), (150, 300, 8))
+    call = {"draws": 0, "margin": 1, "horizon": 200}
+    ds = run(df, seed=range(200), direction="above", **call)
+    seed = earliest(ds)["seed"].item()
+    assert "The data themselves" in told(df, seed=seed, direction="above", **call)
+    df.loc[150:, "y"] = -8
+    text = told(df, seed=seed, direction="above", **call)
+    assert "no evidence of a break" in text
+    assert "The data themselves" not in text
 
 
 def test_a_selection_of_episodes_keeps_the_seeds_warning_and_tells_of_no_last_row():
@@ -333,6 +386,20 @@ def test_a_gap_that_alarms_just_after_a_renewal_was_not_missed():
     assert "No alarm came" not in text
     df.loc[200:260, "y"] -= 10
     assert "large gap from 198 to 199" in told(df, **CALIBRATED | RENEWED)
+
+
+def test_a_gap_across_a_renewal_was_not_missed_if_its_alarm_comes_late():
+    df = level((100, 300, np.tile(NOISE, 2)), (197, 204, 6))
+    ds = run(df, method="wagner-wied", **RENEWED)
+    assert 220 < ds["alarm_time"] < 300
+    assert "No alarm came" not in ds.cointmon.report()
+
+
+def test_a_large_gap_from_an_earlier_line_is_named():
+    df = level((100, 400, np.tile(NOISE, 3)), (350, 353, 12), n=400)
+    assert "earlier line" not in told(df, draws=0, **RENEWED)
+    df.loc[120:122, "y"] = [5, -7, 6]
+    assert "far from an earlier line, at 121." in told(df, draws=0, **RENEWED)
 
 
 def test_a_gap_that_swings_widely_is_not_back_at_its_line():
