@@ -99,7 +99,7 @@ class Monitored:
     def _by_own_regressor(self, name: str, run: int) -> Floats:
         """Return a per-regressor variable for a run's own x, in their order."""
         view = self.view
-        labels = map(str, np.atleast_1d(view.ds["regressor"]))
+        labels = map(str, view.regressors)
         found = dict(zip(labels, np.ravel(view.flat(name)[run]), strict=True))
         own = map(str, self.settings["x"][run])
         return np.array([found.get(each, np.nan) for each in own], dtype=float)

@@ -22,7 +22,7 @@ def of_episodes(view: View, name: str, plain: str | None = None) -> Any:
 
 def slopes(view: View) -> Floats:
     """Return the slopes as (run, episode, regressor)."""
-    shape = *view.by_episode("start").shape, np.size(view.ds["regressor"])
+    shape = *view.by_episode("start").shape, len(view.regressors)
     if "episode_beta" in view.ds:
         return view.numbers("episode_beta").reshape(shape)
     found = np.full(shape, np.nan)  # format version 1 has only the first episode's
@@ -120,7 +120,7 @@ def episode_table(view: View) -> pd.DataFrame:
     }
     table |= {name: view.calendar.labels_or_missing(t) for name, t in dates.items()}
     table["m"] = m
-    names = np.atleast_1d(view.ds["regressor"])
+    names = view.regressors
     table |= {
         f"beta_{x}": own for x, own in zip(names, slopes(view)[at].T, strict=True)
     }

@@ -127,7 +127,7 @@ def latest_slopes(view: View, run: int) -> str:
     """Give a run's slopes on the latest window, if it has any."""
     if "window_beta" not in view.ds:
         return ""
-    names = np.atleast_1d(view.ds["regressor"])
+    names = view.regressors
     slopes = zip(names, np.ravel(view.flat("window_beta")[run]), strict=True)
     found = [f"{name} {slope:.4g}" for name, slope in slopes if np.isfinite(slope)]
     return f"Slopes on the latest window: {', '.join(found)}." if found else ""
@@ -246,7 +246,7 @@ def excursions(view: View) -> dict[int, Excursion]:
     if not (view.has_paths and is_quiet.any()):
         return {}
     force, found = episodes.in_force(view), {}
-    will_alarm = force.of(view.has_alarm())
+    due = force.of(view.by_episode("alarm_time"))
     scales = force.of(view.by_episode_or_run("residual_scale"))
     gaps = view.flat("gap" if "gap" in view.ds else "residual")
     sizes = np.where(force.is_monitored & force.of(is_quiet), np.abs(gaps) / scales, 0)
@@ -260,7 +260,7 @@ def excursions(view: View) -> dict[int, Excursion]:
             (z[a:b].max(), a, b)
             for a, b in stretches(z > FAR_OUT)
             if np.square(z[a:b]).sum() > _LEAST_SQUARES
-            and not _goes_on(view, run, rows[b:], scales[run, rows[b - 1]], will_alarm)
+            and not _goes_on(view, run, rows[b:], scales[run, rows[b - 1]], due[run])
         ]
         if large:
             _, a, b = max(large)
@@ -270,26 +270,28 @@ def excursions(view: View) -> dict[int, Excursion]:
     return found
 
 
-def _goes_on(
-    view: View, run: int, later: Ints, scale: float, will_alarm: Bools
-) -> bool:
-    """Return whether a large gap goes on past a renewal, and an alarm follows."""
-    alarms = np.isin(view.grid[later], view.by_episode("alarm_time")[run])
+def _goes_on(view: View, run: int, later: Ints, scale: float, due: Ints) -> bool:
+    """Return whether a large gap goes on past a renewal, and an alarm follows.
+
+    ``due`` holds for each date the alarm of the episode in force, or `NEVER`.
+    """
+    alarms = view.grid[later] == due[later]
     if not alarms.any() or "gap" not in view.ds:
         return False
     z = np.abs(view.flat("gap")[run, later[: alarms.argmax() + 1]]) / scale
-    goes_into_episode = will_alarm[run, later[0]] and z[0] > FAR_OUT
+    goes_into_episode = due[later[0]] != NEVER and z[0] > FAR_OUT
     return bool(goes_into_episode or np.median(z) > FAR_OUT)
 
 
 def _excursion_notes(view: View, blind: dict[int, str]) -> dict[int, str]:
     notes, names = {}, view.y_names()
+    calibrated = view.uses("statistic", AdaptiveResiduals)
     for run, found in excursions(view).items():
         notes[run] = (
             f"No alarm came when {names[run]} left its usual range "
             f"{found.dates(view)}, and reached {gap_words(found.gap, found.scale)}."
         )
-        if not (view.uses("statistic", AdaptiveResiduals)[run] or run in blind):
+        if not (calibrated[run] or run in blind):
             notes[run] += f" {_FINDS_MORE}"
     return notes
 

@@ -54,9 +54,9 @@ def table_of_runs(
         shown.insert(names.index("n_alarms") + 1, "latest alarm", dates)
     if "episode_start" in view.ds:
         shown = shown.rename(columns={"detectable_shift": "first_detectable_shift"})
-    if len(regressors := np.atleast_1d(view.ds["regressor"])) <= _MOST_SLOPES:
+    if len(view.regressors) <= _MOST_SLOPES:
         for x, slopes in zip(
-            regressors, episodes.latest_lines(view).T[2:], strict=True
+            view.regressors, episodes.latest_lines(view).T[2:], strict=True
         ):
             shown[f"beta_{x}"] = slopes
         for name in table.filter(regex="^window_beta_"):

@@ -158,7 +158,7 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
         *notes.low_power_notes(view, detectable_shifts(view)),
         *notes.excursions(view),
     }
-    if n_low_power := sum(not view.alarmed()[run] for run in blind):
+    if n_low_power := int((~view.alarmed()[list(blind)]).sum()):
         lines.append(
             f"In {n_low_power:,} with no alarm, a large break may have been missed."
         )

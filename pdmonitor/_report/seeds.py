@@ -106,16 +106,12 @@ def unsure(view: View) -> dict[int, str]:
         highest = np.fmax.reduce(view.flat("alarm_probability"), axis=1)
         share = np.where(alarmed, share, highest)
     is_unsure = np.where(alarmed, share < _FIRM_ALARM, share > _tolerated(view))
-    return {
-        run: f"{share[run]:.0%} of seeds alarm{_horizon(view, run)}"
-        for run in np.flatnonzero(is_unsure).tolist()
-    }
-
-
-def _horizon(view: View, run: int) -> str:
-    if not view.settings.renew:
-        return ""
-    return " within that horizon" if view.alarmed()[run] else " within one horizon"
+    found = {}
+    for run in np.flatnonzero(is_unsure).tolist():
+        found[run] = f"{share[run]:.0%} of seeds alarm"
+        if view.settings.renew:
+            found[run] += f" within {'that' if alarmed[run] else 'one'} horizon"
+    return found
 
 
 def wide_dates(view: View) -> dict[int, str]:
@@ -123,14 +119,13 @@ def wide_dates(view: View) -> dict[int, str]:
     if not ("alarm_probability" in view.ds and view.has_whole_paths):
         return {}
     found, starts = {}, view.by_episode("start")
-    for run in np.flatnonzero(view.has_alarm().any(axis=1)).tolist():
+    has_alarm, horizons = view.has_alarm(), view.setting("horizon")
+    for run in np.flatnonzero(has_alarm.any(axis=1)).tolist():
         share = view.flat("alarm_probability")[run]
-        start = starts[
-            run, view.has_alarm()[run].argmax() if view.settings.renew else 0
-        ]
+        start = starts[run, has_alarm[run].argmax() if view.settings.renew else 0]
         rows = np.flatnonzero(np.isfinite(share) & (view.grid >= start))
         if view.settings.renew:  # each renewal begins the count again
-            rows = rows[: int(view.setting("horizon")[run])]
+            rows = rows[: int(horizons[run])]
         low, high = np.searchsorted(share[rows], _MOST_SEEDS)
         if high < len(rows) and high - low >= max(_FEWEST_APART, _WIDE * high):
             dates = map(view.text, view.grid[rows[[low, high]]])

@@ -56,7 +56,7 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
     for slopes in ("beta", "window_beta", "pooled_se", "own_beta"):
         if slopes in ds:
             columns = view.flat(slopes).reshape(view.n_runs, -1).T
-            names = [f"{slopes}_{name}" for name in np.atleast_1d(ds["regressor"])]
+            names = [f"{slopes}_{name}" for name in view.regressors]
             table |= dict(zip(names, columns, strict=True))
     table["long_run_variance"] = view.flat("long_run_variance")
     table["autocorrelation"] = view.flat("autocorrelation")
@@ -139,7 +139,7 @@ def _in_force(view: View) -> dict[str, Any]:
     has_begun, slopes = force.episode >= 0, episodes.slopes(view)
     numbers = np.atleast_1d(view.ds.coords.get("episode", 1))
     found = {"episode": np.where(has_begun, numbers[force.episode], np.nan)}
-    for n, name in enumerate(np.atleast_1d(view.ds["regressor"])):
+    for n, name in enumerate(view.regressors):
         found[f"beta_{name}"] = np.where(has_begun, force.of(slopes[..., n]), np.nan)
     found["z"] = force.z
     alarms = force.of(view.by_episode("alarm_time"))

@@ -243,7 +243,12 @@ class View:
         """Return the regressors' names; that of a pair's x only for a lone run."""
         if "pair_x" in self.ds.coords and len(runs) == 1:
             return list(self.flat("pair_x")[runs].tolist())
-        return list(np.atleast_1d(self.ds["regressor"]).tolist())
+        return list(self.regressors)
+
+    @cached_property
+    def regressors(self) -> tuple[Any, ...]:
+        """The labels along ``regressor``."""
+        return tuple(np.atleast_1d(self.ds["regressor"]).tolist())
 
     def by_episode_or_run(self, name: str) -> Floats:
         """Return a number for each (run, episode), or NaN if the result lacks it."""
