@@ -57,9 +57,10 @@ class Corridor:
             side = np.where((side > 0) == (self.direction == "above"), side, 0.0)
         return np.asarray(recent * side)
 
-    def counts(self, gap: float) -> bool:
-        """Return whether one gap is beyond the margin, on a side that counts."""
-        return bool(self.is_outside(np.full((1, RECENT_ROWS), gap)))
+    def counts(self, gaps: float | Floats) -> Bools:
+        """Return whether each gap alone is beyond the margin, on a side that counts."""
+        lasting = np.repeat(np.reshape(gaps, (-1, 1)), RECENT_ROWS, axis=1)
+        return self.is_outside(lasting).reshape(np.shape(gaps))
 
     def is_outside(self, *gaps: Floats, margins: Floats | None = None) -> Bools:
         """Return where y is outside the corridor about each of some lines."""

@@ -129,7 +129,7 @@ def _section(view: View, heading: str, found: story.Hindsight) -> dict[str, Any]
         "equation": episodes.equations(view, episodes.latest_lines(view))[0],
         "facts": text.facts_of_run(view, row.dropna()),
         "pooled": panel_lines.pooled_slopes(view, np.array([0])),
-        "note": text.notes_of_run(view, row),
+        "note": text.notes_of_run(row, notes),
         "has_episodes": "episode_start" in view.ds,
         "could_find": _could_find(view, row["detectable_shift"]),
     }

@@ -14,9 +14,9 @@ from pdmonitor._report.view import View
 FAR_OUT = 4.0  # standard deviations of its calibration, beyond which a gap is large
 
 
-def of_episodes(view: View, name: str, plain: str | None = None) -> Any:
-    """Return a variable as (run, episode); without episodes, ``plain`` serves."""
-    name = f"episode_{name}" if "episode_start" in view.ds else plain or name
+def of_episodes(view: View, name: str) -> Any:
+    """Return a variable as (run, episode), also in a result without episodes."""
+    name = f"episode_{name}" if "episode_start" in view.ds else name
     return view.flat(name).reshape(view.n_runs, -1)
 
 
@@ -30,9 +30,14 @@ def slopes(view: View) -> Floats:
     return found
 
 
+def is_made(view: View) -> Bools:
+    """Return which (run, episode) calibrations were made."""
+    return np.isin(of_episodes(view, "status"), RAN)
+
+
 def latest(view: View) -> tuple[Ints, Ints]:
     """Index each run's last calibration that was made."""
-    made = np.isin(of_episodes(view, "status"), RAN)
+    made = is_made(view)
     return np.arange(view.n_runs), (made * np.arange(made.shape[1])).max(axis=1)
 
 
@@ -83,8 +88,7 @@ class InForce(NamedTuple):
 
 def in_force(view: View) -> InForce:
     """Find the episode of each run and date, in a result with paths."""
-    starts = view.by_episode("start")
-    ends = view.calendar.ticks_from(of_episodes(view, "end", "monitoring_end"))
+    starts, ends = view.by_episode("start"), view.by_episode("end")
     episode = np.full((view.n_runs, len(view.grid)), -1)
     for n in range(starts.shape[1]):
         began = np.where(ends[:, n] == NEVER, NEVER, starts[:, n])
@@ -114,9 +118,7 @@ def episode_table(view: View) -> pd.DataFrame:
         "calibration_start": first,
         "calibration_end": last,
         "monitoring_start": starts[at],
-        "monitoring_end": view.calendar.ticks_from(
-            of_episodes(view, "end", "monitoring_end")
-        )[at],
+        "monitoring_end": view.by_episode("end")[at],
     }
     table |= {name: view.calendar.labels_or_missing(t) for name, t in dates.items()}
     table["m"] = m

@@ -254,8 +254,7 @@ def excursions(view: View) -> dict[int, Excursion]:
         rows = np.flatnonzero(np.isfinite(gaps[run]))
         z = sizes[run, rows]
         if corridor := view.corridors[run]:  # rows in the corridor do not count
-            lasting = np.repeat(gaps[run, rows, None], RECENT_ROWS, 1)
-            z = z * corridor.is_outside(lasting)[:, 0]
+            z = z * corridor.counts(gaps[run, rows])
         large = [
             (z[a:b].max(), a, b)
             for a, b in stretches(z > FAR_OUT)

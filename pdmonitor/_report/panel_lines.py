@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 
 from pdmonitor._base.types import Bools, Floats, Ints
-from pdmonitor._driver.results import RAN
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.cointegration import is_cointegrated
 from pdmonitor._report import episodes, notes, verdict
@@ -49,8 +48,7 @@ def chance_of_alarm(view: View, ticks: Ints) -> Floats:
     """Return each (run, date)'s chance that some false alarm has come by then."""
     horizons = np.ones((view.n_runs, len(ticks)))
     if view.settings.renew:  # each horizon brings a new chance
-        is_made = np.isin(episodes.of_episodes(view, "status"), RAN)
-        starts = np.where(is_made, view.by_episode("start"), NEVER)
+        starts = np.where(episodes.is_made(view), view.by_episode("start"), NEVER)
         horizons = (starts[..., None] <= ticks).sum(axis=1)
     return np.asarray(1 - (1 - view.numbers("nominal_alpha")[:, None]) ** horizons)
 

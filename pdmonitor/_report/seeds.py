@@ -80,8 +80,7 @@ def confirmed(view: View) -> Ints:
     if "median_alarm_time" in view.ds:
         return np.where(wanted, view.ticks("median_alarm_time")[:, None], NEVER)
     found = np.full(wanted.shape, NEVER)
-    ends = view.calendar.ticks_from(episodes.of_episodes(view, "end", "monitoring_end"))
-    for at, rows, way in _expected(view, wanted, ends):
+    for at, rows, way in _expected(view, wanted, view.by_episode("end")):
         crossed = way >= 1
         if corridor := view.corridors[at[0]]:
             gaps = np.pad(view.flat("gap")[at[0], rows], (RECENT_ROWS - 1, 0))

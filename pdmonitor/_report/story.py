@@ -21,6 +21,7 @@ _DIAGNOSES = {
     "too early to tell": "it is too early to tell what broke",
 }
 _DATED = list(_DIAGNOSES)[:4]
+_NOTHING_YET = "The monitor is calibrated, and no row has been monitored yet."
 
 
 class Hindsight(NamedTuple):
@@ -33,10 +34,10 @@ class Hindsight(NamedTuple):
 def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[str]:
     """Tell of the alarm, the largest gap, the present, the diagnosis and one caveat."""
     if not view.numbers("n_monitored")[0]:
-        return ["The monitor is calibrated, and no row has been monitored yet."]
+        return [_NOTHING_YET]
     check, diagnosis = hindsight or Hindsight()
     if view.is_reverse[0]:
-        return [notes.appearing(view)[0]]
+        return [found["appearing"][0]]
     verdict: Any = {}
     if diagnosis is not None and not view.lacks_episodes:
         verdict = diagnosis.iloc[-1]
@@ -163,7 +164,7 @@ def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> lis
     if not view.ran().any():
         return [f"Nothing could be run: the status is '{view.flat('status')[0]}'."]
     if not view.numbers("n_monitored").any():
-        return ["The monitor is calibrated, and no row has been monitored yet."]
+        return [_NOTHING_YET]
     if view.panel:
         sentences = panel_lines.verdicts(view)[0] + panel_lines.tallies(view)
     elif view.dims:
@@ -175,7 +176,7 @@ def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> lis
             sentences.append(
                 f"A break counts only while {view.y_names()[0]} is {words}."
             )
-    return [*sentences, _chance(view)]
+    return [*sentences, _chance(view, found)]
 
 
 def _of_a_sweep(view: View) -> str:
@@ -188,10 +189,10 @@ def _of_a_sweep(view: View) -> str:
     return f"There is an alarm under {len(found)} of the {tried} tried, {dates}."
 
 
-def _chance(view: View) -> str:
+def _chance(view: View, found: Notes) -> str:
     span = f"Monitoring ran from {view.monitored_span()}"
     levels = view.numbers("nominal_alpha")[view.ran()]
-    if notes.mismatches(view) or np.isnan(levels).any():
+    if found["mismatch"] or np.isnan(levels).any():
         return f"{span}, and the chance of a false alarm is not known."
     low, high = (f"{100 * each:.2g}%" for each in (levels.min(), levels.max()))
     whose = ""

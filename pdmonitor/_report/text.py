@@ -11,7 +11,7 @@ from pdmonitor._base.display import LITERAL, in_words, table_lines
 from pdmonitor._base.text import counted, label_text, printable, rounded
 from pdmonitor._report import episodes, overview, panel_lines, power, story
 from pdmonitor._report.caveats import Remark
-from pdmonitor._report.notes import Notes, appearing, corridor_words
+from pdmonitor._report.notes import Notes, corridor_words
 from pdmonitor._report.summary import alarms, summary_and_notes
 from pdmonitor._report.view import View
 
@@ -77,15 +77,15 @@ def closing_remarks(view: View) -> list[Remark]:
     return remarks
 
 
-def notes_of_run(view: View, run: Any) -> str:
+def notes_of_run(run: Any, notes: Notes) -> str:
     """Return a lone run's note, less the reverse verdict that the story has told."""
-    return str(run["note"]).removeprefix(appearing(view).get(0, "")).strip()
+    return str(run["note"]).removeprefix(notes["appearing"].get(0, "")).strip()
 
 
 def _one_run(
     view: View, run: Any, notes: Notes, hindsight: story.Hindsight | None
 ) -> list[Any]:
-    alarm, note = run.get("alarm_time"), notes_of_run(view, run)
+    alarm, note = run.get("alarm_time"), notes_of_run(run, notes)
     return [
         "No alarm." if alarm is None else f"ALARM at {label_text(alarm)}.",
         *story.of_one_run(view, notes, hindsight),

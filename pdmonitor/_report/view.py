@@ -270,8 +270,8 @@ class View:
         return np.asarray(self.flat("status") == "alarm")
 
     def by_episode(self, name: str) -> Ints:
-        """Return "alarm_time" or "start" as (run, episode) ticks."""
-        plain = {"start": "monitoring_start"}.get(name, name)
+        """Return "alarm_time", "start" or "end" as (run, episode) ticks."""
+        plain = {"start": "monitoring_start", "end": "monitoring_end"}.get(name, name)
         variable = f"episode_{name}" if f"episode_{name}" in self.ds else plain
         return self.ticks(variable).reshape(self.n_runs, -1)
 
@@ -297,7 +297,7 @@ class View:
             *range(1, self.ds.sizes["episode"] + 1)
         ]:
             return True
-        ends = self.ticks("episode_end").reshape(self.n_runs, -1)[:, -1]
+        ends = self.by_episode("end")[:, -1]
         is_short = (ends < self.ticks("monitoring_end")) & ~self.has_alarm()[:, -1]
         return bool(is_short.any())
 
