@@ -32,7 +32,7 @@ def test_daily_oil_is_not_just_stable():
     paths = {n: shared_path(f"data/{n}-daily.csv") for n in ("wti", "brent")}
     oil = pd.DataFrame({n: pm.read_table(p).iloc[:, 0] for n, p in paths.items()})
     ds = pm.monitor(oil.dropna(), "wti", "brent", "2010", end="2013")
-    assert "left its usual range from 2011-0" in note(ds)
+    assert "left its usual range from 2011-01-05" in note(ds)
 
 
 @pytest.mark.parametrize("draws", [0, 1000])
