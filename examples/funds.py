@@ -2,13 +2,15 @@
 
 The file has a column of dates and one of adjusted daily closes for each fund. Each
 pair is cut into windows of 500 calibration rows and a year of 250, in logs. Pairs
-and events whose funds the file lacks are left out.
+and events whose funds the file lacks are left out. The rules of thumb are those of
+real_data.py.
 """
 
 import argparse
 
 import numpy as np
 import pandas as pd
+import real_data
 
 import pdmonitor as pm
 
@@ -39,8 +41,7 @@ def years(prices):
 
 def kind_of(window):
     """Class a year by the 20-day median of its gap from a plain OLS line."""
-    line = np.polyfit(window["x"][:M], window["y"][:M], 1)
-    gap = (window["y"] - np.polyval(line, window["x"])).reset_index(drop=True)
+    gap = pd.Series(real_data.gaps(window, M)[0])
     furthest = gap[M:].rolling(20).median().abs().max()
     if furthest <= 0.002:
         return "quiet"
@@ -56,6 +57,9 @@ def count_alarms(prices, margin):
         df, "y", "x", M, by="year", method=methods, margin=[0, margin], draws=0
     )
     alarmed = ds["alarmed"].to_series().unstack("year").T
+    for size in (0, margin):
+        by_rule = df.groupby("year").apply(real_data.rule_alarms, margin=size).notna()
+        alarmed[[(name, size) for name in by_rule]] = by_rule
     table = alarmed.groupby(kinds).sum().T
     return table.rename(columns=lambda kind: f"{kind} ({(kinds == kind).sum()})")
 

@@ -3,7 +3,10 @@
 import importlib
 import math
 
+import numpy as np
+import pandas as pd
 import pytest
+from statsmodels.tsa.stattools import coint
 
 from tests.helpers import ROOT
 
@@ -32,3 +35,32 @@ def test_size_and_power_with_real_shocks(example, rho, case, low, high):
     share = example.run_windows(df, method="calibrated")["alarmed"].mean()
     error = math.sqrt((low or high) * (1 - (low or high)) / count)
     assert low - 2 * error <= share <= high + 2 * error
+
+
+def literal_rules(y, x, m, margin):
+    """Apply the rules of thumb one row at a time, with statsmodels' test."""
+    slope, constant = np.polyfit(x[:m], y[:m], 1)
+    gap = y - slope * x - constant
+    z = np.abs(gap) / np.sqrt(np.sum(gap[:m] ** 2) / (m - 2))
+    rules = [
+        lambda i: z[i] > 3,
+        lambda i: i >= m + 4 and all(z[i - 4 : i + 1] > 4),
+        lambda i: (
+            (i - m) % 5 == 4
+            and coint(y[i - 249 : i + 1], x[i - 249 : i + 1], maxlag=0, autolag=None)[0]
+            > -3.36
+        ),
+    ]
+    rows = [i for i in range(m, len(y)) if abs(np.median(gap[i - 4 : i + 1])) >= margin]
+    return [next(filter(rule, rows), np.nan) for rule in rules]
+
+
+@pytest.mark.parametrize("margin", [0, 6])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_rules_of_thumb_equal_their_literal_form(example, seed, margin):
+    rng = np.random.default_rng(seed)
+    x, e = rng.normal(size=500).cumsum(), rng.normal(size=500)
+    e[350:] = e[350:].cumsum() * (seed > 0)
+    found = example.rule_alarms(pd.DataFrame({"y": x + e, "x": x}), 300, margin)
+    np.testing.assert_array_equal(found, literal_rules(x + e, x, 300, margin))
+    assert seed == 0 or found.notna().any()
