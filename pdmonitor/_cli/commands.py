@@ -13,7 +13,7 @@ import pdmonitor as pm
 from pdmonitor._base.errors import InputError, check_count, check_number
 from pdmonitor._base.files import check_writable
 from pdmonitor._base.remedies import Message
-from pdmonitor._cli import output, watching
+from pdmonitor._cli import output, showing, watching
 from pdmonitor._cli.inputs import Data, given_settings, read_data, require_columns
 from pdmonitor._cli.parser import NO_ALARM
 
@@ -40,6 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
     ds, data = _replayed(arguments)
     output.save(ds, arguments, data.frame)
     output.report(ds, arguments, {"dropped_rows": data.dropped}, data.lines())
+    return NO_ALARM
+
+
+def show(arguments: argparse.Namespace) -> int:
+    """Print what the reader made of some files."""
+    showing.show(arguments)
     return NO_ALARM
 
 

@@ -3,17 +3,20 @@
 import argparse
 import os
 import re
+import shlex
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-import pdmonitor as pm
 from pdmonitor._base.errors import InputError, UnusedOptionError, check_choice
 from pdmonitor._cli.messages import in_command
 from pdmonitor._cli.parser import READING
+from pdmonitor._tables.account import Account
+from pdmonitor._tables.options import Options
+from pdmonitor._tables.reader import read_accounting
 
 _SEPARATOR = "::"
 _OWN = (*READING, "header", "dayfirst", "monthfirst", "na_values", "names", "name")
@@ -33,6 +36,7 @@ class Input:
     own_dates: bool = False  # whether each series in it had a column of dates
     offsets_change: bool = False
     is_unfinished: bool = False  # whether its last line was left for a later call
+    account: Account = field(default_factory=Account)
     table: pd.DataFrame = None  # type: ignore[assignment]
 
 
@@ -71,6 +75,18 @@ def shared_options(
     return _with_marks(options, saved, {"na_values": arguments.na_values})
 
 
+def show_command(arguments: argparse.Namespace) -> str:
+    """Return the call of ``show`` that reads the files as these arguments do."""
+    words = ["pdmonitor", "show", *arguments.files]
+    for name, value in shared_options(arguments, {}).items():
+        flag = f"--{name.replace('_', '-')}"
+        if name == "dayfirst":
+            words.append(flag if value else "--monthfirst")
+        else:
+            words += [flag, *(value if isinstance(value, list) else [str(value)])]
+    return shlex.join(words)
+
+
 def _with_marks(options: dict[str, Any], *sources: dict[str, Any]) -> dict[str, Any]:
     # Take the union of na_values, so that an earlier mark never becomes a number.
     marks = {mark for each in sources for mark in each.get("na_values", ())}
@@ -83,11 +99,13 @@ def read_inputs(
     frequency: str | None = None,
     *,
     may_lack: bool = False,
+    keep_faults: bool = False,
 ) -> list[Input]:
     """Read every file, noting its options in ``memory``.
 
     ``frequency`` is that of the saved monitor, if there is one. With ``may_lack``, a
-    file that cannot be read gets a ``fault``, as long as another can be.
+    file that cannot be read gets a ``fault``, as long as another can be. With
+    ``keep_faults`` it always does.
     """
     inputs, seen = list(map(parse_input, arguments.files)), Counter[str]()
     shared = memory["reading"] = shared_options(arguments, memory.get("reading", {}))
@@ -120,7 +138,8 @@ def read_inputs(
         try:
             each.table = _read_rows(each, options, unused, is_guess)
         except (InputError, OSError) as error:
-            if not may_lack or all(o.fault for o in inputs if o is not each):
+            is_last = all(other.fault for other in inputs if other is not each)
+            if not keep_faults and (is_last or not may_lack):
                 raise
             each.fault = in_command(error)
             continue
@@ -160,7 +179,7 @@ def _read_rows(
     unused: dict[str, list[UnusedOptionError]],
     is_guess: bool,
 ) -> pd.DataFrame:
-    """Read a file whose last line, if that waits for its end, may be its only row."""
+    """Read a file, and explain the failure if its only row is a line that waits."""
     try:
         return _read(each, options, unused)
     except InputError:
@@ -182,7 +201,8 @@ def _read(
     options.pop("name", None)
     while True:
         try:
-            return pm.read_table(each.path, **options, duplicates="keep")
+            given = Options(**options, duplicates="keep")
+            return read_accounting(each.path, given, each.account)
         except UnusedOptionError as error:
             if error.option in parse_input(each.label).options:
                 raise
@@ -191,7 +211,7 @@ def _read(
 
 
 def _name_inputs(inputs: list[Input]) -> None:
-    """Name each after its own sheet or its file's stem, or else its whole path."""
+    """Name each input by its sheet or file stem; if two names clash, by its path."""
     for each in inputs:
         each.name = (
             each.options.get("name")

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import counted, differs, label_text, same_name
 from pdmonitor._cli import joining, shaping
-from pdmonitor._cli.files import read_inputs
+from pdmonitor._cli.files import Input, read_inputs
 from pdmonitor._cli.parser import SHAPING, SWEEPABLE
 from pdmonitor._cli.resampling import CODES, resample, without_cut_period
 
@@ -23,8 +24,12 @@ _EXAMPLES = {
 }
 
 
+class TableError(InputError):
+    """The files were read, but lack a column or cannot be joined."""
+
+
 class Seen(NamedTuple):
-    """What a saved monitor has taken."""
+    """The frequency, dates and columns of the rows that a saved monitor has."""
 
     frequency: str | None  # at which its files must be read
     span: tuple[Any, Any]  # its first and last date
@@ -56,7 +61,7 @@ class Data(NamedTuple):
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the settings that were given; one value makes no sweep."""
+    """Return the library's arguments for the flags; only several values are swept."""
     given = vars(arguments)
     settings = {name: given[name] for name in _SINGLE if given.get(name) is not None}
     for name in ("x", *SWEEPABLE):
@@ -164,7 +169,7 @@ def columns_in(settings: Mapping[str, Any]) -> list[str] | None:
 
 
 def _last_date(table: pd.DataFrame, *, is_pairs: bool) -> Any:
-    """Return the last date of a complete row; of pairs, one with any value will do."""
+    """Return the date of the last complete row; for pairs, the last with any value."""
     known = table.notna()
     return table.index[
         (known.any(axis=1) if is_pairs else known.all(axis=1)).to_numpy()
@@ -178,17 +183,32 @@ def read_data(
     *,
     seen: Seen | None = None,
 ) -> Data:
-    """Read, pick, reshape, resample, join and take logs, in that order.
+    """Read the files, and prepare the frame to monitor.
 
-    ``memory`` holds how earlier calls did so, and is brought up to date. ``seen``
-    describes the monitor that they made.
+    ``memory`` holds the options of earlier `watch` calls, and is brought up to date.
+    ``seen`` describes the saved monitor, if there is one.
     """
     is_new = seen is None
     flags = _shaping(arguments, None if is_new else memory.get("shaping", {}))
     _settle_logs(arguments.log, flags, seen)
-    memory["shaping"], by = flags, settings.get("by")
+    memory["shaping"] = flags
     may_lack = not is_new and settings.get("pairs") is not None
     inputs = read_inputs(arguments, memory, seen and seen.frequency, may_lack=may_lack)
+    try:
+        return _prepared(inputs, settings, memory, seen, may_lack)
+    except InputError as error:
+        raise TableError(Message(error)) from None
+
+
+def _prepared(
+    inputs: list[Input],
+    settings: Mapping[str, Any],
+    memory: dict[str, Any],
+    seen: Seen | None,
+    may_lack: bool,
+) -> Data:
+    """Pick rows, reshape, pick columns, resample, join and take logs, in that order."""
+    flags, by, is_new = memory["shaping"], settings.get("by"), seen is None
     concerns = [f"{each.fault} That file is left out." for each in inputs if each.fault]
     inputs = [each for each in inputs if not each.fault]
     where = flags.get("where", [])

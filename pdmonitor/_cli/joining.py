@@ -116,8 +116,14 @@ def align_frequencies(
         for each in inputs
     }
     if len(kinds) > 1:
+        zoned = [each for each in inputs if getattr(each.table.index, "tz", None)]
+        if not zoned:
+            raise InputError(
+                "Some files have dates, and others only number their rows."
+            )
         raise InputError(
-            "The files' dates differ in kind or time zone. Date them alike."
+            f"{zoned[0].label} has times with UTC offsets, and another file has not. "
+            f"If its rows stand for days, give it as {zoned[0].label}::frequency=daily."
         )
 
 
@@ -140,8 +146,9 @@ def join(
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """Return the dates (and series) that all files share, and the rows each lost.
 
-    Pairs that have been watched to ``last_seen`` each take the later dates of their own
-    two files. ``memory`` keeps the earlier dates that were lost, which stay out.
+    ``last_seen`` is the last date of a saved monitor of pairs. After it a date is kept
+    even if a file lacks it, since other pairs can use it. ``memory`` lists the earlier
+    dates that were dropped, so that they are dropped again.
     """
     if len(inputs) == 1 and not inputs[0].own_dates:
         return inputs[0].table, {}
@@ -151,8 +158,8 @@ def join(
         if keys.has_duplicates:
             date = label_text(table.index[keys.duplicated()][0])
             raise InputError(
-                f"The date {date} is duplicated in {each.label}. Drop the extra rows, "
-                "or name the column of series with by=."
+                f"The date {date} is duplicated in {each.label}. Name the column of "
+                "series with --by, or pick rows with --where."
             )
     # Numbered keys and row numbers cannot clash with the user's column names.
     frame, *parts = keyed = [_with_keys(each, n) for n, each in enumerate(inputs)]

@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.remedies import Remedy, parts_of
 from pdmonitor._cli import commands, messages, output
+from pdmonitor._cli.files import show_command
+from pdmonitor._cli.inputs import TableError
 from pdmonitor._cli.parser import ERROR, UsageError, build_parser
 
 
@@ -25,7 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         output.check_flags(arguments)
         # A job that is already running must give its alarms whatever else fails.
-        if not Path(getattr(arguments, "state", "")).expanduser().is_file():
+        is_saved = Path(getattr(arguments, "state", "")).expanduser().is_file()
+        if not is_saved:
             output.check_destinations(arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -33,7 +37,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", DeprecationWarning)  # of other libraries
             warnings.showwarning = _show_warning
             code: int = getattr(commands, arguments.command)(arguments)
-    except (UsageError, InputError, ImportError, OSError) as error:
+    except InputError as error:
+        # A saved state holds reading flags that `show` would not know of.
+        if _may_be_misread(error) and not is_saved:
+            return _fail(error, f" To see what was read: {show_command(arguments)}")
+        return _fail(error)
+    except (UsageError, ImportError, OSError) as error:
         return _fail(error)
     except BrokenExecutor:
         return _fail(
@@ -45,8 +54,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
-def _fail(message: object) -> int:
-    messages.say("error", messages.in_command(message))
+def _may_be_misread(error: InputError) -> bool:
+    """Return whether a join failed, or a column is absent or holds text."""
+    actions = [part.action for part in parts_of(error) if isinstance(part, Remedy)]
+    return isinstance(error, TableError) or "text cell" in actions
+
+
+def _fail(message: object, ending: str = "") -> int:
+    messages.say("error", messages.in_command(message) + ending)
     return ERROR
 
 

@@ -26,7 +26,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def check_flags(arguments: argparse.Namespace) -> None:
     """Refuse a flag for a report that is not being written."""
-    ending, reports = Path(arguments.out or "").suffix.lower(), (".html", ".xlsx")
+    ending, reports = (
+        Path(vars(arguments).get("out") or "").suffix.lower(),
+        (".html", ".xlsx"),
+    )
     for flag, endings in (
         ("title", reports),
         ("comment", reports),
@@ -41,7 +44,7 @@ def check_destinations(arguments: argparse.Namespace) -> None:
     inputs = [parse_input(each).path for each in getattr(arguments, "files", [])]
     inputs.append(getattr(arguments, "state", ""))
     taken = {Path(name).expanduser().resolve() for name in inputs if name}
-    for flag, endings in (("out", OUT[arguments.command]), ("plot", PICTURES)):
+    for flag, endings in (("out", OUT.get(arguments.command, ())), ("plot", PICTURES)):
         if (name := getattr(arguments, flag, None)) is not None:
             if Path(name).suffix.lower() not in endings:
                 raise InputError(f"--{flag} {name} must end in {' or '.join(endings)}.")
@@ -58,7 +61,7 @@ def save(
     status: pd.DataFrame | None = None,
 ) -> None:
     """Write the result of monitoring a frame, and its plot, if they were asked for."""
-    ending = Path(arguments.out or "").suffix.lower()
+    ending = Path(vars(arguments).get("out") or "").suffix.lower()
     if ending == ".nc":
         with replacing(arguments.out) as scratch:
             _write_netcdf(ds, scratch, arguments.out)

@@ -208,6 +208,15 @@ def build_parser() -> argparse.ArgumentParser:
             help="processes that share a panel's series (default 1)",
         )
 
+    show = commands.add_parser(
+        "show",
+        help="print how files are read",
+        description="Print what the reader made of each file: its header, dates, "
+        "columns, first and last rows, and the lines that it passed over.",
+    )
+    _add_files(show)
+    _add_reading(show)
+
     demo = commands.add_parser(
         "demo",
         help="monitor WTI against Brent, and save the plot",
@@ -230,16 +239,21 @@ def _add_episodes(model: Any) -> None:
     )
 
 
-def _add_shared(
-    command: argparse.ArgumentParser, *, sweeps: bool, needs_start: bool = False
-) -> Any:
+def _add_files(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "files",
         nargs="+",
         metavar="FILE",
         help="CSV, TSV, xlsx, xls, Stata or Parquet; several are joined on their "
-        "dates. FILE::sheet=NAME gives one file a reading flag of its own",
+        "dates to be monitored. FILE::sheet=NAME gives one file a reading flag of its "
+        "own",
     )
+
+
+def _add_shared(
+    command: argparse.ArgumentParser, *, sweeps: bool, needs_start: bool = False
+) -> Any:
+    _add_files(command)
     model = command.add_argument_group("settings")
     model.add_argument("--y", metavar="COLUMN", help="dependent variable")
     model.add_argument(

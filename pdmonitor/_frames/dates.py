@@ -73,6 +73,11 @@ def match_date(text: str) -> tuple[str, dict[str, str]] | None:
     return None
 
 
+def and_others(count: int) -> str:
+    """Return the clause that counts the dates with the same fault as a quoted one."""
+    return f" ({count:,} values have that fault)" if count > 1 else ""
+
+
 def parse_dates(
     texts: Sequence[str],
     where: str,
@@ -81,7 +86,7 @@ def parse_dates(
 ) -> "pd.Index":
     """Return periods for quarters and months, integers for years, else timestamps."""
     if all(map(_ISO.fullmatch, texts)):
-        return _timestamps(texts, texts, where)
+        return _timestamps(texts, texts, where, remedies.form)
     if all(re.fullmatch(r"\s*-?\d{1,7}\s*", text) for text in texts):
         return pd.Index([int(text) for text in texts])
     examples: dict[str, str] = {}
@@ -90,6 +95,8 @@ def parse_dates(
         kind, fields = match_date(text) or ("unknown", {})
         if kind in ("unknown", "short-year"):
             fault = "is not a date" if kind == "unknown" else "has a two-digit year"
+            count = sum((match_date(t) or ["unknown"])[0] == kind for t in texts)
+            fault += and_others(count)
             raise InputError(f"{text!r} in {where} {fault}. {remedies.form}")
         examples.setdefault(kind, text)
         rows.append(fields)
@@ -107,7 +114,9 @@ def parse_dates(
         return pd.PeriodIndex.from_ordinals(12 * years + months - 1, freq="M")
     if dayfirst is None:
         dayfirst = day_comes_first(texts, where, remedies)
-    return _timestamps([_as_iso(row, bool(dayfirst)) for row in rows], texts, where)
+    iso = [_as_iso(row, bool(dayfirst)) for row in rows]
+    remedy = remedies.order if "first" in rows[0] else remedies.form
+    return _timestamps(iso, texts, where, remedy)
 
 
 def month_of(row: dict[str, str]) -> int:
@@ -132,8 +141,9 @@ def _as_iso(row: dict[str, str], dayfirst: bool) -> str:
 
 
 def _timestamps(
-    iso: Sequence[str], texts: Sequence[str], where: str
+    iso: Sequence[str], texts: Sequence[str], where: str, remedy: str
 ) -> pd.DatetimeIndex:
+    """Parse ISO text; ``remedy`` ends the error if several dates are impossible."""
     zoned = {bool(re.search(r"[-+Z]", text[11:])) for text in iso if len(text) > 16}
     if True in zoned and (False in zoned or min(map(len, iso)) <= 16):
         raise InputError(f"Only some dates in {where} have a UTC offset; give all one.")
@@ -147,9 +157,10 @@ def _timestamps(
     if any(late):
         midnights = [f"{t[:11]}00{t[13:]}" if t[11:16] == "24:00" else t for t in iso]
         days = np.array(late, dtype=np.int64).astype("timedelta64[D]")
-        return pd.DatetimeIndex(_timestamps(midnights, texts, where) + days)
-    text = texts[int(stamps.isna().argmax())]
-    raise InputError(f"{text!r} in {where} is not a possible date. Correct it.")
+        return pd.DatetimeIndex(_timestamps(midnights, texts, where, remedy) + days)
+    text, count = texts[int(stamps.isna().argmax())], np.count_nonzero(stamps.isna())
+    fault = f"{text!r} in {where} is not a possible date{and_others(count)}. "
+    raise InputError(Message(fault, remedy if count > 1 else "Correct it."))
 
 
 def day_comes_first(

@@ -41,6 +41,8 @@ def as_pandas(data: Any) -> pd.DataFrame:
 
 
 def _column(series: Any) -> "pd.Series[Any]":
+    if series.dtype.is_nested() or str(series.dtype).endswith("Int128"):
+        return pd.Series(series.to_list(), dtype=object)  # NumPy has no such columns
     values = pd.Series(series.to_numpy())
     if zone := getattr(series.dtype, "time_zone", None):
         return values.dt.tz_localize("UTC").dt.tz_convert(zone)

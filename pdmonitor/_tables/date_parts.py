@@ -160,11 +160,12 @@ def completed(table: Table, options: Options) -> Table:
     if not parts:
         return _unfolded(table, options)
     columns = [each for n, each in enumerate(table.columns) if n not in parts]
-    return Table("date", dates, columns, table.lines)
+    source = " and ".join([table.source, *(repr(table.columns[n][0]) for n in parts)])
+    return Table("date", dates, columns, table.lines, table.header, source)
 
 
 def _unfolded(table: Table, options: Options) -> Table:
-    """Make rows of columns that are the months or quarters of each row's year."""
+    """Turn a table with years down and months or quarters across into a long one."""
     names = [name for name, _ in table.columns]
     places = [n for n, name in enumerate(names) if _period(name)]
     kinds = [kind_of_date(f"2000 {_period(names[n])}") for n in places]
@@ -213,4 +214,6 @@ def _unfolded(table: Table, options: Options) -> Table:
         dates,
         [*labels, ("value", values.take(filled))],
         table.lines[rows[filled]],
+        table.header,
+        f"{table.source} and the header",
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import lzma
 import re
 import tempfile
 import zipfile
@@ -14,6 +15,7 @@ from pdmonitor._base.errors import InputError, listing
 
 MOST_BYTES = 500 * 10**6
 _TOO_LARGE = "Split it, or load it with pandas and use the library."
+_BAD_ARCHIVE = EOFError, OSError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
 _NO_TABLE = re.compile(r"(?i)(^|/)(read_?me|licen[cs]e)[^/]*$|\.(pdf|html?|md)$")
 
 
@@ -31,14 +33,14 @@ def unpacked(file: Path) -> Iterator[Path]:
                 folder = stack.enter_context(tempfile.TemporaryDirectory())
                 file = Path(folder) / f"table{Path(member[0]).suffix[:9]}"
                 _copy(member[1], file)
-        except (
-            EOFError,
-            gzip.BadGzipFile,
-            zipfile.BadZipFile,
-            zlib.error,
-            RuntimeError,
-        ) as error:
-            raise unreadable("gzip or zip", error) from error
+        except RuntimeError as error:  # a password, or an unknown compression
+            raise InputError(
+                f"Python cannot unpack it ({error}). Unpack it with another program."
+            ) from error
+        except _BAD_ARCHIVE as error:
+            if getattr(error, "errno", None):  # a fault of the disk, not of the data
+                raise
+            raise InputError(f"It is damaged or incomplete ({error}).") from error
         yield file
 
 
@@ -47,8 +49,6 @@ def _open_member(file: Path, stack: contextlib.ExitStack) -> tuple[str, Any] | N
         return file.stem, stack.enter_context(gzip.open(file))
     if not _head(file).startswith(b"PK\x03\x04"):
         return None
-    if not zipfile.is_zipfile(file) and file.suffix.lower() != ".zip":
-        return None  # a damaged workbook
     archive = stack.enter_context(zipfile.ZipFile(file))
     names = [each.filename for each in archive.infolist() if not each.is_dir()]
     if {"[Content_Types].xml", "mimetype", "xl/workbook.xml"} & set(names):
@@ -64,7 +64,7 @@ def _open_member(file: Path, stack: contextlib.ExitStack) -> tuple[str, Any] | N
 
 
 def _copy(source: Any, file: Path) -> None:
-    """Copy an archive's member, and raise past the size limit whatever it declares."""
+    """Copy an archive's member, counting its bytes, as its stated size may be false."""
     with file.open("wb") as target:
         while data := source.read(2**20):
             target.write(data)
@@ -107,4 +107,7 @@ def check_size(size: int) -> None:
 
 def unreadable(kind: str, error: BaseException) -> InputError:
     """Return the error for a file that its reader gave up on."""
-    return InputError(f"It is damaged, or is not a {kind} file ({error}).")
+    return InputError(
+        f"Our reader cannot open it as a {kind} file ({error}). If another program "
+        "can, save it there as xlsx or CSV. If none can, get a new copy."
+    )

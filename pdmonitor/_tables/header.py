@@ -82,14 +82,30 @@ def distinct_names(
         [names, row] for row in below[:1]
     ]
     tries += [[*above[-depth:], names] for depth in range(1, len(above) + 1)]
-    if len(repeated) < len(places) / 2:
+    are_few = len(repeated) < len(places) / 2
+    if are_few:
         tries = tries[len(above[-1:]) :] + tries[: len(above[-1:])]
     for stack in tries:
         joined = [tidy(" ".join(parts)) for parts in zip(*stack, strict=True)]
-        found = [joined[n] if n in repeated else name for n, name in enumerate(names)]
+        # Where most names wrap over three lines or more, the others do too.
+        longer = repeated if are_few or len(stack) < 3 else places
+        found = [joined[n] if n in longer else name for n, name in enumerate(names)]
         if len({found[n] for n in places if found[n]}) == counts.total():
             return found
     return names
+
+
+def header_rows(
+    rows: Sequence[list[Any]], head: int, names: list[str], places: list[int]
+) -> list[int]:
+    """Return the row ``head``, and any others that gave a part of a column's name."""
+    own = texts_of(rows[head])
+    added = {n: names[n].replace(own[n], "", 1) for n in places}
+    return [
+        r
+        for r, row in enumerate(map(texts_of, rows))
+        if r == head or any(row[n] and f" {row[n]} " in f" {added[n]} " for n in places)
+    ]
 
 
 def name_above(rows: Sequence[list[Any]], place: int) -> str:

@@ -10,8 +10,9 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.text import label_text
 from pdmonitor._frames.calendar import read_times
-from pdmonitor._frames.dates import Remedies, day_comes_first, parse_dates
+from pdmonitor._frames.dates import Remedies, and_others, day_comes_first, parse_dates
 from pdmonitor._frames.spacing import infer_spacing, local_days
+from pdmonitor._tables.date_advice import any_remedy, not_dates
 from pdmonitor._tables.date_cells import kind_of_date
 from pdmonitor._tables.date_formats import format_advice
 from pdmonitor._tables.grid import Column
@@ -21,7 +22,7 @@ _MONTHS = {"monthly": 1, "quarterly": 3, "annual": 12}
 _CODES = {"monthly": "M", "quarterly": "Q", "annual": "Y"}
 _REMEDIES = Remedies(
     order=Message("Give ", remedy("day order"), "."),
-    form="Write all dates one way, such as 1996-01-31.",
+    form="Give their strptime format with date_format=.",
     mixed="Choose the rows to keep with frequency={kind!r}, or the other kind.",
 )
 _OFFSET = re.compile(
@@ -43,11 +44,20 @@ def rows_of_frequency(dates: Column, frequency: str | None) -> Any:
 def parsed(
     dates: Column, name: str, options: Options
 ) -> tuple["pd.Index", dict[str, Any]]:
-    """Return the distinct dates, and the attrs that parsing them has settled."""
+    """Return the distinct dates, and frame attrs such as the day order."""
     where, texts = f"column {name!r}", dates.cells
-    if short := [text for text in texts if kind_of_date(text) == "short-year"]:
-        advice = format_advice(short) or _REMEDIES.form
-        raise InputError(f"{short[0]!r} in {where} has a two-digit year. {advice}")
+    kinds = list(map(kind_of_date, texts))
+    if short := [
+        t for t, kind in zip(texts, kinds, strict=True) if kind == "short-year"
+    ]:
+        advice = format_advice(short) or any_remedy(short, options)
+        fault = f"{short[0]!r} in {where} has a two-digit year"
+        raise InputError(f"{fault}{and_others(len(short))}. {advice}")
+    unread = [t for t, kind in zip(texts, kinds, strict=True) if kind is None]
+    if not all(text.strip().removeprefix("-").isdecimal() for text in unread):
+        raise InputError(
+            f"In {where}, {not_dates(unread)} {any_remedy(unread, options)}"
+        )
     dayfirst = options.dayfirst
     if dayfirst is None:
         dayfirst = day_comes_first(texts, where, _REMEDIES)
@@ -148,6 +158,6 @@ def _at_frequency(labels: "pd.Index", frequency: str) -> "pd.Index":
         one, other = map(label_text, pairs[pairs.index.duplicated(keep=False)].iloc[:2])
         raise InputError(
             f"It is not {frequency}: the rows at {one} and {other} fall in one period. "
-            "Drop one, or resample the data."
+            "If both are right, resample the data."
         )
     return pd.Index(periods.year, dtype="int64") if frequency == "annual" else periods

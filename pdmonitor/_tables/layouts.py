@@ -15,21 +15,19 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.text import same_name, tidy
 from pdmonitor._frames.calendar import read_times
 from pdmonitor._frames.dates import parse_dates
-from pdmonitor._tables import date_parts, time_column
+from pdmonitor._tables import date_parts, dates_across, time_column
 from pdmonitor._tables.date_cells import as_dates, kind_of_date, mentions_time
-from pdmonitor._tables.grid import Column, Grid
-from pdmonitor._tables.header import distinct_names, texts_of
-from pdmonitor._tables.numbers import MISSING, is_number
+from pdmonitor._tables.grid import Grid
+from pdmonitor._tables.header import distinct_names, header_rows
+from pdmonitor._tables.numbers import is_number
 from pdmonitor._tables.options import Options
 from pdmonitor._tables.structure import Finder, Table
 from pdmonitor._tables.time_column import SAMPLE_ROWS, Candidate, NoTableError
 
 Samples = list[list[Any]]
 
-_HEADER_ROWS = 30
 _START = re.compile(r"(?i)start|begin|first|\bfrom\b")
 _END = re.compile(r"(?i)(?<![a-z])(end|clos|last|until|to\b)")
-_FLAGGED = re.compile(r"(:|-?[\d.]+) +[a-z]{1,4}")  # as in Eurostat's "10.5 p"
 
 
 def find_tables(grid: Grid, options: Options) -> list[Table]:
@@ -49,7 +47,7 @@ def find_tables(grid: Grid, options: Options) -> list[Table]:
     for cells, name in zip(samples, options.names or (), strict=False):
         cells.insert(0, name)
     return (
-        _dates_across(grid, samples, options)
+        dates_across.find(grid, samples, options)
         or _dates_for_each_series(grid, samples, options)
         or _dates_down(grid, samples, options)
     )
@@ -81,7 +79,7 @@ def _lists_series(time: Candidate, samples: Samples, options: Options) -> bool:
 
 
 def _marks_the_end(first: Candidate, last: Candidate, options: Options) -> bool:
-    """Return whether each row's second date lies between its first and the next."""
+    """Return whether one column dates each period's start, and the other its end."""
     try:
         begins, ends = (
             _instants(parse_dates(each.dates, "", options.dayfirst))
@@ -101,73 +99,6 @@ def _marks_the_end(first: Candidate, last: Candidate, options: Options) -> bool:
 def _instants(labels: "pd.Index") -> Any:
     calendar, ticks = read_times(labels, "")
     return calendar.coordinate(ticks).astype(np.int64)
-
-
-def _dates_across(grid: Grid, samples: Samples, options: Options) -> list[Table]:
-    """Read a row for each series and a column for each date, as a long table."""
-    if options.time is not None or options.names is not None:
-        return []
-    for head in range(min(len(grid) - 1, _HEADER_ROWS)):
-        row = grid.row(head)
-        while row[-1] == "":
-            row.pop()
-        dates = as_dates(row, False, options)
-        first = len(list(itertools.dropwhile(kind_of_date, reversed(dates))))
-        spread = time_column.candidates([row[first:]], options)
-        if first and len(set(dates[first:])) == len(row) - first > 1 and spread:
-            if (
-                time_column.candidates([each[1:] for each in samples[:first]], options)
-                and not head
-            ):
-                return []
-            body = grid.take(slice(head + 1, None))
-            if not time_column.candidates(
-                [c.sample(SAMPLE_ROWS) for c in body.columns[:first]], options
-            ):
-                table = _long(body, texts_of(row[:first]), dates[first:])
-                return [date_parts.completed(table, options)]
-    return []
-
-
-def _long(body: Grid, names: list[str], dates: list[str]) -> Table:
-    first, n = len(names), len(dates)
-    for extra in body.columns[first + n :]:
-        if not (empty := extra.is_empty()).all():
-            raise InputError(
-                f"Line {body.lines[empty.argmin()]} has more fields than the header."
-            )
-    # Units and footnotes have no number, and at most one cell, under the dates.
-    filled = np.sum([~c.is_empty() for c in body.columns[first:]], axis=0)
-    is_text = np.any([c.test(_is_note) for c in body.columns[first:]], axis=0)
-    is_unnamed = np.all([c.is_empty() for c in body.columns[:first]], axis=0)
-    body = body.take((filled > is_text) & ~(is_text & is_unnamed))
-    rows, columns = np.tile(np.arange(len(body)), n), []
-    for place, name in enumerate(names):
-        labels = body.columns[place].take(rows)
-        keys = name.split("\\")[0].split(",")  # Eurostat packs several into one cell
-        if len(keys) > 1 and all(
-            str(c).count(",") == len(keys) - 1 for c in labels.cells
-        ):
-            parts = [cell.split(",") for cell in labels.cells]
-            columns += [
-                (key, Column(list(own), labels.codes))
-                for key, own in zip(keys, zip(*parts, strict=True), strict=True)
-            ]
-        else:
-            columns.append((name.split("\\")[0] or f"column {place + 1}", labels))
-    values = Column.stacked(body.columns[first : first + n]).mapped(_without_flag)
-    when = Column(dates, np.repeat(np.arange(n), len(body)))
-    return Table("date", when, [*columns, ("value", values)], body.lines[rows])
-
-
-def _is_note(cell: Any) -> bool:
-    cell = _without_flag(cell)
-    return not is_number(cell) and str(cell).casefold() not in MISSING
-
-
-def _without_flag(cell: Any) -> Any:
-    found = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
-    return found[1] if found else cell
 
 
 def _dates_for_each_series(
@@ -220,17 +151,17 @@ def _dates_for_each_series(
         or distinct_names(above, 0 if options.header else head or 0, places)
     )
     tables = []
+    header = [] if options.names else header_rows(above, head or 0, names, places)
     for each, (low, high) in zip(found, itertools.pairwise(edges), strict=True):
         part = Grid(grid.columns[low:high], grid.lines, None).take(slice(first, None))
         own = replace(options, names=tuple(names[low:high]), time=None)
-        tables.append(
-            Finder(part.without_empty_rows(), each._replace(place=0), own).table()
-        )
+        table = Finder(part.without_empty_rows(), each._replace(place=0), own).table()
+        tables.append(table._replace(header=grid.lines[header].tolist()))
     return tables
 
 
 def _has_own_years(time: Candidate, found: list[Candidate]) -> bool:
-    """Return whether a column's years differ from those of another frequency's."""
+    """Return whether a column of another frequency has other years in the same rows."""
 
     def years(each: Candidate) -> list[int]:
         return [time_column.date_fields(text)[1] for text in each.dates]
@@ -266,7 +197,10 @@ def _columns_of(edges: list[int]) -> list[tuple[int, int]]:
 
 
 def _is_own_date(time: Candidate, names: list[Any]) -> bool:
-    """Return whether a header dates its neighbours: "Date B", not "release date"."""
+    """Return whether a heading names the dates of the columns beside it.
+
+    "Date B" beside "B" does, and "release date" does not.
+    """
     rest = set(re.findall(r"[^\W\d_]+", tidy(time.name).casefold()))
     known = " ".join(map(str, names)).casefold()
     return all(mentions_time(word) or word in known for word in rest)

@@ -1,5 +1,6 @@
 """The options of ``read_table``, and which formats they apply to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pdmonitor._base.errors import UnusedOptionError, check_choice, check_count
@@ -26,21 +27,22 @@ _FILES = {"workbook": "xlsx and xls", "text": "text"}
 class Options:
     """See `read_table`."""
 
-    columns: tuple[str, ...] = ()
+    columns: Sequence[str] = ()
     time: str | None = None
     sheet: str | None = None
     header: int | None = None
-    names: tuple[str, ...] | None = None
+    names: Sequence[str] | None = None
     frequency: str | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
-    na_values: tuple[str, ...] = ()
+    na_values: Sequence[str] = ()
     duplicates: str = "raise"
     last_line: str | None = None
     timezone: str | None = None
+    kind: str = "text"  # of the file, once that is known
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

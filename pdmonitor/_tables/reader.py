@@ -12,6 +12,7 @@ from pdmonitor._base.errors import InputError, UnusedOptionError
 from pdmonitor._base.files import PathLike
 from pdmonitor._base.text import label_text, match_names, same_name
 from pdmonitor._tables import formats, index
+from pdmonitor._tables.account import Account
 from pdmonitor._tables.delimited import read_delimited
 from pdmonitor._tables.encodings import as_utf8
 from pdmonitor._tables.layouts import find_tables
@@ -136,13 +137,18 @@ def read_table(
         last_line,
         timezone,
     )
+    return read_accounting(path, options, Account())
+
+
+def read_accounting(path: PathLike, options: Options, account: Account) -> pd.DataFrame:
+    """Do the work of `read_table`, and record in ``account`` where each part was."""
     try:
         with formats.unpacked(Path(path).expanduser()) as file:
-            frame = _read(file, options)
+            frame = _read(file, options, account)
     except InputError as error:
         raise error.within(f"Cannot read {path}.") from None
     review(frame)
-    return frame if timezone is None else _in_zone(frame, timezone)
+    return frame if options.timezone is None else _in_zone(frame, options.timezone)
 
 
 def _in_zone(frame: pd.DataFrame, zone: str) -> pd.DataFrame:
@@ -162,13 +168,14 @@ def _texts(given: Any) -> tuple[str, ...]:
     return tuple(map(str, given if many else [given]))
 
 
-def _read(file: Path, options: Options) -> pd.DataFrame:
-    kind = formats.kind_of(file)
+def _read(file: Path, options: Options, account: Account) -> pd.DataFrame:
+    kind = account.kind = formats.kind_of(file)
     options.check_for(kind)
+    options = replace(options, kind=kind)
     if kind in ("stata", "parquet"):
-        return read_typed(file, kind, options)
+        return read_typed(file, options, account)
     if kind == "workbook":
-        tables = read_workbook(file, options)
+        grid, tables = read_workbook(file, options, account)
     else:
         text = as_utf8(file.read_bytes(), options.encoding)
         if options.last_line == "wait":
@@ -180,8 +187,15 @@ def _read(file: Path, options: Options) -> pd.DataFrame:
             options.na_values,
         )
         options = replace(options, delimiter=delimiter)
+        account.delimiter = delimiter
+        account.begin(grid)
         tables = find_tables(grid, options)
-        del grid, text
+        del text
+    tables = [_of_frequency(table, options.frequency) for table in tables]
+    account.header = tables[0].header
+    account.dates = [table.source for table in tables]
+    account.pass_over(grid, [account.header, *(table.lines for table in tables)])
+    del grid
     known = [name for table in tables for name, _ in table.columns]
     _check_names(known, options)
     wanted = match_names(known, options.columns) or known
@@ -206,12 +220,19 @@ def _check_names(known: list[str], options: Options) -> None:
             )
 
 
+def _of_frequency(table: Table, frequency: str | None) -> Table:
+    rows = index.rows_of_frequency(table.dates, frequency)
+    if isinstance(rows, slice):
+        return table
+    return table._replace(
+        dates=table.dates.take(rows),
+        columns=[(name, column.take(rows)) for name, column in table.columns],
+        lines=table.lines[rows],
+    )
+
+
 def _frame(table: Table, wanted: set[str], options: Options) -> pd.DataFrame:
-    dates, columns, lines = table[1:]
-    rows = index.rows_of_frequency(dates, options.frequency)
-    if not isinstance(rows, slice):
-        dates, lines = dates.take(rows), lines[rows]
-        columns = [(name, column.take(rows)) for name, column in columns]
+    dates, columns, lines = table.dates, table.columns, table.lines
     labels, settled = index.parsed(dates, table.time, options)
     numbers = NumberReader(columns, lines, options)
     kept = [n for n, (name, _) in enumerate(columns) if name in wanted]
@@ -230,8 +251,8 @@ def _aligned(frames: list[pd.DataFrame]) -> pd.DataFrame:
         if frame.index.has_duplicates:
             date = label_text(frame.index[frame.index.duplicated()][0])
             raise InputError(
-                f"It has several columns of dates, and one has {date} twice. Drop the "
-                "extra row, or choose one column with time=."
+                f"It has several columns of dates, and one has {date} twice. Choose "
+                "one column with time=."
             )
     joined = pd.concat(frames, axis=1, sort=True).rename_axis("date")
     joined.attrs = frames[0].attrs | {"own_dates": True}

@@ -50,7 +50,7 @@ def _other_years(frame: pd.DataFrame) -> str:
 
 
 def _repeated_dates(frame: pd.DataFrame) -> str:
-    """Find a column that names a finer part of dates that repeat."""
+    """Find a column, such as an hour, that tells rows with the same date apart."""
     head = frame.head(SAMPLE_ROWS)
     labels = head.select_dtypes(exclude="number")
     for name, column in head.items():
@@ -68,7 +68,7 @@ def _repeated_dates(frame: pd.DataFrame) -> str:
 
 
 def _hardly_shared(frame: pd.DataFrame) -> str:
-    """Find series with their own dates that are seldom the same."""
+    """Find tables side by side that have few dates in common."""
     if not frame.attrs.get("own_dates"):
         return ""
     known = frame.notna().to_numpy()
@@ -103,6 +103,6 @@ def _text_as_values(frame: pd.DataFrame) -> str:
             if isinstance(cell, str) and " " in cell and isinstance(other, float):
                 return (
                     f"Column {name!r} holds {cell!r} among its numbers. If that line "
-                    "is a note or gives units, delete it."
+                    f"is a note or gives units, give na_values=[{cell!r}]."
                 )
     return ""

@@ -7,13 +7,19 @@ import numpy as np
 
 from pdmonitor._base.errors import InputError, warn
 from pdmonitor._base.types import Ints
+from pdmonitor._tables.date_advice import (
+    any_remedy,
+    known_remedy,
+    not_dates,
+    pandas_reader,
+)
 from pdmonitor._tables.date_cells import date_text, is_time_word, kind_of_date
-from pdmonitor._tables.date_formats import format_advice
 from pdmonitor._tables.grid import Column, Grid
 from pdmonitor._tables.header import (
     NAME_KEYS,
     choose_header,
     distinct_names,
+    header_rows,
     name_above,
 )
 from pdmonitor._tables.numbers import MISSING, is_number
@@ -23,17 +29,20 @@ from pdmonitor._tables.time_column import Candidate, NoTableError, dates_of
 _TOTAL = re.compile(
     r"(?i)(grand |sub-?)?totals?\b.*|.*\btotal|(sum|summe|gesamt|average|mean):?"
 )
+_COUNT = re.compile(r"-?\d{1,7}")
 _MOST_ROWS_CHECKED = 400
 _MOST_ABOVE = 200
 
 
 class Table(NamedTuple):
-    """Dated rows: the dates as text, the other columns, and each row's line."""
+    """Dated rows: the dates as text, the other columns, and where each was found."""
 
     time: str
     dates: Column
     columns: list[tuple[str, Column]]
     lines: Ints
+    header: list[int]  # the lines that name the columns
+    source: str  # where the dates are, in words
 
 
 class Finder:
@@ -48,16 +57,17 @@ class Finder:
         rows = slice(body[0], body[-1] + 1) if body[-1] - body[0] < len(body) else body
         kept = self.grid.take(rows)
         used = [n for n, each in enumerate(kept.columns) if not each.is_empty().all()]
-        head, names = self._names(body, used)
-        self._check_left_out(head, body)
+        head, header, names = self._names(body, used)
         time = names[self.column].lstrip("# ")
+        self._check_left_out(head, body, time)
+        source = f"column {time or self.column + 1!r}"
         columns = [
             (name or f"column {n + 1}", kept.columns[n])
             for n, name in enumerate(names)
             if n != self.column and (name or n in used)
         ]
         time = "date" if not time or time.casefold() in NAME_KEYS else time
-        return Table(time, self.dates.take(rows), columns, kept.lines)
+        return Table(time, self.dates.take(rows), columns, kept.lines, header, source)
 
     def _count_numbers(self, row: list[Any]) -> int:
         return sum(is_number(cell) for n, cell in enumerate(row) if n != self.column)
@@ -67,7 +77,7 @@ class Finder:
         dated = self.dates.test(kind_of_date)
         if self.options.time is not None:  # a named column may simply number the rows
             given = self.grid.columns[self.column].as_cells().mapped(date_text)
-            counted = given.test(re.compile(r"-?\d{1,7}").fullmatch)
+            counted = given.test(_COUNT.fullmatch)
             if counted.sum() > dated.sum():
                 self.dates, dated = given, counted
         rows = np.flatnonzero(dated)
@@ -79,14 +89,14 @@ class Finder:
         ]
         if not stretches:
             cells = [text for text in self.dates.cells if re.search(r"\d", text)]
-            advice = "" if rows.size else format_advice(cells)
-            raise NoTableError(
-                f"It has no rows with a date and a number. {advice}".strip()
-            )
+            advice = ""
+            if cells and not rows.size:
+                advice = f" {not_dates(cells)} {any_remedy(cells, self.options)}"
+            raise NoTableError(f"It has no rows with a date and a number.{advice}")
         return np.concatenate(stretches)
 
-    def _names(self, body: Ints, used: list[int]) -> tuple[int, list[str]]:
-        """Return the header's row, which is -1 if there is none, and the names."""
+    def _names(self, body: Ints, used: list[int]) -> tuple[int, list[int], list[str]]:
+        """Return the header's row (-1 if none), all lines with names, and the names."""
         grid, options, first = self.grid, self.options, int(body[0])
         rows = [grid.row(r) for r in range(min(first, _MOST_ABOVE))]
         if options.names is not None:
@@ -94,17 +104,18 @@ class Finder:
                 raise InputError(
                     f"names= has {len(options.names)} names for {used[-1] + 1} columns."
                 )
-            return -1, list(options.names)
+            return -1, [], list(options.names)
         if not rows:
             raise InputError("It has no header. Name its columns with names=.")
         head = 0
         if options.header is None:
             above = [r for r, row in enumerate(rows) if not self._looks_like_data(row)]
             head = choose_header(rows, above or [0], self.column, used, options.time)
-        names = distinct_names(rows, head, [n for n in used if n != self.column])
-        for n in used:
-            if n != self.column and not names[n]:
-                names[n] = name_above(rows, n)
+        places = [n for n in used if n != self.column]
+        names = distinct_names(rows, head, places)
+        for n in places:
+            names[n] = names[n] or name_above(rows, n)
+        header = grid.lines[header_rows(rows, head, names, places)].tolist()
         odd = [name for name in names if re.fullmatch(r"-?\d+\.\d\d+", name)]
         if (
             options.header is None
@@ -135,7 +146,7 @@ class Finder:
                     "cells that hold the delimiter, or give delimiter= or header=."
                 )
             names = ["", *names[:-1]]
-        return head, names
+        return head, header, names
 
     def _looks_like_data(self, row: list[Any]) -> bool:
         """Return whether a row is data with a faulty date, not a note or a header."""
@@ -149,10 +160,11 @@ class Finder:
         n_numbers = self._count_numbers(row)
         return n_numbers > 0 and 2 * n_numbers >= len(others)
 
-    def _check_left_out(self, head: int, body: Ints) -> None:
+    def _check_left_out(self, head: int, body: Ints, time: str) -> None:
         """Raise if a row that was left out may be data."""
         grid, left_out = self.grid, np.ones(len(self.grid), dtype=bool)
         left_out[: head + 1] = left_out[body] = False
+        undated = []
         for r in np.flatnonzero(left_out).tolist():
             row = grid.row(r)
             cell = row[self.column]
@@ -161,12 +173,27 @@ class Finder:
                 continue
             inside = body[0] < r < body[-1] and (head < 0 or row != grid.row(head))
             if self._looks_like_data(row) or (inside and self._count_numbers(row)):
+                undated.append(r)
+            elif inside and not undated and row.count("") < len(row) - 1:
                 raise InputError(
-                    f"Line {grid.lines[r]} has numbers, but {cell!r} is not a date. "
-                    "Correct it or delete the line."
+                    f"Line {grid.lines[r]} breaks the table in two. If another table "
+                    f"begins there, header={grid.lines[r]} reads that one. Or choose "
+                    f"lines by skiprows and nrows in {pandas_reader(self.options)}."
                 )
-            if inside and row.count("") < len(row) - 1:
-                raise InputError(
-                    f"Line {grid.lines[r]} breaks the table in two. Keep one table in "
-                    "a file, or delete the line."
-                )
+        if undated:
+            raise InputError(self._why_undated(undated, body, time))
+
+    def _why_undated(self, rows: list[int], body: Ints, time: str) -> str:
+        """Say how many rows have numbers but no date, and what would read them."""
+        texts = [date_text(self.grid.columns[self.column][r]) for r in rows]
+        line, reader = self.grid.lines[rows[0]], pandas_reader(self.options)
+        fault = f"Line {line} has numbers, but {texts[0]!r} is not a date."
+        if len(rows) > 1:
+            fault += f" In all, {len(rows):,} of {len(rows) + len(body):,} dates fail."
+        are_years = set(map(kind_of_date, self.dates.take(body).cells)) == {"annual"}
+        if time and are_years and all(map(_COUNT.fullmatch, texts)):
+            return f"{fault} If the column counts years, give time={time!r}."
+        if len(rows) > 1 or known_remedy(texts, self.options):
+            return f"{fault} {any_remedy(texts, self.options)}"
+        call = f"{reader}(..., skiprows=[{line - 1}])"
+        return f"{fault} Correct it, or load the other lines with {call}."

@@ -12,6 +12,7 @@ import pandas as pd
 from pdmonitor._base.errors import InputError, UnusedOptionError, listing, warn
 from pdmonitor._base.text import same_name
 from pdmonitor._frames.dates import match_date, month_of, parse_dates
+from pdmonitor._tables.date_advice import any_remedy, known_remedy, not_dates
 from pdmonitor._tables.date_cells import (
     as_dates,
     date_text,
@@ -19,7 +20,6 @@ from pdmonitor._tables.date_cells import (
     kind_of_date,
     mentions_time,
 )
-from pdmonitor._tables.date_formats import format_advice
 from pdmonitor._tables.grid import Column
 from pdmonitor._tables.numbers import is_number
 from pdmonitor._tables.options import Options
@@ -104,8 +104,15 @@ def candidates(samples: Sequence[Sequence[Any]], options: Options) -> list[Candi
     ]
 
 
+def dates_the_rows(column: Candidate) -> bool:
+    """Return whether a column is a time axis, and not a fact such as "last updated"."""
+    dates = column.dates
+    is_unique = not column.numeric and len(set(dates)) == len(dates) > 2
+    return is_time_word(column.name) or (is_unique and _is_ordered(dates))
+
+
 def _is_ordered(dates: list[str]) -> bool:
-    """Return whether dates mostly run one way, as also those of a panel do."""
+    """Return whether most steps between dates go one way, as in a sorted panel too."""
     steps = np.sign(np.diff([date_fields(text)[1:] for text in dates], axis=0))
     moves = [next(filter(None, step), 0) for step in steps.tolist()]
     return bool(abs(sum(moves)) >= 0.6 * np.count_nonzero(moves))
@@ -156,7 +163,7 @@ def _why_no_dates(samples: Sequence[Sequence[Any]], options: Options) -> str:
 
 
 def _advice(cells: list[str], options: Options) -> str:
-    """Return the option, if any, under which a column would be read as dates."""
+    """Return the option or pandas call, if any, that would read a column as dates."""
     texts = [text for text in cells[1:] if re.search(r"\d", text)]
     if not texts:
         return ""
@@ -166,9 +173,10 @@ def _advice(cells: list[str], options: Options) -> str:
             f"date_format={options.date_format!r} fits column {name!r}, but its dates "
             f"would be in no order. If they are right, give time={name!r}."
         )
+    fault = f"In column {name!r}, {not_dates(texts)}"
     may_be_dates = mentions_time(name) or not any(map(is_number, texts))
-    if may_be_dates and (advice := format_advice(texts)):
-        return f"Column {name!r} has {texts[0]!r}. {advice}"
+    if may_be_dates and (advice := known_remedy(texts, options)):
+        return f"{fault} {advice}"
     steps = (
         set(np.diff(list(map(int, texts)))) if all(map(str.isdecimal, texts)) else {0}
     )
@@ -176,7 +184,7 @@ def _advice(cells: list[str], options: Options) -> str:
     is_count = len(steps) == 1 and 0 not in steps
     if name and (is_count or (all(map(kind_of_date, plain)) and len(set(plain)) > 1)):
         return f"If column {name!r} counts time, give time={name!r}."
-    return ""
+    return f"{fault} {any_remedy(texts, options)}" if is_time_word(name) else ""
 
 
 def _refuse_day_numbers(samples: Sequence[Sequence[Any]]) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 from pdmonitor._base.errors import InputError, UnusedOptionError, require
 from pdmonitor._base.text import match_names, tidy
 from pdmonitor._tables import date_parts, index, time_column
+from pdmonitor._tables.account import Account
 from pdmonitor._tables.date_cells import kind_of_date
 from pdmonitor._tables.formats import check_size, unreadable
 from pdmonitor._tables.grid import Column
@@ -17,9 +18,9 @@ from pdmonitor._tables.numbers import numeric_marks, with_plain_spaces
 from pdmonitor._tables.options import Options
 
 
-def read_typed(file: Path, kind: str, options: Options) -> pd.DataFrame:
+def read_typed(file: Path, options: Options, account: Account) -> pd.DataFrame:
     """Return a Stata or Parquet file as a frame indexed by its dates."""
-    frame = _load(file, kind, options)
+    frame = _load(file, options.kind, options)
     if frame.index.names != [None] or frame.index.dtype.kind != "i":
         frame = frame.reset_index(allow_duplicates=True)
     frame.columns = pd.Index([tidy(str(name)) for name in frame.columns])
@@ -35,6 +36,7 @@ def read_typed(file: Path, kind: str, options: Options) -> pd.DataFrame:
         ]
     else:
         (time,) = match_names(frame.columns, [options.time])
+    account.dates = [f"column {time!r}"]
     codes, labels = frame.pop(time).factorize()
     if codes.min() < 0:
         raise InputError(f"Row {codes.argmin() + 1} has no date in column {time!r}.")
@@ -49,6 +51,7 @@ def read_typed(file: Path, kind: str, options: Options) -> pd.DataFrame:
             ]
             dates, parts = date_parts.joined(dates, few, options)
             frame = frame.drop(columns=[few[n][0] for n in parts])
+            account.dates[0] += "".join(f" and {few[n][0]!r}" for n in parts)
             time = "date" if parts else time
         rows = index.rows_of_frequency(dates, options.frequency)
         frame, dates = frame[rows], dates.take(rows)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pdmonitor._base.errors import InputError, listing, require, suggestion
 from pdmonitor._base.text import same_name
+from pdmonitor._tables.account import Account
 from pdmonitor._tables.formats import unreadable
 from pdmonitor._tables.grid import Grid, whole_as_int
 from pdmonitor._tables.layouts import find_tables
@@ -25,14 +26,17 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!
 _MOST_EMPTY, _SPARSEST = 500_000, 50
 
 
-def read_workbook(file: Path, options: Options) -> list[Table]:
-    """Return the tables of the sheet that was named, or of the only one with any."""
+def read_workbook(
+    file: Path, options: Options, account: Account
+) -> tuple[Grid, list[Table]]:
+    """Return the cells and tables of the named sheet, or of the only one with any."""
     require("python_calamine", "excel", "Reading a workbook")
     from python_calamine import CalamineWorkbook
 
     with _as_input_errors(), file.open("rb") as opened:
         book = CalamineWorkbook.from_filelike(opened)
     sheet, names = options.sheet, book.sheet_names
+    account.sheets = names
     if sheet is not None:
         names = [n for n in names if same_name(n, sheet)]
     if sheet is not None and not names:
@@ -41,12 +45,11 @@ def read_workbook(file: Path, options: Options) -> list[Table]:
             f"sheets are {listing(map(repr, book.sheet_names))}."
         )
     found: dict[str, list[Table] | InputError] = {}
-    sizes = dict.fromkeys(names, 0)
+    grids = dict.fromkeys(names, Grid([], np.zeros(0, dtype=np.int64), None))
     for name in names:
         try:
-            grid = _grid(file, book, name)
-            sizes[name] = len(grid)
-            found[name] = find_tables(grid, options)
+            grids[name] = _grid(file, book, name)
+            found[name] = find_tables(grids[name], options)
         except InputError as error:
             found[name] = error
     with_tables = [n for n, t in found.items() if not isinstance(t, NoTableError)]
@@ -61,10 +64,12 @@ def read_workbook(file: Path, options: Options) -> list[Table]:
             f"The sheets {listing(map(repr, long))} all hold tables. Choose one with "
             "sheet=."
         )
-    name = (long or with_tables or [max(sizes, key=sizes.__getitem__)])[0]
+    name = (long or with_tables or [max(names, key=lambda n: len(grids[n]))])[0]
+    account.sheet = name
+    account.begin(grids[name])
     if isinstance(tables := found[name], InputError):
         raise tables.within(f"Sheet {name!r}:")
-    return tables
+    return grids[name], tables
 
 
 @contextlib.contextmanager
@@ -103,7 +108,7 @@ def _refuse_far_cells(file: Path, name: str) -> None:
         stray = b"".join(lowest if is_low else widest).decode()
         raise InputError(
             f"It has a stray cell at {stray}, far from the other {len(cells) - 1:,}. "
-            "Delete it, or save the table as CSV."
+            "Clear that cell, or save the table as CSV."
         )
 
 

@@ -231,8 +231,8 @@ def test_other_columns_of_numbers_settle_the_decimal_mark(read):
         ("<!DOCTYPE html><html>Not found</html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not text"),
         (b"PK\x03\x04 half a workbook", "damaged"),
-        (b"PAR1 half a file", "damaged"),
-        (b"<stata_dta> half a file", "damaged"),
+        (b"PAR1 half a file", "cannot open it"),
+        (b"<stata_dta> half a file", "cannot open it"),
     ],
 )
 def test_faulty_files_are_refused_by_name(read, content, message):

@@ -234,7 +234,7 @@ def test_a_panic_of_the_workbook_reader_is_our_error(monkeypatch):
             raise BaseException("index out of range")
 
     monkeypatch.setattr("python_calamine.CalamineWorkbook", Workbook)
-    with pytest.raises(pm.InputError, match="damaged"):
+    with pytest.raises(pm.InputError, match="cannot open it"):
         pm.read_table(CASES / "staggered_header.xlsx")
 
 
@@ -304,7 +304,7 @@ def test_more_dates_in_parts(read):
 
 @pytest.mark.parametrize("cells", [("112/01/02", "112/01/03"), ("2000-S1", "2000-S2")])
 def test_no_option_is_suggested_that_would_misread(read, cells):
-    with pytest.raises(pm.InputError, match="Write them like"):
+    with pytest.raises(pm.InputError, match=r"2 values, such[^=]*pd\.to_datetime"):
         read("date,station,v\n" + "".join(f"{cell},44,1.5\n" for cell in cells))
 
 
