@@ -158,7 +158,7 @@ def _timestamps(
         midnights = [f"{t[:11]}00{t[13:]}" if t[11:16] == "24:00" else t for t in iso]
         days = np.array(late, dtype=np.int64).astype("timedelta64[D]")
         return pd.DatetimeIndex(_timestamps(midnights, texts, where, remedy) + days)
-    text, count = texts[int(stamps.isna().argmax())], np.count_nonzero(stamps.isna())
+    text, count = texts[int(stamps.isna().argmax())], len(stamps[stamps.isna()])
     fault = f"{text!r} in {where} is not a possible date{and_others(count)}. "
     raise InputError(Message(fault, remedy if count > 1 else "Correct it."))
 

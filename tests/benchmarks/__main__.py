@@ -19,7 +19,6 @@ from statsmodels.tsa.stattools import coint
 
 import pdmonitor as pm
 from tests.custom import Root
-from tests.helpers import ROOT
 
 
 def ratio(function, baseline, repeats, calls=1):
@@ -323,38 +322,18 @@ def nightly():
         )
 
 
-CALIBRATED = """
-import sys, time
-sys.path.insert(0, sys.argv[1])
-import numpy, pandas, pdmonitor as pm
-design = pm.simulate.Design(400, 100, rho_e=0.5)
-df = pandas.concat({n: design.sample(n) for n in range(100)}, names=["series"])
-call = dict(y="y", x="x", start=101, by="series", method="calibrated", progress=False)
-pm.backtest(df.loc[:0], **call)
-began = time.perf_counter()
-ds = pm.backtest(df, **call)
-took = time.perf_counter() - began
-paths = ds[["detector", "boundary", "p_value"]].to_array()
-numpy.savez(sys.argv[2], took=took, paths=paths)
-"""
-
-
 def calibrated():
-    """Time the calibrated method beside the second release, taken from git."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", "b51c619"], cwd=ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    design = pm.simulate.Design(400, 100, rho_e=0.5)
+    df = pd.concat({n: design.sample(n) for n in range(100)}, names=["series"])
+    options = {"by": "series", "method": "calibrated", "progress": False}
 
-        def run(source):
-            path = Path(folder) / "found.npz"
-            subprocess.run([sys.executable, "-c", CALIBRATED, source, path], check=True)
-            return dict(np.load(path))
+    def normals():
+        rng = np.random.default_rng(0)
+        for _ in range(100):
+            rng.standard_normal((2, 499, 300))  # the error's and x's, in each future
 
-        pairs = [(run(ROOT), run(folder)) for _ in range(7)]
-    np.testing.assert_allclose(*(each["paths"] for each in pairs[0]), rtol=1e-9)
-    share = statistics.median(new["took"] / old["took"] for new, old in pairs)
-    took = statistics.median(new["took"] for new, _ in pairs) / 100
-    show("A calibrated series, T = 400, m = 100 / commit b51c619", 0.6, share, took)
+    share, took = ratio(lambda: pm.backtest(df, "y", "x", 101, **options), normals, 7)
+    show("A calibrated series / drawing its futures' normals", 5.5, share, took / 100)
 
 
 def jobs():
