@@ -33,12 +33,12 @@ class KernelVariance(Variance):
     Parameters
     ----------
     kernel : {"bartlett", "parzen", "quadratic-spectral"}, default "bartlett"
-        The weight function w. At bandwidth H, lag j has weight ``w(j / (H + 1))`` under
-        the first two and ``w(j / H)`` under the third, as in the arch package.
+        The weight function w. At bandwidth H, lag j has weight :math:`w(j / (H + 1))`
+        under the first two and :math:`w(j / H)` under the third, as in arch.
     bandwidth : float or str, default "paper"
-        H, or a rule for it: "paper" for ``floor(m^(1/6))``, "rounded" for
-        ``round(m^(1/6))``, "andrews" for the AR(1) plug-in of Andrews (1991), or
-        "newey-west" for the plug-in of Newey and West (1994).
+        H, or a rule for it: "paper" for :math:`m^{1/6}` rounded down, "rounded" for the
+        nearest whole number to that, "andrews" for the AR(1) plug-in of Andrews (1991),
+        or "newey-west" for the plug-in of Newey and West (1994).
 
     References
     ----------
@@ -91,14 +91,15 @@ class KernelVariance(Variance):
 
 @dataclass(frozen=True)
 class AutoregressiveVariance(Variance):
-    """The long-run variance of an AR(1) fitted to the calibration residuals.
+    r"""The long-run variance of an AR(1) fitted to the calibration residuals.
 
     Choose it with ``variance="autoregressive"``. It is the variance of
     ``method="calibrated"``.
 
-    With s^2 the variance of the residuals and rho their first autocorrelation, it is::
+    With :math:`s^2` the variance of the residuals and :math:`\rho` their first
+    autocorrelation, it is
 
-        s^2 (1 + rho) / (1 - rho)
+    .. math:: s^2 \frac{1 + \rho}{1 - \rho}
 
     A kernel with a short bandwidth understates the long-run variance of persistent
     errors, which this estimate allows for.
@@ -126,22 +127,22 @@ class AutoregressiveVariance(Variance):
 
 @dataclass(frozen=True)
 class ConditionalVariance(Variance):
-    """Long-run variance of the error given the regressors' increments.
+    r"""Long-run variance of the error given the regressors' increments.
 
     Choose it with ``variance="conditional"``. It is the variance of
     ``method="wagner-wied"``.
 
-    Let Omega be the long-run covariance matrix of the OLS residuals u and the
+    Let :math:`\Omega` be the long-run covariance matrix of the OLS residuals u and the
     regressors' increments v over rows 2..m, where m is the number of calibration rows.
-    Whichever estimator is in use, the variance is::
+    Whichever estimator is in use, the variance is
 
-        omega^2 = Omega_uu - Omega_uv Omega_vv^-1 Omega_vu
+    .. math:: \omega^2 = \Omega_{uu} - \Omega_{uv} \Omega_{vv}^{-1} \Omega_{vu}
 
     Parameters
     ----------
     kernel : str, default "bartlett"
         The weight function w, as for `KernelVariance`. Lag j has the weight
-        ``w(j / b)``, and b is reported as the bandwidth.
+        :math:`w(j / b)`, and b is reported as the bandwidth.
     bandwidth : float or str, default "andrews"
         As for `KernelVariance`, so a number H gives b = H + 1 under the Bartlett and
         Parzen kernels. The two plug-in rules give b itself, as in R's cointReg.

@@ -18,7 +18,7 @@ from pdmonitor.randomisers import GaussHermiteRandomiser
 
 @dataclass(frozen=True)
 class WeightedBoundary(Boundary):
-    """The boundary of Trapani and Whitehouse, which widens as monitoring goes on.
+    r"""The boundary of Trapani and Whitehouse, which widens as monitoring goes on.
 
     Choose it with ``boundary="weighted"``, or with ``boundary="finite-sample"`` for
     ``critical="finite-sample"``. The first is the boundary of ``method="randomised"``.
@@ -27,9 +27,11 @@ class WeightedBoundary(Boundary):
     and grows after a break: `SquaredResiduals` or `KPSS`.
 
     With m calibration rows and the critical value c, the threshold at monitoring step k
-    is::
+    is
 
-        c sqrt(m) (1 + k / m) (k / (m + k))^eta
+    .. math::
+
+        c \sqrt{m} \left( 1 + \frac{k}{m} \right) \left( \frac{k}{m + k} \right)^\eta
 
     Parameters
     ----------
@@ -39,7 +41,7 @@ class WeightedBoundary(Boundary):
         The probability of a false alarm, from 1e-8 to 0.25.
     critical : {"asymptotic", "finite-sample"} or float, default "asymptotic"
         How c is found. "asymptotic" is the paper's: the 1 - alpha quantile of
-        ``sup |B(t)| / t^eta`` for a standard Brownian motion B on (0, 1], or the
+        :math:`\sup |B(t)| / t^\eta` for a standard Brownian motion on (0, 1], or the
         Darling-Erdos value at eta = 1/2. With eta near 1/2 it is too low at levels of
         0.01 and below. "finite-sample" comes from the detector's null distribution
         for the run's own m and horizon and the randomiser's ``R``. A number is used

@@ -22,7 +22,7 @@ from pdmonitor.estimators._checks import require_rank, require_rows
 
 @dataclass(frozen=True)
 class DOLS(Estimator):
-    """Dynamic OLS.
+    r"""Dynamic OLS.
 
     Choose it with ``estimator="dols"``.
 
@@ -34,8 +34,8 @@ class DOLS(Estimator):
     ----------
     leads, lags : int, optional
         By default each is chosen by BIC on a common sample, from 0 to
-        ``floor(4 (m/100)^(1/4))`` for m calibration rows, or fewer if the rows do not
-        allow as many.
+        :math:`\lfloor 4 (m/100)^{1/4} \rfloor` for m calibration rows, or fewer if the
+        rows do not allow as many.
 
     References
     ----------

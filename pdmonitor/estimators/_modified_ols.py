@@ -51,20 +51,22 @@ def _with_calibration_residuals(state: State, sample: SampleBlock) -> State:
 
 @dataclass(frozen=True)
 class FMOLS(_IncrementCorrected):
-    """Fully modified OLS.
+    r"""Fully modified OLS.
 
     Choose it with ``estimator="fm"``.
 
     Let m be the number of calibration rows, u the OLS residuals, v the regressors'
-    increments, and Z the deterministic terms and regressors. With Omega and Delta the
-    two-sided and one-sided long-run covariances of u and v, the coefficients theta are
-    estimated on rows 2..m as::
+    increments, and Z the deterministic terms and regressors. With :math:`\Omega` and
+    :math:`\Delta` the two-sided and one-sided long-run covariances of u and v, the
+    coefficients are estimated on rows 2..m as
 
-        a     = Omega_vv^-1 Omega_vu
-        y+    = y - v'a
-        theta = (Z'Z)^-1 (Z'y+ - m [0; Delta_vu - Delta_vv a])
+    .. math::
 
-    The residual is ``y+ - Z theta``, and zero at the first row.
+        a = \Omega_{vv}^{-1} \Omega_{vu}, \quad y^+ = y - v'a
+
+        \theta = (Z'Z)^{-1} (Z'y^+ - m [0; \Delta_{vu} - \Delta_{vv} a])
+
+    The residual is :math:`y^+ - Z \theta`, and zero at the first row.
 
     Parameters
     ----------

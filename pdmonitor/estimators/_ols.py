@@ -29,8 +29,8 @@ class OLS(Estimator):
     ----------
     residuals : {"recursive", "fixed", "expanding"}, default "recursive"
         How the residual of row i is formed. "recursive" is the choice of Trapani and
-        Whitehouse: ``y_i - b'x_i`` for the calibration slopes b, less its own constant
-        (and trend) fitted on rows 1..i. "fixed" keeps the whole calibration fit.
+        Whitehouse: :math:`y_i - b'x_i` for the calibration slopes b, less its own
+        constant (and trend) fitted on rows 1..i. "fixed" keeps the calibration fit.
         "expanding" is the prediction error of a regression on rows 1..i-1; its
         calibration residuals are the fixed ones.
 

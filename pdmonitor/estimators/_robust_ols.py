@@ -13,14 +13,14 @@ from pdmonitor._numeric.regression import deviation, regress
 
 @dataclass(frozen=True)
 class RobustOLS(Estimator):
-    """OLS with fixed residuals, after setting aside isolated calibration outliers.
+    r"""OLS with fixed residuals, after setting aside isolated calibration outliers.
 
     Choose it with ``estimator="robust"``. It is the estimator of
     ``method="calibrated"``.
 
     A row is set aside if its residual lies beyond both neighbours by more than
-    ``max(6.5, sqrt(m / 2))`` robust standard deviations of a change, where m is the
-    number of calibration rows. The fault may be in y or in x. The fit and all later
+    :math:`\max(6.5, \sqrt{m / 2})` robust standard deviations of a change, where m is
+    the number of calibration rows. The fault may be in y or in x. The fit and all later
     stages get the row interpolated from its neighbours, while ``residual`` shows it as
     it was. Without such rows this is ``OLS("fixed")``.
 

@@ -22,18 +22,24 @@ _CELLS_AT_ONCE = 2**15
 
 @dataclass(frozen=True)
 class GaussHermiteRandomiser(Randomiser):
-    """The randomised detector of Trapani and Whitehouse.
+    r"""The randomised detector of Trapani and Whitehouse.
 
     Choose it with ``randomiser="gauss-hermite"``. It is the randomiser of
-    ``method="randomised"``, and needs a statistic psi that tends to zero in stable data
-    and grows after a break.
+    ``method="randomised"``, and needs a statistic :math:`\psi` that tends to zero in
+    stable data and grows after a break.
 
-    At each step it draws R standard normals xi, and computes::
+    At each step it draws R standard normals :math:`\xi_j`, and computes
 
-        s        = exp(1 / psi) - 1
-        v(u)     = (2 / sqrt(R)) sum(1[sqrt(s) xi <= u] - 1/2)
-        Theta    = the Gauss-Hermite average of v(u)^2 over u ~ N(0, u_scale^2)
-        detector = |sum of (Theta - 1) / sqrt(2) over the steps so far|
+    .. math::
+
+        s = \exp(1 / \psi) - 1
+
+        v(u) = \frac{2}{\sqrt{R}} \sum_{j=1}^R
+        \left( 1[\sqrt{s} \xi_j \le u] - \frac{1}{2} \right)
+
+    :math:`\Theta` is the Gauss-Hermite average of :math:`v(u)^2` over a normal u with
+    mean zero. The detector is :math:`| \sum (\Theta - 1) | / \sqrt{2}`, summed over the
+    steps so far.
 
     Only the counts of normals between the nodes matter. They are drawn directly, with
     the same distribution, so the cost of a step does not depend on R.

@@ -22,17 +22,21 @@ _MOST_VALUES = 2 * 10**8
 
 @dataclass(frozen=True)
 class Design:
-    """A data-generating process: a cointegrating regression, and how it breaks.
+    r"""A data-generating process: a cointegrating regression, and how it breaks.
 
-    For observations i = 1..T, before any break::
+    For observations i = 1..T, before any break:
 
-        y_i = intercept + trend_slope i + beta sum(x_i) + e_i
-        x_i = x_(i-1) + drift + u_i
-        u_i = rho_x u_(i-1) + v_i,    v_i ~ N(0, sigma_u2)
+    .. math::
+
+        y_i = \text{intercept} + \text{trend slope} \cdot i + \beta \sum_j x_{ij} + e_i
+
+        x_i = x_{i-1} + \text{drift} + u_i
+
+        u_i = \rho_x u_{i-1} + v_i, \quad v_i \sim N(0, \sigma_u^2)
 
     The error e is an AR(1) with coefficient ``rho_e`` and innovations
-    ``w_i + rho_xe v_i``, where w has unit variance, and is scaled to unit variance
-    itself. All recursions start from zero.
+    :math:`w_i + \rho_{xe} v_i`, where w has unit variance, and is scaled to unit
+    variance itself. All recursions start from zero.
 
     Parameters
     ----------

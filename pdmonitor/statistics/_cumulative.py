@@ -14,26 +14,26 @@ from pdmonitor._numeric.regression import dot, running_sum
 
 @dataclass(frozen=True)
 class SquaredResiduals(Statistic):
-    """The weighted sum of squared residuals of Trapani and Whitehouse.
+    r"""The weighted sum of squared residuals of Trapani and Whitehouse.
 
     Choose it with ``statistic="squared-residuals"``. It is the statistic of
     ``method="randomised"``.
 
-    With m calibration rows, residuals e and long-run variance omega^2, the statistic
-    psi at monitoring step k is::
+    With m calibration rows, residuals e and long-run variance :math:`\omega^2`, the
+    statistic at row n is
 
-        Q   = sum(e_i^2 for i = m+1..m+k) / omega^2
-        g   = ((m + k) + ((m + k) / m)^2)^(1 + gamma)
-        psi = Q / g
+    .. math::
 
-    Under stability psi tends to zero; after a break it grows without limit.
+        \psi = \frac{\sum_{i=m+1}^n e_i^2 / \omega^2}{(n + (n / m)^2)^{1 + \gamma}}
+
+    Under stability it tends to zero; after a break it grows without limit.
 
     Parameters
     ----------
     gamma : float or "paper", default 0.45
         A larger value guards better against false alarms and reacts later. "paper"
-        is the rule ``(1 - delta) / (theta - 1)`` with ``horizon = m^theta``, which
-        needs a horizon above m.
+        is the rule :math:`(1 - \delta) / (\theta - 1)` for a horizon of
+        :math:`m^\theta`, which must be above m.
     delta : float, default 0.5
         The constant of that rule, between 0 and 1.
 
@@ -105,21 +105,23 @@ def squares_weight(k: Any, m: Any, gamma: Any) -> Any:
 
 @dataclass(frozen=True)
 class KPSS(Statistic):
-    """A weighted sum of squared partial sums of the residuals, as in the KPSS test.
+    r"""A weighted sum of squared partial sums of the residuals, as in the KPSS test.
 
     Choose it with ``statistic="kpss"``. It can replace `SquaredResiduals` in
     ``method="randomised"``.
 
-    With m calibration rows, residuals e and long-run variance omega^2, the statistic
-    psi at row n is::
+    With m calibration rows, residuals e and long-run variance :math:`\omega^2`, the
+    statistic at row n is
 
-        S_j = sum(e_i for i = m+1..j)
-        Q   = sum(S_j^2 for j = m+1..n) / omega^2
-        r   = n^2 + n^4 / m^2, plus n^5 / m^3 with a linear trend
-        psi = Q / (r n^gamma)
+    .. math::
 
-    Under stability Q is of order r, so psi tends to zero. A lasting shift makes Q grow
-    as the cube of the number of rows since, where a sum of squares grows linearly.
+        Q = \frac{1}{\omega^2} \sum_{j=m+1}^n \left( \sum_{i=m+1}^j e_i \right)^2
+
+        \psi = \frac{Q}{r n^\gamma}, \quad r = n^2 + \frac{n^4}{m^2}
+
+    A linear trend adds :math:`n^5 / m^3` to r. Under stability Q is of order r, so the
+    statistic tends to zero. A lasting shift makes Q grow as the cube of the number of
+    rows since, where a sum of squares grows linearly.
 
     Parameters
     ----------
@@ -129,21 +131,21 @@ class KPSS(Statistic):
 
     Notes
     -----
-    r adds up the orders of the sources of a residual's error, under stability:
+    r adds up the orders that the sources of a residual's error give Q under stability:
 
-    ================================== ============ ================ ===============
-    Source                             At row i     Its partial sum  Sum of squares
-    ================================== ============ ================ ===============
-    The error; a recursive constant    1            n^(1/2)          n^2
-    A fixed constant                   m^(-1/2)     n / m^(1/2)      n^3 / m
-    The slope's error times x          i^(1/2) / m  n^(3/2) / m      n^4 / m^2
-    A fitted trend's error             i / m^(3/2)  n^2 / m^(3/2)    n^5 / m^3
-    ================================== ============ ================ ===============
+    =============================== =================== =================
+    Source                          At row i            In Q
+    =============================== =================== =================
+    The error; a recursive constant 1                   :math:`n^2`
+    A fixed constant                :math:`m^{-1/2}`    :math:`n^3 / m`
+    The slope's error times x       :math:`i^{1/2} / m` :math:`n^4 / m^2`
+    A fitted trend's error          :math:`i / m^{3/2}` :math:`n^5 / m^3`
+    =============================== =================== =================
 
     The second is at most the sum of the first and the third. After a break Q is of
-    order n^3 for a shift, and n^4 for a change of slope or lost cointegration. So with
-    gamma below 1, psi diverges while n is of the order of m. The default gamma is the
-    paper's.
+    order :math:`n^3` for a shift, and :math:`n^4` for a change of slope or lost
+    cointegration. So with gamma below 1, the statistic diverges while n is of the order
+    of m. The default gamma is the paper's.
 
     References
     ----------
@@ -192,15 +194,17 @@ def kpss_weight(k: Any, m: Any, gamma: float, has_trend: Any) -> Any:
 
 @dataclass(frozen=True)
 class PartialSums(Statistic):
-    """The detector of Wagner and Wied.
+    r"""The detector of Wagner and Wied.
 
     Choose it with ``statistic="partial-sums"``. It is the statistic of
     ``method="wagner-wied"``.
 
     Let m be the number of calibration rows, T = m + horizon, S the partial sums of the
-    residuals from row 1, and omega^2 the long-run variance. At row i it is::
+    residuals from row 1, and :math:`\omega^2` the long-run variance. At row i it is
 
-        |sum(S^2 over m+1..i) - sum(S^2 over 1..m)| / (T^2 omega^2) / (i / T)^p
+    .. math::
+
+        \frac{| \sum_{j=m+1}^i S_j^2 - \sum_{j=1}^m S_j^2 |}{T^2 \omega^2 (i / T)^p}
 
     where p is 5 with a linear trend and 3 otherwise.
 

@@ -59,16 +59,19 @@ class _Standardised(Statistic):
 
 @dataclass(frozen=True)
 class SmoothedResiduals(_Standardised):
-    """The absolute exponentially weighted mean of standardised residuals.
+    r"""The absolute exponentially weighted mean of standardised residuals.
 
     Choose it with ``statistic="smoothed"``, under ``method="calibrated"``.
 
-    Let e be the residual, s^2 its variance in the calibration sample, omega^2 the
-    long-run variance and h the row's leverage. The statistic at monitoring step k is
-    ``|a_k|``, where::
+    Let e be the residual, :math:`s^2` its variance in the calibration sample,
+    :math:`\omega^2` the long-run variance, h the row's leverage and w the ``weight``.
+    The statistic at monitoring step k is :math:`|a_k|`, where :math:`a_0 = 0` and
 
-        z_k = e_k / sqrt(s^2 + omega^2 h_k)
-        a_k = (1 - weight) a_(k-1) + weight z_k,    a_0 = 0
+    .. math::
+
+        z_k = e_k / \sqrt{s^2 + \omega^2 h_k}
+
+        a_k = (1 - w) a_{k-1} + w z_k
 
     A break pushes the residuals one way, while outliers and bursts of volatility
     largely cancel.
@@ -110,21 +113,21 @@ class SmoothedResiduals(_Standardised):
 
 @dataclass(frozen=True)
 class PageCusum(_Standardised):
-    """Page's CUSUM of squared standardised residuals.
+    r"""Page's CUSUM of squared standardised residuals.
 
     Choose it with ``statistic="page"``, under ``method="calibrated"``.
 
     With z the standardised residual of `SmoothedResiduals`, the statistic at monitoring
-    step k is::
+    step k is
 
-        W_k = max(0, W_(k-1) + z_k^2 - allowance),    W_0 = 0
+    .. math:: W_k = \max(0, W_{k-1} + z_k^2 - \text{allowance}), \quad W_0 = 0
 
     Unlike `SmoothedResiduals`, it also reacts to a rise in the error's variance.
 
     Parameters
     ----------
     allowance : float, default 2.0
-        The value of z^2 above which evidence builds up.
+        The value of :math:`z^2` above which evidence builds up.
 
     References
     ----------
@@ -162,23 +165,23 @@ _JUMP_ROWS = 3
 
 @dataclass(frozen=True)
 class AdaptiveResiduals(_Standardised):
-    """The largest of three signs of a break, each scaled by the current volatility.
+    r"""The largest of three signs of a break, each scaled by the current volatility.
 
     Choose it with ``statistic="adaptive"``. It is the statistic of
     ``method="calibrated"``.
 
-    Let e be the residuals, rho their first autocorrelation over the m calibration rows,
-    and ``v_i = e_i - rho e_(i-1)`` their innovations. The current volatility r is the
-    exponentially weighted mean of the squared changes in v, relative to the calibration
-    sample, and at least 0.6. Using changes keeps a break itself out of r. With s^2,
-    omega^2 and the leverage h as in `SmoothedResiduals`, the signs are the absolute
-    values of:
+    Let e be the residuals, :math:`\rho` their first autocorrelation over the m
+    calibration rows, and :math:`v_i = e_i - \rho e_{i-1}` their innovations. The
+    current volatility r is the exponentially weighted mean of the squared changes in v,
+    relative to the calibration sample, and at least 0.6. Using changes keeps a break
+    itself out of r. With :math:`s^2`, :math:`\omega^2` and the leverage h as in
+    `SmoothedResiduals`, the signs are the absolute values of:
 
-    - level: the weighted mean of e (weight 0.2) over ``sqrt(r s^2 + omega^2 h)``;
+    - level: the weighted mean of e (weight 0.2) over :math:`\sqrt{r s^2 + \omega^2 h}`;
     - drift: the weighted mean of v (weight 0.03) over its standard error, times
-      ``m / (m + 100)``;
-    - jump: 0.7 times the least of the last three ``|e|``, scaled like the level but
-      with the r from before them, taken as at least 1.
+      :math:`m / (m + 100)`;
+    - jump: 0.7 times the least of the last three :math:`|e|`, scaled like the level
+      but with the r from before them, taken as at least 1.
 
     A residual that lies beyond both of the last two by more than eight standard
     deviations of v is set aside, and replaced by the one before. So one bad price

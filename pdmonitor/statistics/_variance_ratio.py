@@ -28,20 +28,20 @@ _ROUNDING = 1e-13  # the relative rounding error of a sum of squares
 
 @dataclass(frozen=True)
 class RollingVarianceRatio(Statistic):
-    """Evidence of cointegration in the latest rows, for reverse monitoring.
+    r"""Evidence of cointegration in the latest rows, for reverse monitoring.
 
     Choose it with ``statistic="variance-ratio"``. It is the statistic of
     ``method="reverse"``.
 
     On a window of the last n rows y is regressed on x twice, in changes and in levels.
     With SSR the sum of squared residuals, the statistic is the largest over the windows
-    of::
+    of
 
-        sqrt(n SSR_changes / SSR_levels)
+    .. math:: \sqrt{n \, \text{SSR}_\text{changes} / \text{SSR}_\text{levels}}
 
     Without cointegration the second sum is of order n times the first, and the
     statistic stays bounded. With it the two are alike, and the statistic grows as
-    ``sqrt(n)``.
+    :math:`\sqrt{n}`.
 
     The data are first filtered by an AR(2) fitted to the calibration's changes. A
     change of over three recent standard deviations counts as three, so that a jump or a
