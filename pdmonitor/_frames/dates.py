@@ -143,7 +143,7 @@ def _as_iso(row: dict[str, str], dayfirst: bool) -> str:
 def _timestamps(
     iso: Sequence[str], texts: Sequence[str], where: str, remedy: str
 ) -> pd.DatetimeIndex:
-    """Parse ISO text; ``remedy`` ends the error if several dates are impossible."""
+    """Parse ISO text; ``remedy`` ends the error if day and month seem swapped."""
     zoned = {bool(re.search(r"[-+Z]", text[11:])) for text in iso if len(text) > 16}
     if True in zoned and (False in zoned or min(map(len, iso)) <= 16):
         raise InputError(f"Only some dates in {where} have a UTC offset; give all one.")
@@ -159,8 +159,13 @@ def _timestamps(
         days = np.array(late, dtype=np.int64).astype("timedelta64[D]")
         return pd.DatetimeIndex(_timestamps(midnights, texts, where, remedy) + days)
     text, count = texts[int(stamps.isna().argmax())], len(stamps[stamps.isna()])
+    swapped = [f"{t[:4]}-{t[8:10]}-{t[5:7]}" for t in iso]
+    if count == 1:
+        remedy = "Correct it."
+    elif pd.to_datetime(swapped, format="%Y-%m-%d", errors="coerce").hasnans:
+        remedy = "Correct them, or mark them with pd.to_datetime(..., errors='coerce')."
     fault = f"{text!r} in {where} is not a possible date{and_others(count)}. "
-    raise InputError(Message(fault, remedy if count > 1 else "Correct it."))
+    raise InputError(Message(fault, remedy))
 
 
 def day_comes_first(

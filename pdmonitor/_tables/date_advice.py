@@ -52,7 +52,7 @@ def known_remedy(texts: Sequence[str], options: Options) -> str:
 def any_remedy(texts: Sequence[str], options: Options) -> str:
     """Return `known_remedy`, or else a way to read any dates."""
     return known_remedy(texts, options) or (
-        f"Load it with {pandas_reader(options)}, and convert the dates with "
+        f"Load the file with {pandas_reader(options)}, and convert the dates with "
         "pd.to_datetime(..., format=...); errors='coerce' marks those that fail."
     )
 

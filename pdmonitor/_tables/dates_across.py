@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,22 @@ import numpy as np
 from pdmonitor._base.errors import InputError, warn
 from pdmonitor._base.text import counted
 from pdmonitor._tables import date_parts, time_column
-from pdmonitor._tables.date_advice import BEFORE_1900, known_remedy, pandas_reader
+from pdmonitor._tables.date_advice import (
+    BEFORE_1900,
+    known_remedy,
+    not_dates,
+    pandas_reader,
+)
 from pdmonitor._tables.date_cells import as_dates, kind_of_date
+from pdmonitor._tables.footnotes import series_rows, without_flag
 from pdmonitor._tables.grid import Column, Grid
 from pdmonitor._tables.header import texts_of
-from pdmonitor._tables.numbers import MISSING, is_number
+from pdmonitor._tables.numbers import is_number
 from pdmonitor._tables.options import Options
 from pdmonitor._tables.structure import Table
 from pdmonitor._tables.time_column import SAMPLE_ROWS
 
 _HEADER_ROWS = 30
-_FLAGGED = re.compile(r"(:|-?[\d.]+) +[a-z]{1,4}")  # as in Eurostat's "10.5 p"
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 
 
@@ -27,39 +33,88 @@ def find(grid: Grid, samples: list[list[Any]], options: Options) -> list[Table]:
     """Return the long table, or nothing if no line near the top is a row of dates."""
     if options.time is not None or options.names is not None:
         return []
+    # "%Y" makes dates of any years, and would take a column of base years for them.
+    plain = (
+        replace(options, date_format=None) if options.date_format == "%Y" else options
+    )
     for head in range(min(len(grid) - 1, _HEADER_ROWS)):
         row = grid.row(head)
         while row[-1] == "":
             row.pop()
         dates = as_dates(row, False, options)
         span = _last_run_of_dates(dates)
-        first, after = span.start, row[span.stop :]
-        # Below the first line, two years among other cells may well be data.
-        least = 3 if head and after else 2
+        first = span.start
         if not (
             first
-            and len(set(dates[first : span.stop])) == len(span) >= least
-            and not any(map(is_number, after))
+            and len(set(dates[first : span.stop])) == len(span) > 1
+            and not any(map(is_number, row[span.stop :]))
             and time_column.candidates([row[first : span.stop]], options)
         ):
             continue
-        if not head and time_column.candidates(
-            [each[1:] for each in samples[:first]], options
-        ):
+        if not head and time_column.candidates([s[1:] for s in samples[:first]], plain):
             return []
         body = grid.take(slice(head + 1, None))
         cells = [column.sample(SAMPLE_ROWS) for column in body.columns]
-        named = [[n, *c] for n, c in zip(after, cells[span.stop :], strict=False)]
-        if time_column.candidates(cells[:first], options) or any(
-            map(time_column.dates_the_rows, time_column.candidates(named, options))
+        if time_column.candidates(cells[:first], plain) or (
+            span.stop < len(row) and _may_run_down(grid, head, span, cells, plain)
         ):
             continue
         line = int(grid.lines[head])
         _check_other_headings(dates, span, cells, line, options)
-        body = _series_rows(body, span, len(row))
-        table = _long(body, texts_of(row), dates, span, line)
+        table = _long(
+            body.take(series_rows(body, span)), texts_of(row), dates, span, line
+        )
         return [date_parts.completed(table, options)]
     return []
+
+
+def why_not(grid: Grid, options: Options) -> str:
+    """Explain a line of headings that have years but are no dates, if there is one."""
+    for head in range(min(len(grid), _HEADER_ROWS)):
+        texts = [text for text in texts_of(grid.row(head)) if not is_number(text)]
+        unread = [
+            text for text in texts if _YEAR.search(text) and not kind_of_date(text)
+        ]
+        if len(unread) > 2 and max(map(len, unread)) < 25:
+            remedy = (
+                known_remedy(unread, options) or f"If they are dates, {_melt(options)}"
+            )
+            return f"On line {grid.lines[head]}, {not_dates(unread)} {remedy}"
+    return ""
+
+
+def _melt(options: Options) -> str:
+    return f"load it with {pandas_reader(options)}, and reshape it with melt."
+
+
+def _may_run_down(
+    grid: Grid, head: int, span: range, cells: list[list[Any]], options: Options
+) -> bool:
+    """Return whether a row with text after its dates may head a table with dates down.
+
+    Its years may be data, or maturities. Then a line as wide lies above it, or the
+    first columns do not name the rows, or some column holds dates.
+    """
+    row = grid.row(head)
+    if any(grid.row(r).count("") <= row.count("") for r in range(head)):
+        return True
+    if len(span) == 2 and not any(is_number(cells[n][0]) for n in span if cells[n]):
+        return True  # such as a title with the first and last date, above the header
+    rows = np.flatnonzero(~np.all([grid.columns[n].is_empty() for n in span], axis=0))
+    labels = [
+        " ".join(str(column[r]) for column in grid.columns[: span.start])
+        for r in rows[rows > head][:SAMPLE_ROWS]
+    ]
+    are_names = len(set(labels)) >= 0.9 * len(labels) and not all(
+        is_number(label) or (len(label) < 12 and _YEAR.search(label))
+        for label in labels
+    )
+    after = [[row[n], *cells[n]] for n in range(span.stop, len(row))]
+    return bool(
+        not are_names
+        or time_column.candidates(cells[span.start : span.stop], options)
+        or any(map(time_column.dates_the_rows, time_column.candidates(after, options)))
+    )
 
 
 def _last_run_of_dates(texts: list[str]) -> range:
@@ -72,68 +127,43 @@ def _last_run_of_dates(texts: list[str]) -> range:
 def _check_other_headings(
     texts: list[str], span: range, cells: list[list[Any]], line: int, options: Options
 ) -> None:
-    """Refuse, or warn of, columns of numbers whose headings may be unread dates."""
+    """Refuse headings that part the dates, and warn of those that may be dates."""
     numeric = [n for n in range(1, len(texts)) if any(map(is_number, cells[n][:20]))]
     first = next((n for n in numeric if kind_of_date(texts[n])), span.start)
     first = min(first, span.start)
     unread = [
         n
-        for n in numeric
-        if not kind_of_date(texts[n])
-        and (first < n < span.stop or _YEAR.search(texts[n]) or texts[n] == BEFORE_1900)
+        for n, text in enumerate(texts)
+        if not kind_of_date(text)
+        and (
+            first < n < span.stop
+            or (n in numeric and (_YEAR.search(text) or text == BEFORE_1900))
+        )
     ]
     if not unread:
         return
     headings = [texts[n] for n in unread]
     remedy = known_remedy(headings, options)
     fault = (
-        f"Line {line} has dates, and {counted(len(unread), 'other heading')} above "
-        f"numbers, such as {headings[0]!r}."
+        f"Line {line} has dates, and {counted(len(unread), 'other heading')} among or "
+        f"beside them, such as {headings[0]!r} in column {unread[0] + 1}."
     )
-    melt = f"load it with {pandas_reader(options)}, and reshape it with melt."
+    melt = _melt(options)
     if remedy or any(first < n < span.stop for n in unread):
         raise InputError(f"{fault} {remedy or f'To choose the columns, {melt}'}")
     warn(f"{fault} Those were kept as columns. If they are dates, {melt}", UserWarning)
 
 
-def _series_rows(body: Grid, span: range, width: int) -> Grid:
-    """Return the rows that hold series, without units, headings and footnotes."""
-    values = body.columns[span.start : span.stop]
-    filled = np.sum([~column.is_empty() for column in values], axis=0)
-    texts = np.sum([column.test(_is_text) for column in values], axis=0)
-    marks = np.sum([column.test(_is_missing_mark) for column in values], axis=0)
-    is_unnamed = np.all([c.is_empty() for c in body.columns[: span.start]], axis=0)
-    kept = np.where(texts, (filled > texts + marks) & ~is_unnamed, filled > 0)
-    for row in np.flatnonzero(kept)[:0:-1]:
-        if not _is_split_footnote([column[row] for column in values]):
-            break
-        kept[row] = False
-    if not kept.any():
+def _long(
+    body: Grid, names: list[str], dates: list[str], span: range, line: int
+) -> Table:
+    if not len(body):
         raise time_column.NoTableError("It has a line of dates, but no numbers below.")
-    body = body.take(kept)
-    for extra in body.columns[width:]:
+    for extra in body.columns[len(names) :]:
         if not (empty := extra.is_empty()).all():
             raise InputError(
                 f"Line {body.lines[empty.argmin()]} has more fields than the header."
             )
-    return body
-
-
-def _is_split_footnote(cells: list[Any]) -> bool:
-    """Return whether cells are the pieces of a sentence, as in "Source: IMF, 2023"."""
-    pieces = list(itertools.takewhile(lambda cell: cell != "", cells))
-    if len(pieces) < len(cells) - cells.count(""):
-        return False
-    words = [cell for cell in pieces if _is_text(cell)]
-    numbers = [str(cell).removesuffix(".") for cell in pieces if not _is_text(cell)]
-    if any(" " in str(cell) for cell in words):
-        return 2 * len(words) >= len(numbers) and all(map(str.isdecimal, numbers))
-    return 2 * len(pieces) <= len(cells) and all(map(_YEAR.fullmatch, numbers))
-
-
-def _long(
-    body: Grid, names: list[str], dates: list[str], span: range, line: int
-) -> Table:
     rows, columns = np.tile(np.arange(len(body)), len(span)), []
     for place, name in enumerate(names):
         if place in span:
@@ -150,21 +180,7 @@ def _long(
             ]
         else:
             columns.append((name.split("\\")[0] or f"column {place + 1}", labels))
-    values = Column.stacked([body.columns[n] for n in span]).mapped(_without_flag)
+    values = Column.stacked([body.columns[n] for n in span]).mapped(without_flag)
     when = Column([dates[n] for n in span], np.repeat(np.arange(len(span)), len(body)))
     columns.append(("value", values))
     return Table("date", when, columns, body.lines[rows], [line], "the header")
-
-
-def _is_missing_mark(cell: Any) -> bool:
-    return cell != "" and str(_without_flag(cell)).casefold() in MISSING
-
-
-def _is_text(cell: Any) -> bool:
-    cell = _without_flag(cell)
-    return not is_number(cell) and str(cell).casefold() not in MISSING
-
-
-def _without_flag(cell: Any) -> Any:
-    found = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
-    return found[1] if found else cell

@@ -46,11 +46,16 @@ def find_tables(grid: Grid, options: Options) -> list[Table]:
     samples = [column.sample(SAMPLE_ROWS) for column in grid.columns]
     for cells, name in zip(samples, options.names or (), strict=False):
         cells.insert(0, name)
-    return (
-        dates_across.find(grid, samples, options)
-        or _dates_for_each_series(grid, samples, options)
-        or _dates_down(grid, samples, options)
-    )
+    try:
+        return (
+            dates_across.find(grid, samples, options)
+            or _dates_for_each_series(grid, samples, options)
+            or _dates_down(grid, samples, options)
+        )
+    except NoTableError:
+        if options.time is None and (cause := dates_across.why_not(grid, options)):
+            raise NoTableError(f"No column holds dates. {cause}") from None
+        raise
 
 
 def _dates_down(grid: Grid, samples: Samples, options: Options) -> list[Table]:

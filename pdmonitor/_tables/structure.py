@@ -153,7 +153,8 @@ class Finder:
         cell = date_text(row[self.column])
         others = [c for n, c in enumerate(row) if n != self.column and c != ""]
         near_date = cell.casefold() in MISSING or (
-            len(cell) < 25 and re.search(r"\d", cell)
+            len(cell) < 25
+            and re.search(r"\d|^###+$", cell)  # ### is a column too narrow
         )
         if not near_date:
             return False
@@ -186,14 +187,14 @@ class Finder:
     def _why_undated(self, rows: list[int], body: Ints, time: str) -> str:
         """Say how many rows have numbers but no date, and what would read them."""
         texts = [date_text(self.grid.columns[self.column][r]) for r in rows]
-        line, reader = self.grid.lines[rows[0]], pandas_reader(self.options)
+        line = self.grid.lines[rows[0]]
         fault = f"Line {line} has numbers, but {texts[0]!r} is not a date."
         if len(rows) > 1:
             fault += f" In all, {len(rows):,} of {len(rows) + len(body):,} dates fail."
         are_years = set(map(kind_of_date, self.dates.take(body).cells)) == {"annual"}
         if time and are_years and all(map(_COUNT.fullmatch, texts)):
             return f"{fault} If the column counts years, give time={time!r}."
-        if len(rows) > 1 or known_remedy(texts, self.options):
-            return f"{fault} {any_remedy(texts, self.options)}"
-        call = f"{reader}(..., skiprows=[{line - 1}])"
-        return f"{fault} Correct it, or load the other lines with {call}."
+        remedy = any_remedy(texts, self.options)
+        if len(rows) == 1 and not known_remedy(texts, self.options):
+            remedy = f"Correct it, or else {remedy[0].lower()}{remedy[1:]}"
+        return f"{fault} {remedy}"

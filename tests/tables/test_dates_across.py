@@ -58,7 +58,10 @@ def test_data_that_look_like_two_years_are_no_header(read):
         '2,"See the "guide, part two, for more" on this."',
         "Source: the Fund, Outlook Database, October 2023",
         "Source: the Fund, 2023",
-        "Revised in 2019, 2020, 2021.",
+        "Note: rounded to the nearest 1,000",
+        "Source: OECD (2023), Table 1, 2.5",
+        "a. Data for 2004, 2005, 2006, 2007, 2008, 2009, and 2010 are estimates.",
+        ",-,-,-,-,-,-,-,-",
         "See pages 4, 5, 6, and the annex",
         "1," + "word," * 12,
     ],
@@ -73,6 +76,10 @@ def test_a_footnote_is_no_series(read, note, gap):
     [
         ("C,1.5,,,,,,,", [1.5]),
         ("C,3,4", [3, 4]),
+        ("C,12,14,series ended,,,,,", [12, 14]),
+        ("C,1950,1987,,,,,,", [1950, 1987]),
+        ("C," + ",".join(["102.0E"] * 8), []),
+        ("C,<0.1,<0.1,,,,,,", []),
         ("C,,,,,,,,2010", [2010]),
         ("C,2001,2002,2003,2004,2005,,,", [2001, 2002, 2003, 2004, 2005]),
         ("C,x,x,x,x,x,x,x,7", [7]),
@@ -81,9 +88,72 @@ def test_a_footnote_is_no_series(read, note, gap):
     ],
 )
 def test_a_sparse_last_series_is_no_footnote(read, row, values):
-    own = read(across("", row)).query("Country == 'C'")["value"]
+    own = read(across(row)).query("Country == 'C'")["value"]
     assert len(own) == len(YEARS)
     assert pd.to_numeric(own, errors="coerce").dropna().tolist() == values
+
+
+@pytest.mark.parametrize("note", ["Base year,2010,,,,,,,", "Revised in 2019, 2020"])
+def test_a_doubtful_footnote_is_named(read, note):
+    with pytest.warns(UserWarning, match="Line 5, .* was taken for a footnote"):
+        assert set(read(across("", note))["Country"]) == {"A", "B"}
+
+
+@pytest.mark.parametrize("row", ["C,1.5,2.5", "C,3,4,,,,,,"])
+def test_a_short_series_after_an_empty_line_stays(read, row):
+    assert set(read(across("", row))["Country"]) == {"A", "B", "C"}
+
+
+def test_a_note_between_series_is_dropped_and_a_series_of_notes_is_not(read):
+    text = across("Source: IMF, 2023", "D" + ",1.5" * 8, "Notes and coins,1.5,2.5")
+    assert set(read(text)["Country"]) == {"A", "B", "D", "Notes and coins"}
+
+
+def test_series_stay_where_the_last_date_is_empty(read):
+    text = across("D,,,,,,,,", "E,3,4,,,,,,", header=YEARS[:7]).replace(
+        "2007", "2007,2008"
+    )
+    assert set(read(text)["Country"]) == {"A", "B", "E"}
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "columns"),
+    [
+        (
+            "Span,2020-01-10,2020-01-17,a\nname,date,y,x",
+            "A,2020-01-1{n},1.5,2.5",
+            "name y x",
+        ),
+        ("bond,2030,2035,asof", "A,1.5,2.5,2020-01-1{half}", "bond 2030 2035"),
+        ("spot,2030,2035,t", "0.{n},1.5,2.5,195{n}", "spot 2030 2035"),
+    ],
+)
+def test_years_among_the_names_do_not_turn_a_table(read, top, row, columns):
+    rows = [row.format(n=n, half=n // 2) for n in range(8)]
+    assert list(read("\n".join([top, *rows]))) == columns.split()
+
+
+@pytest.mark.parametrize(
+    "top", ["Week,2030,2035,spot", "Span,2020-05-11,2020-06-29,final\nWeek,a,b,c"]
+)
+def test_unread_dates_do_not_turn_a_table(read, top):
+    rows = [f"2020-W2{n},1.5,2.5,3.5" for n in range(8)]
+    with pytest.raises(pm.InputError):
+        read("\n".join([top, *rows]))
+    df = read("\n".join([top, *rows]), time="Week", date_format="%G-W%V")
+    assert df.shape == (8, 3)
+
+
+def test_a_first_column_of_years_is_a_label_under_a_format(read):
+    text = "Name,Base,2001,2002,2003\nA,2010,1.5,2.5,3.5\nB,2010,4.5,5.5,6.5\n"
+    assert read(text, date_format="%Y").index.unique().tolist() == [2001, 2002, 2003]
+
+
+def test_headings_that_are_no_dates_are_counted(read):
+    with pytest.raises(
+        pm.InputError, match=r"line 1, 8 values, such as '2001 \[YR.*melt"
+    ):
+        read(across(header=[f"{year} [YR{year}]" for year in YEARS]))
 
 
 def test_months_in_another_language_are_not_taken_for_labels(read):
@@ -95,6 +165,8 @@ def test_months_in_another_language_are_not_taken_for_labels(read):
 def test_a_heading_among_the_dates_is_refused_and_one_beside_them_warns(read):
     with pytest.raises(pm.InputError, match=r"'Total'.*melt"):
         read(across(header=[*YEARS[:4], "Total", *YEARS[4:]]))
+    with pytest.raises(pm.InputError, match="'' in column 6"):
+        read(across(header=[*YEARS[:4], "", *YEARS[4:]]))
     with pytest.warns(UserWarning, match=r"'2009 \(p\)'.*kept as columns"):
         df = read(across(header=[*YEARS, "2009 (p)"]))
     np.testing.assert_array_equal(df["value"], read(across())["value"])

@@ -66,11 +66,19 @@ def test_impossible_dates_are_counted(tmp_path):
     assert "dayfirst=True" in refusal(path, dayfirst=False)
 
 
-def test_one_line_without_a_date(tmp_path):
+@pytest.mark.parametrize(
+    ("dates", "expected"),
+    [
+        (["2021-02-28", "2021-02-29", "2021-02-30"], "Correct them, or mark them"),
+        (["2021-02-27", "2021-02-28", "2021-02-29"], "possible date. Correct it."),
+        (["2021-01", "2021-02", "2021-03*"], "Correct it, or else load"),
+        (["2021-01", "2021-02", "#####", "#####"], "2 of 4 dates fail"),
+    ],
+)
+def test_no_option_is_named_for_wrong_dates(tmp_path, dates, expected):
     path = tmp_path / "data.csv"
-    path.write_text("T,\n\nyear,y\n2001,1.5\n2001 to 2002,2.5\n2002,3.5\n")
-    assert refusal(path).endswith("pd.read_csv(..., skiprows=[4]).")
-    assert "2001 to 2002" not in pd.read_csv(path, skiprows=[4])["T"].tolist()
+    path.write_text("date,y\n" + "".join(f"{date},1.5\n" for date in dates))
+    assert expected in refusal(path)
 
 
 def test_a_second_table(tmp_path):

@@ -1,0 +1,89 @@
+"""Telling series from units and footnotes, where dates run across the columns."""
+
+import itertools
+import re
+from typing import Any
+
+import numpy as np
+
+from pdmonitor._base.errors import warn
+from pdmonitor._base.types import Bools
+from pdmonitor._tables.grid import Grid
+from pdmonitor._tables.numbers import MISSING, is_number
+
+_FLAGGED = re.compile(r"(:|-?[\d.]+) +[a-z]{1,4}")  # as in Eurostat's "10.5 p"
+_MARKED = re.compile(r"\W{0,2}\d[\d.,' ]*\S{0,4}")  # as in "102.0E" or "<0.1"
+_NOTE = re.compile(r"(?i)(sources?|(foot)?notes?)(:|$)|see |©")
+
+
+def without_flag(cell: Any) -> Any:
+    """Return a cell without the letters that Eurostat puts after a value."""
+    found = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
+    return found[1] if found else cell
+
+
+def series_rows(body: Grid, span: range) -> Bools:
+    """Return which rows hold series, given the places of the dates' columns."""
+    values = body.columns[span.start : span.stop]
+    filled = np.sum([~column.is_empty() for column in values], axis=0)
+    texts = np.sum([column.test(_is_text) for column in values], axis=0)
+    marks = np.sum([column.test(_is_missing_mark) for column in values], axis=0)
+    is_unnamed = np.all([c.is_empty() for c in body.columns[: span.start]], axis=0)
+    is_units = is_unnamed & ((texts > 0) | (marks == filled))
+    kept: Bools = (filled > (texts > 0)) & ~is_units
+    is_note = body.columns[0].test(lambda cell: _NOTE.match(str(cell)))
+    kept &= ~(is_note & (2 * filled < len(span)))
+    # Footnotes come after the last row that is well filled, and with no words.
+    is_clean = ~np.any([column.test(_is_words) for column in values], axis=0)
+    whole = np.flatnonzero(kept & is_clean & (2 * filled > filled[kept].max(initial=0)))
+    is_apart = False
+    for row in range(whole[-1] + 1 if whole.size else len(body), len(body)):
+        is_apart |= body.lines[row] > body.lines[row - 1] + 1
+        is_apart |= is_note[row - 1]
+        kept[row] = kept[row] and not _is_footnote(body, row, span, is_apart)
+    return kept
+
+
+def _label(body: Grid, row: int) -> str:
+    return str(next(cell for cell in body.row(row) if cell != ""))
+
+
+def _is_footnote(body: Grid, row: int, span: range, is_apart: bool) -> bool:
+    """Return whether a row is a sentence that was split at its commas.
+
+    ``is_apart`` says that an empty line or a note lies between it and the table.
+    """
+    label, cells = _label(body, row), body.row(row)[span.start : span.stop]
+    pieces = list(itertools.takewhile(lambda cell: cell != "", cells))
+    if len(pieces) < len(cells) - cells.count(""):
+        return False
+    numbers = [str(cell).removesuffix(".") for cell in pieces if not _is_words(cell)]
+    if not numbers or _NOTE.match(label):
+        return True
+    is_cut = body.lengths is not None and body.lengths[row] < span.stop
+    is_set_off = is_apart or (is_cut and label.count(" ") > 1)
+    if not (is_set_off and all(map(str.isdecimal, numbers))):
+        return False
+    if len(numbers) < len(pieces):
+        return True
+    if is_doubtful := is_cut or len(numbers) == 1:
+        warn(
+            f"Line {body.lines[row]}, {label!r}, was taken for a footnote. If it is a "
+            "series, move it up among the others.",
+            UserWarning,
+        )
+    return bool(is_doubtful)
+
+
+def _is_missing_mark(cell: Any) -> bool:
+    return cell != "" and str(without_flag(cell)).casefold() in MISSING
+
+
+def _is_text(cell: Any) -> bool:
+    cell = without_flag(cell)
+    return not is_number(cell) and str(cell).casefold() not in MISSING
+
+
+def _is_words(cell: Any) -> bool:
+    """Return whether a cell is text, and not a number with a mark beside it."""
+    return _is_text(cell) and not _MARKED.fullmatch(str(cell))
