@@ -10,6 +10,7 @@ import re
 from docutils import nodes
 
 _BLOCK = re.compile(r"^```(python|console)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+_SENTENCE = re.compile(r"^(?!.*  ).*[.;] |\.$")
 _NOTEBOOK = "---\nfile_format: mystnb\nkernelspec: {name: python3}\n---\n"
 _COMMAND = """```console
 $ pdmonitor {line}
@@ -45,7 +46,7 @@ def _wrap_sentences(app, doctree, name):
     for block in list(doctree.findall(nodes.literal_block)):
         if "stream" in block["classes"]:
             lines = "".join(
-                f'<span class="{"sentence" if line.endswith(".") else "row"}">'
+                f'<span class="{"sentence" if _SENTENCE.search(line) else "aligned"}">'
                 f"{html.escape(line)}\n</span>"
                 for line in block.astext().splitlines()
             )

@@ -101,7 +101,7 @@ def read_inputs(
     may_lack: bool = False,
     keep_faults: bool = False,
 ) -> list[Input]:
-    """Read every file, noting its options in ``memory``.
+    """Read every file, and store its options in ``memory`` for later calls.
 
     ``frequency`` is that of the saved monitor, if there is one. With ``may_lack``, a
     file that cannot be read gets a ``fault``, as long as another can be. With
@@ -179,7 +179,7 @@ def _read_rows(
     unused: dict[str, list[UnusedOptionError]],
     is_guess: bool,
 ) -> pd.DataFrame:
-    """Read a file, and explain the failure if its only row is a line that waits."""
+    """Read a file, and explain the error if last_line="wait" has left it no row."""
     try:
         return _read(each, options, unused)
     except InputError:

@@ -37,7 +37,7 @@ class Seen(NamedTuple):
 
 
 class Data(NamedTuple):
-    """The frame to monitor, and for each file the rows lost and the last date."""
+    """The frame to monitor, with each file's dropped rows, last date and columns."""
 
     frame: pd.DataFrame
     dropped: dict[str, int]
@@ -83,7 +83,7 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _numbers(flag: str, words: list[str]) -> Any:
-    """Return one number, several for a sweep, or a Series by column or by series."""
+    """Parse --beta or --margin as a number, a list to sweep, or a Series by name."""
     keys, _, texts = zip(*(word.rpartition("=") for word in words), strict=True)
     named = {"pooled": "pooled", "none": None} if flag == "beta" else {}
     try:
@@ -134,7 +134,10 @@ def _shaping(
 def _settle_logs(
     given: list[str] | None, flags: dict[str, Any], seen: Seen | None
 ) -> None:
-    """Note in ``flags`` the columns to take logs of; "log_all" covers new ones too."""
+    """Record --log in ``flags``, and refuse it if it differs from the saved choice.
+
+    "log" lists columns. "log_all" means every column, also those that join later.
+    """
 
     def among(names: list[str]) -> list[bool]:
         return [
@@ -155,7 +158,7 @@ def _settle_logs(
 
 
 def columns_in(settings: Mapping[str, Any]) -> list[str] | None:
-    """Return the columns that some settings name; None stands for all."""
+    """Return the columns that the settings use, or None if they use all."""
     if (pairs := settings.get("pairs")) is not None:
         return (
             None

@@ -81,7 +81,7 @@ def choose_columns(
 
 
 def _refuse_variable(inputs: Sequence[Input], name: str) -> None:
-    """Explain a missing column whose name is among the cells of a long table."""
+    """Advise --variable if an absent column is named in the cells of a long table."""
     for each in inputs:
         for column, cells in each.table.select_dtypes(exclude="number").items():
             if any(same_name(name, cell) for cell in cells.unique()):
@@ -128,7 +128,7 @@ def align_frequencies(
 
 
 def is_before(date: Any, seen: Any) -> bool:
-    """Compare a file's date with a monitor's, which may be labelled another way."""
+    """Return whether a file's date precedes a monitor's, even if of another type."""
     if isinstance(date, pd.Period) and isinstance(seen, pd.Timestamp):
         seen = seen.tz_localize(None).to_period(date.freqstr)
     elif isinstance(seen, pd.Period) and not isinstance(date, int):

@@ -159,7 +159,7 @@ def report(
     before: list[str],
     after: list[str] | None = None,
 ) -> None:
-    """Print the summary with further ``facts`` as JSON, or between lines as text."""
+    """Print JSON with ``facts`` added, or the report amid ``before`` and ``after``."""
     if arguments.json:
         document = {"runs": records(ds.cointmon.summary())}
         if arguments.command != "power":
@@ -181,7 +181,7 @@ def report(
 def report_table(
     table: pd.DataFrame, arguments: argparse.Namespace, before: list[str]
 ) -> None:
-    """Print a table, with each row's sentences under it; one row prints downwards."""
+    """Print a table, and its notes below. A single row is printed as a column."""
     if arguments.json:
         deliver(
             json.dumps({arguments.command: records(table)}, indent=2, allow_nan=False)

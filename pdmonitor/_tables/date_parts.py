@@ -63,7 +63,7 @@ def _combined(pieces: Sequence[Column]) -> tuple[np.ndarray, list[list[str]]]:
 
 
 def _period(name: object) -> str:
-    """Return a name such as "Jan" or "Qtr 1" as a month or quarter, or else ""."""
+    """Return a name such as "Jan" or "Qtr 1" as "Jan" or "Q1"; any other as ""."""
     text = re.sub(r"(?i)^(qtr|quarter)\.? ?", "Q", str(name))
     kind = kind_of_date(f"2000 {text}") if text[:1].isalpha() else None
     return text if kind in ("monthly", "quarterly") else ""
@@ -155,7 +155,7 @@ def _with_clock(
 
 
 def completed(table: Table, options: Options) -> Table:
-    """Return a table with whole dates, in which no column is a part of them."""
+    """Merge any columns of months, quarters or clock times into the dates."""
     dates, parts = joined(table.dates, table.columns, options)
     if not parts:
         return _unfolded(table, options)

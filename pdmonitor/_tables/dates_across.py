@@ -20,7 +20,7 @@ from pdmonitor._tables.date_cells import as_dates, kind_of_date
 from pdmonitor._tables.footnotes import series_rows, without_flag
 from pdmonitor._tables.grid import Column, Grid
 from pdmonitor._tables.header import texts_of
-from pdmonitor._tables.numbers import is_number
+from pdmonitor._tables.numbers import MISSING, is_number
 from pdmonitor._tables.options import Options
 from pdmonitor._tables.structure import Table
 from pdmonitor._tables.time_column import SAMPLE_ROWS
@@ -69,7 +69,7 @@ def find(grid: Grid, samples: list[list[Any]], options: Options) -> list[Table]:
 
 
 def why_not(grid: Grid, options: Options) -> str:
-    """Explain a line of headings that have years but are no dates, if there is one."""
+    """Return advice if a line has headings like "2001 [YR2001]", or else ""."""
     for head in range(min(len(grid), _HEADER_ROWS)):
         texts = [text for text in texts_of(grid.row(head)) if not is_number(text)]
         unread = [
@@ -90,16 +90,17 @@ def _melt(options: Options) -> str:
 def _may_run_down(
     grid: Grid, head: int, span: range, cells: list[list[Any]], options: Options
 ) -> bool:
-    """Return whether a row with text after its dates may head a table with dates down.
+    """Return whether the table's dates may run down, although a row has dates in it.
 
-    Its years may be data, or maturities. Then a line as wide lies above it, or the
-    first columns do not name the rows, or some column holds dates.
+    This is asked if the row has other cells after its dates, which may then be data, a
+    title's dates or the maturities of bonds.
     """
     row = grid.row(head)
     if any(grid.row(r).count("") <= row.count("") for r in range(head)):
         return True
-    if len(span) == 2 and not any(is_number(cells[n][0]) for n in span if cells[n]):
-        return True  # such as a title with the first and last date, above the header
+    below = {grid.columns[n][head + 1] for n in span}
+    if len(below - MISSING) == len(span) and not any(map(is_number, below)):
+        return True  # the next line names the columns, so this one is a title
     rows = np.flatnonzero(~np.all([grid.columns[n].is_empty() for n in span], axis=0))
     labels = [
         " ".join(str(column[r]) for column in grid.columns[: span.start])
@@ -127,7 +128,7 @@ def _last_run_of_dates(texts: list[str]) -> range:
 def _check_other_headings(
     texts: list[str], span: range, cells: list[list[Any]], line: int, options: Options
 ) -> None:
-    """Refuse headings that part the dates, and warn of those that may be dates."""
+    """Refuse a heading between the dates, and warn of one beside them with a year."""
     numeric = [n for n in range(1, len(texts)) if any(map(is_number, cells[n][:20]))]
     first = next((n for n in numeric if kind_of_date(texts[n])), span.start)
     first = min(first, span.start)

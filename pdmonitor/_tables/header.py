@@ -109,7 +109,7 @@ def header_rows(
 
 
 def name_above(rows: Sequence[list[Any]], place: int) -> str:
-    """Name a column that the header's row leaves blank, from the rows near that."""
+    """Name a column whose header cell is blank, from the words above its data."""
     cells = (row[place] for row in rows[-_MOST_STACKED:])
     words = [c for c in texts_of(list(cells)) if c and not _is_number_or_unit(c)]
     return " ".join(words)

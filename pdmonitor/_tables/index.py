@@ -81,7 +81,7 @@ def parsed(
 def as_written(
     instants: "pd.Index", local: pd.DatetimeIndex, options: Options
 ) -> "pd.Index":
-    """Return the local dates of a daily or slower series, or else its instants."""
+    """Return local dates if rows are a day or more apart, or else the UTC times."""
     days = local.normalize()
     if options.frequency is not None:
         return instants if options.frequency == "intraday" else days

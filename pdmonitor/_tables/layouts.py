@@ -73,7 +73,7 @@ def _dates_down(grid: Grid, samples: Samples, options: Options) -> list[Table]:
 
 
 def _lists_series(time: Candidate, samples: Samples, options: Options) -> bool:
-    """Return whether this is a contents page, with overlapping start-end spans."""
+    """Return whether the sheet only lists series, with their first and last dates."""
     return bool(_START.search(time.name)) and any(
         _END.search(last.name)
         and len(set(last.dates)) < len(last.dates)

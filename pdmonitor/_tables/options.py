@@ -25,7 +25,7 @@ _FILES = {"workbook": "xlsx and xls", "text": "text"}
 
 @dataclass(frozen=True)
 class Options:
-    """See `read_table`."""
+    """The keyword arguments of `read_table`."""
 
     columns: Sequence[str] = ()
     time: str | None = None

@@ -246,7 +246,7 @@ def _frame(table: Table, wanted: set[str], options: Options) -> pd.DataFrame:
 
 
 def _aligned(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Put series that have their own dates on the union of those."""
+    """Join tables that have their own dates, keeping every date of each."""
     for frame in frames:
         if frame.index.has_duplicates:
             date = label_text(frame.index[frame.index.duplicated()][0])

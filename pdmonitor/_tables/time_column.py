@@ -133,7 +133,7 @@ def date_fields(text: str) -> tuple[int, ...]:
 
 
 def find_time(samples: Sequence[Sequence[Any]], options: Options) -> list[Candidate]:
-    """Return the columns that may be the one of dates, the likeliest first."""
+    """Return the columns that may hold the dates, the likeliest first."""
     if options.time is not None:
         for place, cells in enumerate(samples):
             if any(same_name(cell, options.time) for cell in cells):
@@ -223,7 +223,7 @@ def choose(found: list[Candidate], options: Options) -> int:
 
 
 def _agree(one: Candidate, other: Candidate, options: Options) -> bool:
-    """Return whether two columns give the same dates, as days and as months, say."""
+    """Return whether two columns give the same dates, even if one has only months."""
     if one.dates == other.dates:
         return True
     if len(set(map(kind_of_date, one.dates))) > 1:  # these cannot be parsed together
@@ -239,7 +239,7 @@ def _agree(one: Candidate, other: Candidate, options: Options) -> bool:
 
 
 def dates_of(column: Column, name: str, options: Options) -> Column:
-    """Return a column's cells as the text of dates, where they are any."""
+    """Return a column as text, with its dates in a form that `match_date` knows."""
     column = column.as_cells()
     named = mentions_time(name) or bool(options.time or options.date_format)
     texts = as_dates(column.cells, named, options)

@@ -153,7 +153,7 @@ def _lowest_bic(sample: SampleBlock, candidates: list[tuple[int, int]]) -> Ints:
 
 
 def _delayed_residuals(state: State, y: Floats, x: Floats, i: Floats) -> Floats:
-    """Return the residual that becomes known at each row: that of ``leads`` ago."""
+    """Return at each row the residual of ``leads`` rows earlier, now known."""
     memory, n = state["recent"].shape[2], y.shape[1]
     new = np.concatenate([x, y[:, None]], axis=1)
     rows = np.concatenate([state["recent"], new], axis=2)

@@ -125,7 +125,10 @@ class GaussHermiteRandomiser(Randomiser):
             yield series, draws, np.abs(sums) * _ROOT_HALF
 
     def _gap_probabilities(self, psi: Floats) -> list[Floats]:
-        """Return P(a normal is in each gap between nodes, given no earlier gap)."""
+        """Return the chance that a normal falls between each pair of adjacent nodes.
+
+        Each is conditional on its not having fallen between an earlier pair.
+        """
         nodes, scale = _quadrature(self.nodes, self.u_scale)[0], _erf_scale(psi)
         edges = [special.erf(node * scale) for node in nodes[len(nodes) // 2 :]]
         edges = [-edge for edge in edges[::-1][: len(nodes) // 2]] + edges

@@ -97,7 +97,7 @@ def paper_gamma(delta: float, m: Any, horizon: Any) -> Any:
 
 
 def squares_weight(k: Any, m: Any, gamma: Any) -> Any:
-    """Return 1 / g for `SquaredResiduals`."""
+    """Return one over the denominator of `SquaredResiduals` at step k."""
     i = k + m
     # A negative power underflows quietly where a huge gamma would overflow g.
     return (i + (i / m) ** 2) ** (-1.0 - gamma)

@@ -260,7 +260,7 @@ class AdaptiveResiduals(_Standardised):
 
 
 def _without_outliers(state: State, recent: Floats) -> Floats:
-    """Replace each residual that is far beyond the two before it by the previous."""
+    """Replace a residual that is far from the two before it with the one before."""
     older, old, new = recent[:, :-2], recent[:, 1:-1], recent[:, 2:]
     limit = tuning.MONITORED_OUTLIER * state["deviation"]
     aside = state["set_aside"] = np.abs(new - old) > limit
@@ -271,5 +271,5 @@ def _without_outliers(state: State, recent: Floats) -> Floats:
 
 
 def trust(m: Any) -> Any:
-    """Return the factor on the drift: small when m rows estimate rho poorly."""
+    """Return the weight of the drift signal, which is lower in a short calibration."""
     return m / (m + tuning.DRIFT_ROWS)

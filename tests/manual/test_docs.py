@@ -59,11 +59,8 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python|console")], ids=lambda p: p.name
 )
-def test_the_code_on_a_page_runs(page, request, tmp_path, monkeypatch, capsys):
-    if page.parent.name == "tutorials" or page == PAGES[0]:
-        monkeypatch.chdir(tmp_path)  # these need only what a user has installed
-    else:
-        request.getfixturevalue("folder")
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)  # it needs only what a user has installed
     namespace = {"__name__": __name__}
     for code in blocks(page, "python|console"):
         if not code.startswith("$ "):
@@ -73,6 +70,27 @@ def test_the_code_on_a_page_runs(page, request, tmp_path, monkeypatch, capsys):
             line, _, shown = call.replace("\\\n", "").partition("\n")
             assert main(shlex.split(line)) in ((0, 3) if "watch" in line else (0,))
             assert capsys.readouterr().out.startswith(shown)
+
+
+def test_the_commands_on_publishers_files_run(folder):
+    lines = blocks(ROOT / "docs/cli.md", "sh")
+    assert [main(shlex.split(each.replace("\\\n", ""))[1:]) for each in lines] == [0, 0]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_tables_and_formulas_are_readable(page):
+    text = re.sub(r"(?s)```.*?```|`.*?`|\$\$?.*?\$\$?", "", page.read_text("utf-8"))
+    assert re.findall(r"\^|√|Σ", text) == []
+    assert re.findall(r"\| \**[\d./]+\**[,;] \**[\d./]+.*?\|", text) == []
+    for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
+        methods = re.findall(r'\| "?(calibrated|randomised|wagner-wied)\b', table)
+        assert "calibrated" not in methods or methods[0] == "calibrated"
+
+
+def test_every_stored_picture_is_shown():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    stored = {path.name for path in (ROOT / "docs/images").iterdir()}
+    assert stored == set(re.findall(r"images/(.*?)\)", text))
 
 
 def test_the_readme_shows_what_the_demo_prints(folder, capsys):
@@ -129,7 +147,11 @@ EXAMPLES = [
     ("compare_methods.py paper --replications 2", "Miss rate"),
     ("compare_methods.py robustness --replications 2", "drifting regressor"),
     ("compare_methods.py page --replications 2", "smoothed"),
-    ("real_data.py shocks kpss pegs panel --replications 2 --panels 1", "MYR"),
+    (
+        "real_data.py shocks kpss pegs panel --replications 2 --panels 1",
+        "MYR",
+    ),
+    ("real_data.py bands settings --replications 2", "within 60 rows"),
     ("compare_methods.py kpss --replications 2", "squared-residuals"),
     ("diagnostics.py --replications 8", "coverage"),
     ("power_check.py --samples 1", "within 25%"),
