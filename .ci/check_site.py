@@ -16,6 +16,8 @@ for page in docs.rglob("*.md"):
         "<math": len(re.findall(r"\$[^ $][^$]*\$", re.sub(r"(?s)```.*?```", "", text))),
     }
     faults += [f"{page}: {mark}" for mark, n in least.items() if built.count(mark) < n]
+if re.search("mailto:|\N{EN DASH}", (site / "reference/flags.html").read_text("utf-8")):
+    faults.append("A flag's help has become a link or a dash")
 for page in site.rglob("*.html"):
     if re.search(r'<(script|link|img)\b[^>]*"(https?:)?//', page.read_text("utf-8")):
         faults.append(f"{page} loads something from the network")

@@ -11,6 +11,7 @@ project = "pdmonitor"
 release = pdmonitor.__version__
 extensions = [
     "executed",
+    "flags",
     "mathml",
     "myst_nb",
     "numpydoc",
@@ -21,6 +22,7 @@ extensions = [
 templates_path = ["_templates"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # they would turn --flag into a dash
 default_role = "code"
 highlight_language = "none"  # for blocks that name no language, such as usage lines
 
@@ -29,6 +31,7 @@ nb_execution_in_temp = True  # the examples write files
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 nb_merge_streams = True
+nb_output_stderr = "remove"  # progress bars; the tests make any warning an error
 nb_render_image_options = {"alt": "The plot that the code above draws"}
 
 add_module_names = False

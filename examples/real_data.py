@@ -5,13 +5,14 @@ the package CurrencyConverter ships them (pdmonitor's extra "ecb").
 
 "shocks" measures size, power and delay on relations whose volatility and tails are
 real, for the methods and for three rules of thumb. "pegs" dates the end of four
-currency pegs. "bands" gives the z-score rules the widths that a size of 5% needs.
+currency pegs. "bands" gives z-score bands the widths that a size of 5% needs.
 "settings" varies the calibrated method's calibration length, horizon and margin.
 "panel" counts false alarms under Bonferroni's correction. "kpss" is "shocks" for the
 randomised method's two statistics. By default the first two are run.
 """
 
 import argparse
+import itertools
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -138,45 +139,53 @@ def rule_alarms(rows, m=M, margin=0):
 
 
 def shocks(rates, count, seed, **options):
-    """Return the share of windows that alarm, and the median delay after a break.
-
-    The delay is in rows, over the windows whose first alarm follows the break.
-    """
-    shares, delays = {}, {}
-    for rho, case in CELLS:
-        df = real_shocks(rates, rho, case, count, seed)
+    """Return tables by title: the share that alarm, and what follows a break."""
+    shares, later, delays = {}, {}, {}
+    for cell in CELLS:
+        df = real_shocks(rates, *cell, count, seed)
         ds = run_windows(df, chunk_size=50, **options)
         alarms = ds["alarm_time"].transpose("window", ...).to_pandas()
         if "method" in options:
             alarms = alarms.join(df.groupby("window").apply(rule_alarms))
-        shares[rho, case] = alarms.notna().mean()
-        if case in ("walk", "shift"):
+        shares[cell] = alarms.notna().mean()
+        if cell[1] in ("walk", "shift"):
             delay = alarms - (M + BREAK_STEP - 1)
-            delays[rho, case] = delay[delay >= 0].median()
-    return [
-        pd.DataFrame(each).T.rename_axis(["rho", "case"]) for each in (shares, delays)
-    ]
+            later[cell], delays[cell] = (delay >= 0).mean(), delay[delay >= 0].median()
+    tables = {
+        "Share of windows that alarm": shares,
+        "Share whose first alarm follows the break": later,
+        "Median rows from the break to such an alarm": delays,
+    }
+    return {
+        k: pd.DataFrame(v).T.rename_axis(["rho", "case"]) for k, v in tables.items()
+    }
 
 
 def bands(rates, count, seed):
-    """Return the width at which a band has a size of 5%, and its power at that width.
+    """Return the width at which a band has a size of 5%, and the shifts that it finds.
 
     The width comes from stable windows of the same design, which no user would have.
+    "widest" is the power at the width that keeps the size within 5% at every rho.
     """
-    found = {}
-    for rho in RHOS:
-        cases = ("stable", "walk", "shift")
-        frames = {case: real_shocks(rates, rho, case, count, seed) for case in cases}
-        for _, length in BANDS.values():
-            peaks = pd.DataFrame(
-                {
-                    case: [held_z(w, M, length).max() for _, w in df.groupby("window")]
-                    for case, df in frames.items()
-                }
-            )
-            width = peaks.pop("stable").quantile(0.95)
-            found[length, rho] = {"width": width, **(peaks > width).mean()}
-    return pd.DataFrame(found).T.sort_index().rename_axis(["rows", "rho"])
+    lengths, peaks = (1, 5, 20, 60), {}
+    for rho, case in itertools.product(RHOS, ("stable", "shift")):
+        df = real_shocks(rates, rho, case, count, seed)
+        peaks[rho, case] = pd.DataFrame(
+            [[held_z(w, M, n).max() for n in lengths] for _, w in df.groupby("window")],
+            columns=lengths,
+        )
+    widths = pd.DataFrame({rho: peaks[rho, "stable"].quantile(0.95) for rho in RHOS})
+    tables = {
+        rho: pd.DataFrame(
+            {
+                "width": widths[rho],
+                "power": (peaks[rho, "shift"] > widths[rho]).mean(),
+                "widest": (peaks[rho, "shift"] > widths.max(axis=1)).mean(),
+            }
+        )
+        for rho in RHOS
+    }
+    return pd.concat(tables, names=["rho", "rows"])
 
 
 def settings(rates, count, seed, **options):
@@ -273,9 +282,8 @@ def main():
     run = arguments.replications, arguments.seed
     with ProcessPoolExecutor(arguments.workers) as pool:
         for sweep in (SWEEPS[part] for part in arguments.parts if part in SWEEPS):
-            shares, delays = shocks(chosen, *run, **sweep, executor=pool)
-            show("Share of windows that alarm", shares)
-            show("Median rows from the break to the alarm", delays)
+            for title, table in shocks(chosen, *run, **sweep, executor=pool).items():
+                show(title, table)
         if "bands" in arguments.parts:
             show("Bands with a size of 5%, and their power", bands(chosen, *run))
         if "settings" in arguments.parts:

@@ -50,9 +50,7 @@ def _wrap_sentences(app, doctree, name):
                 f"{html.escape(line)}\n</span>"
                 for line in block.astext().splitlines()
             )
-            text = (
-                f'<div class="output stream"><pre class="printed">{lines}</pre></div>'
-            )
+            text = f'<pre class="printed">{lines}</pre>'
             block.replace_self(nodes.raw("", text, format="html"))
 
 

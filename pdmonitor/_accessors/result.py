@@ -38,7 +38,7 @@ class ResultAccessor:
         "stable", "alarm", or why the run was not made.
     ``alarmed``, ``alarm_time``
         Without an alarm the date is NaT; for integers it is NaN, or the largest int64
-        if they pass 2^53.
+        if they pass :math:`2^{53}`.
     ``gap_at_alarm``, ``last_gap``
         The gap at the first alarm, and in the last row.
     ``first_line_gap``
@@ -437,9 +437,9 @@ class ResultAccessor:
         Returns
         -------
         DataFrame
-            One row for each run and date, under your own time labels. The last
-            columns hold only what was known on each date: the ``episode`` and the
-            slopes in force, ``z`` (the gap over that episode's residual scale) and
+            One row for each run and date, under your own time labels. These columns
+            hold only what was known on each date: ``episode``, ``beta_NAME`` (each
+            slope in force), ``z`` (the gap over that episode's residual scale) and
             ``watching`` (the row was monitored, and no alarm stands).
 
         Examples

@@ -90,7 +90,7 @@ def _finding(found: Figures, claim: str) -> tuple[str, str, str]:
         )
         advice = "; use a longer sample or other regressors"
         if stability_p <= LEVEL:
-            advice = "; its coefficients seem to change, so try a later begin"
+            advice = "; its coefficients seem to change, so try other rows"
         return "not-cointegrated", finding, advice
     if stability_p <= LEVEL:
         finding = (

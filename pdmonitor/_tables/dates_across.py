@@ -1,7 +1,6 @@
 """Reading a row for each series and a column for each date, as a long table."""
 
 import itertools
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from pdmonitor._tables.date_advice import (
     pandas_reader,
 )
 from pdmonitor._tables.date_cells import as_dates, kind_of_date
-from pdmonitor._tables.footnotes import series_rows, without_flag
+from pdmonitor._tables.footnotes import YEAR, series_rows, without_flag
 from pdmonitor._tables.grid import Column, Grid
 from pdmonitor._tables.header import texts_of
 from pdmonitor._tables.numbers import MISSING, is_number
@@ -26,7 +25,6 @@ from pdmonitor._tables.structure import Table
 from pdmonitor._tables.time_column import SAMPLE_ROWS
 
 _HEADER_ROWS = 30
-_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 
 
 def find(grid: Grid, samples: list[list[Any]], options: Options) -> list[Table]:
@@ -69,17 +67,24 @@ def find(grid: Grid, samples: list[list[Any]], options: Options) -> list[Table]:
 
 
 def why_not(grid: Grid, options: Options) -> str:
-    """Return advice if a line has headings like "2001 [YR2001]", or else ""."""
+    """Return advice if a line has many dates, or headings like "2001 [YR2001]"."""
     for head in range(min(len(grid), _HEADER_ROWS)):
-        texts = [text for text in texts_of(grid.row(head)) if not is_number(text)]
+        line, texts = grid.lines[head], texts_of(grid.row(head))
+        dates = list(filter(kind_of_date, texts))
         unread = [
-            text for text in texts if _YEAR.search(text) and not kind_of_date(text)
+            t for t in texts if YEAR.search(t) and not (is_number(t) or t in dates)
         ]
         if len(unread) > 2 and max(map(len, unread)) < 25:
             remedy = (
                 known_remedy(unread, options) or f"If they are dates, {_melt(options)}"
             )
-            return f"On line {grid.lines[head]}, {not_dates(unread)} {remedy}"
+            return f"On line {line}, {not_dates(unread)} {remedy}"
+        if len(dates) > 2 and time_column.candidates([dates], options):
+            way = f"try header={line}, or " if head else ""
+            return (
+                f"Line {line} has dates across, but the rows or columns around them "
+                f"were not understood. To read it, {way}{_melt(options)}"
+            )
     return ""
 
 
@@ -103,19 +108,25 @@ def _may_run_down(
         return True  # the next line names the columns, so this one is a title
     rows = np.flatnonzero(~np.all([grid.columns[n].is_empty() for n in span], axis=0))
     labels = [
-        " ".join(str(column[r]) for column in grid.columns[: span.start])
+        tuple(
+            cell
+            for n, cell in enumerate(grid.row(r))
+            if n not in span and not _may_be_data(cell)
+        )
         for r in rows[rows > head][:SAMPLE_ROWS]
     ]
-    are_names = len(set(labels)) >= 0.9 * len(labels) and not all(
-        is_number(label) or (len(label) < 12 and _YEAR.search(label))
-        for label in labels
-    )
+    are_names = any(labels) and len(set(labels)) >= 0.9 * len(labels)
     after = [[row[n], *cells[n]] for n in range(span.stop, len(row))]
     return bool(
         not are_names
         or time_column.candidates(cells[span.start : span.stop], options)
         or any(map(time_column.dates_the_rows, time_column.candidates(after, options)))
     )
+
+
+def _may_be_data(cell: Any) -> bool:
+    """Return whether a cell is a number, or short with a year in it, as "1990T1" is."""
+    return is_number(cell) or (len(str(cell)) < 12 and bool(YEAR.search(str(cell))))
 
 
 def _last_run_of_dates(texts: list[str]) -> range:
@@ -128,29 +139,30 @@ def _last_run_of_dates(texts: list[str]) -> range:
 def _check_other_headings(
     texts: list[str], span: range, cells: list[list[Any]], line: int, options: Options
 ) -> None:
-    """Refuse a heading between the dates, and warn of one beside them with a year."""
+    """Refuse dates that other headings split, and warn of other headings with years."""
     numeric = [n for n in range(1, len(texts)) if any(map(is_number, cells[n][:20]))]
-    first = next((n for n in numeric if kind_of_date(texts[n])), span.start)
-    first = min(first, span.start)
+    earlier = [n for n in numeric if n < span.start and kind_of_date(texts[n])]
+    first = min([*earlier, span.start])
     unread = [
         n
         for n, text in enumerate(texts)
         if not kind_of_date(text)
         and (
             first < n < span.stop
-            or (n in numeric and (_YEAR.search(text) or text == BEFORE_1900))
+            or (n in numeric and (YEAR.search(text) or text == BEFORE_1900))
         )
     ]
     if not unread:
         return
     headings = [texts[n] for n in unread]
-    remedy = known_remedy(headings, options)
+    are_years = kind_of_date(texts[span.start]) == "annual"  # so no word is a month
+    remedy = "" if are_years else known_remedy(headings, options)
     fault = (
         f"Line {line} has dates, and {counted(len(unread), 'other heading')} among or "
         f"beside them, such as {headings[0]!r} in column {unread[0] + 1}."
     )
     melt = _melt(options)
-    if remedy or any(first < n < span.stop for n in unread):
+    if remedy or len(earlier) > 1:
         raise InputError(f"{fault} {remedy or f'To choose the columns, {melt}'}")
     warn(f"{fault} Those were kept as columns. If they are dates, {melt}", UserWarning)
 

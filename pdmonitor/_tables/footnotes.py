@@ -13,6 +13,7 @@ from pdmonitor._tables.numbers import MISSING, is_number
 
 _FLAGGED = re.compile(r"(:|-?[\d.]+) +[a-z]{1,4}")  # as in Eurostat's "10.5 p"
 _MARKED = re.compile(r"\W{0,2}\d[\d.,' ]*\S{0,4}")  # as in "102.0E" or "<0.1"
+YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _NOTE = re.compile(r"(?i)(sources?|(foot)?notes?)(:|$)|see |©")
 
 
@@ -32,15 +33,14 @@ def series_rows(body: Grid, span: range) -> Bools:
     is_units = is_unnamed & ((texts > 0) | (marks == filled))
     kept: Bools = (filled > (texts > 0)) & ~is_units
     is_note = body.columns[0].test(lambda cell: _NOTE.match(str(cell)))
-    kept &= ~(is_note & (2 * filled < len(span)))
-    # Footnotes come after the last row that is well filled, and with no words.
+    # Other footnotes come after the last row that is well filled and has no words.
     is_clean = ~np.any([column.test(_is_words) for column in values], axis=0)
     whole = np.flatnonzero(kept & is_clean & (2 * filled > filled[kept].max(initial=0)))
-    is_apart = False
-    for row in range(whole[-1] + 1 if whole.size else len(body), len(body)):
-        is_apart |= body.lines[row] > body.lines[row - 1] + 1
-        is_apart |= is_note[row - 1]
-        kept[row] = kept[row] and not _is_footnote(body, row, span, is_apart)
+    is_after = np.arange(len(body)) > (whole[-1] if whole.size else len(body))
+    follows_gap = np.r_[False, (np.diff(body.lines) > 1) | is_note[:-1]]
+    is_apart = np.logical_or.accumulate(is_after & follows_gap)
+    for row in np.flatnonzero(kept & (is_after | is_note)).tolist():
+        kept[row] = not _is_footnote(body, row, span, is_apart[row])
     return kept
 
 
@@ -57,22 +57,26 @@ def _is_footnote(body: Grid, row: int, span: range, is_apart: bool) -> bool:
     pieces = list(itertools.takewhile(lambda cell: cell != "", cells))
     if len(pieces) < len(cells) - cells.count(""):
         return False
+    if sum(bool(re.search(r"\d", YEAR.sub("", str(c)))) for c in pieces) > 3:
+        return False  # values, perhaps with units or notes, as in "USD 129"
     numbers = [str(cell).removesuffix(".") for cell in pieces if not _is_words(cell)]
-    if not numbers or _NOTE.match(label):
+    has_words = len(numbers) < len(pieces)
+    are_years = all(map(YEAR.fullmatch, numbers))
+    if not numbers or (_NOTE.match(label) and (has_words or are_years)):
         return True
     is_cut = body.lengths is not None and body.lengths[row] < span.stop
-    is_set_off = is_apart or (is_cut and label.count(" ") > 1)
-    if not (is_set_off and all(map(str.isdecimal, numbers))):
+    if not (is_apart or _NOTE.match(label) or (is_cut and label.count(" ") > 1)):
         return False
-    if len(numbers) < len(pieces):
+    if are_years and has_words:
         return True
-    if is_doubtful := is_cut or len(numbers) == 1:
-        warn(
-            f"Line {body.lines[row]}, {label!r}, was taken for a footnote. If it is a "
-            "series, move it up among the others.",
-            UserWarning,
-        )
-    return bool(is_doubtful)
+    if not all(map(str.isdecimal, numbers)) or len(numbers) > 1 + is_cut:
+        return False
+    warn(
+        f"Line {body.lines[row]}, {label!r}, was taken for a footnote. If it is a "
+        "series, write its numbers with decimals, as in 3.0.",
+        UserWarning,
+    )
+    return True
 
 
 def _is_missing_mark(cell: Any) -> bool:

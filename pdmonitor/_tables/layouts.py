@@ -52,8 +52,9 @@ def find_tables(grid: Grid, options: Options) -> list[Table]:
             or _dates_for_each_series(grid, samples, options)
             or _dates_down(grid, samples, options)
         )
-    except NoTableError:
-        if options.time is None and (cause := dates_across.why_not(grid, options)):
+    except NoTableError as error:
+        has_remedy = options.time is not None or "date_format=" in str(error)
+        if not has_remedy and (cause := dates_across.why_not(grid, options)):
             raise NoTableError(f"No column holds dates. {cause}") from None
         raise
 

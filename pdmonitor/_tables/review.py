@@ -28,6 +28,8 @@ def review(frame: pd.DataFrame) -> None:
 def _other_years(frame: pd.DataFrame) -> str:
     """Find a column of other years than the index's, as from a second table."""
     index: Any = frame.index[:SAMPLE_ROWS]
+    if "value" in frame and index.has_duplicates:
+        return ""  # the dates ran across, and other years label the series
     own = np.asarray(getattr(index, "year", index))
     for name, column in frame.head(SAMPLE_ROWS).select_dtypes("number").items():
         years = column.to_numpy(dtype=float, na_value=np.nan)

@@ -107,11 +107,11 @@ def candidates(samples: Sequence[Sequence[Any]], options: Options) -> list[Candi
 def dates_the_rows(column: Candidate) -> bool:
     """Return whether a column is a time axis, and not a fact such as "last updated"."""
     dates = column.dates
-    if kind_of_date(dates[-1]) == "annual" and not is_time_word(column.name):
-        return False
-    if len(set(dates)) == len(dates) > 2 and _is_ordered(dates):
-        return True
-    return is_time_word(column.name) and kind_of_date(dates[-1]) != "annual"
+    distinct, is_named = len(set(dates)), is_time_word(column.name)
+    is_sequence = distinct > 2 and _is_ordered(dates)
+    if kind_of_date(dates[-1]) == "annual":
+        return is_named and is_sequence
+    return is_named or (is_sequence and distinct == len(dates))
 
 
 def _is_ordered(dates: list[str]) -> bool:

@@ -56,10 +56,12 @@ def us_housing(
     -------
     DataFrame
         On a quarterly PeriodIndex, with months averaged over complete quarters:
-        ``ph`` = ln(USSTHPI / CUUR0000SA0L2), real house prices; ``r`` =
-        ln(CUUR0000SEHA / CUUR0000SA0L2), real rents; ``uc`` = 0.75 (GS10 / 100 +
-        0.012) - four-quarter CPIAUCNS inflation + 0.02, the user cost; and ``y`` =
-        ln A229RX0, real disposable income per head.
+
+        - ``ph``, real house prices: ``log(USSTHPI / CUUR0000SA0L2)``
+        - ``r``, real rents: ``log(CUUR0000SEHA / CUUR0000SA0L2)``
+        - ``uc``, the user cost: ``0.75 * (GS10 / 100 + 0.012) - inflation + 0.02``,
+          with the inflation of CPIAUCNS over four quarters
+        - ``y``, real disposable income per head: ``log(A229RX0)``
 
     Raises
     ------

@@ -58,7 +58,7 @@ class Design:
     rho_e, rho_x : float, default 0
         The persistence of the error and of the regressors' increments.
     rho_xe : float, default 0
-        Endogeneity. With p regressors it loads on the sum of their v over sqrt(p).
+        Endogeneity. With p regressors it loads on :math:`\sum_j v_{ij} / \sqrt{p}`.
     sigma_u2 : float, default 2.0
         The variance of v.
     beta, intercept, trend_slope : float, default 1, 0 and 0

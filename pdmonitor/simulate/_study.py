@@ -72,8 +72,8 @@ def study(
     xarray.Dataset
         ``alarm_time`` is each replication's alarm observation, or NaN. These means
         each have a Monte Carlo standard error, with the suffix ``_se``:
-        ``rejection_rate``; ``delay``, which is ``(alarm - k*) / k*`` over all alarms,
-        with ``k*`` the last stable observation; ``delay_after_break``, the same over
+        ``rejection_rate``; ``delay``, which is :math:`(a - k^*) / k^*` over all alarms
+        a, with ``k*`` the last stable observation; ``delay_after_break``, that over
         alarms after ``k*``; and ``early_share``, the share of replications that alarm
         by ``k*``. ``closeness`` is each replication's largest ratio of detector to
         boundary.

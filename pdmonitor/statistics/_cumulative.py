@@ -64,6 +64,7 @@ class SquaredResiduals(Statistic):
 
     @property
     def uses_horizon(self) -> bool:  # type: ignore[override]
+        """Whether the statistic depends on the horizon."""
         return self.gamma == "paper"
 
     def calibrate_block(self, sample: SampleBlock) -> State:
@@ -131,7 +132,8 @@ class KPSS(Statistic):
 
     Notes
     -----
-    r adds up the orders that the sources of a residual's error give Q under stability:
+    r adds up the orders that the sources of a residual's error give Q under stability.
+    A partial sum has n times the order at row n; for the error, :math:`\sqrt{n}` times.
 
     =============================== =================== =================
     Source                          At row i            In Q

@@ -109,6 +109,13 @@ def test_rows_of_another_frequency_are_passed_over(cli):
     assert "  11  1979 | 1.5\n  ... and 10 more\n  22  1990 | 1.5\n" in out
 
 
+def test_the_day_order_and_a_waiting_line(cli):
+    Path("a.csv").write_text("date,a\n01/13/2020,1\n01/14/2020,2\n01/15/2020,3")
+    found = facts(cli("show a.csv --last-line wait")[1])
+    assert found["dates"] == "in column 'date', month first"
+    assert (found["rows"], found["last line"][:8]) == ("2", "left out")
+
+
 def test_a_workbook(cli):
     with pd.ExcelWriter("book.xlsx") as book:
         for sheet in ("one", "two"):
@@ -161,12 +168,20 @@ def test_a_failed_column_or_join_points_to_show(cli, line):
     assert cli(*words)[0] == 0
 
 
+def test_the_pointer_quotes_a_name(cli):
+    Path("data.csv").rename("my data.csv")
+    err = cli("run --start 1996Q1 --x a --y nothing", "my data.csv")[2]
+    assert err.endswith("pdmonitor show 'my data.csv'\n")
+
+
 def test_other_errors_do_not_point_to_show(cli):
     assert "show" not in cli("run data.csv --y y --x a --start 2900Q1")[2]
     assert cli("watch data.csv --state s.npz --y y --x a --draws 0")[0] == 0
-    Path("data.csv").write_text("date,z\n2900Q1,1.5\n2900Q2,2.5\n")
-    code, _, err = cli("watch data.csv --state s.npz")
-    assert (code, "show" in err) == (2, False)
+    whole = Path("data.csv").read_text()
+    for text in ("date,z\n2900Q1,1.5\n2900Q2,2.5\n", f"{whole}2030Q1,1,word,1\n"):
+        Path("data.csv").write_text(text)
+        code, _, err = cli("watch data.csv --state s.npz")
+        assert (code, "show" in err) == (2, False)
 
 
 def test_the_advice_for_a_join_of_instants_with_days_works(cli):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from statsmodels.tsa.stattools import coint
 
 from tests.helpers import ROOT
@@ -64,3 +65,17 @@ def test_the_rules_of_thumb_equal_their_literal_form(example, seed, margin):
     found = example.rule_alarms(pd.DataFrame({"y": x + e, "x": x}), 300, margin)
     np.testing.assert_array_equal(found, literal_rules(x + e, x, 300, margin))
     assert seed == 0 or found.notna().any()
+
+
+def test_an_alarm_before_the_break_finds_nothing(example, monkeypatch):
+    def run_windows(df, start=example.M, **_):
+        first = start + example.BREAK_STEP - 1
+        rows = [first - 1, first, first + 60, np.nan]
+        alarms = xr.DataArray(rows, {"window": range(4)})
+        return {"alarm_time": alarms if start > example.M else alarms.expand_dims("a")}
+
+    monkeypatch.setattr(example, "run_windows", run_windows)
+    rates = example.log_rates()[example.HELD_OUT]
+    assert example.settings(rates, 4, 0).iloc[0].tolist() == [0.75, 0.25]
+    tables = example.shocks(rates, 4, 0).values()
+    assert [each.loc[0.9, "shift"].item() for each in tables] == [0.75, 0.5, 30]

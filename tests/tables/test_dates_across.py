@@ -58,7 +58,6 @@ def test_data_that_look_like_two_years_are_no_header(read):
         '2,"See the "guide, part two, for more" on this."',
         "Source: the Fund, Outlook Database, October 2023",
         "Source: the Fund, 2023",
-        "Note: rounded to the nearest 1,000",
         "Source: OECD (2023), Table 1, 2.5",
         "a. Data for 2004, 2005, 2006, 2007, 2008, 2009, and 2010 are estimates.",
         ",-,-,-,-,-,-,-,-",
@@ -93,20 +92,28 @@ def test_a_sparse_last_series_is_no_footnote(read, row, values):
     assert pd.to_numeric(own, errors="coerce").dropna().tolist() == values
 
 
-@pytest.mark.parametrize("note", ["Base year,2010,,,,,,,", "Revised in 2019, 2020"])
+@pytest.mark.parametrize(
+    "note",
+    ["Base year,2010,,,,,,,", "Revised in 2019, 2020", "Note: to the nearest 1,000"],
+)
 def test_a_doubtful_footnote_is_named(read, note):
     with pytest.warns(UserWarning, match="Line 5, .* was taken for a footnote"):
         assert set(read(across("", note))["Country"]) == {"A", "B"}
 
 
-@pytest.mark.parametrize("row", ["C,1.5,2.5", "C,3,4,,,,,,"])
+@pytest.mark.parametrize("row", ["C,1.5,2.5", "C,3,4,,,,,,", "C,3,4,5,6,ended"])
 def test_a_short_series_after_an_empty_line_stays(read, row):
     assert set(read(across("", row))["Country"]) == {"A", "B", "C"}
 
 
 def test_a_note_between_series_is_dropped_and_a_series_of_notes_is_not(read):
-    text = across("Source: IMF, 2023", "D" + ",1.5" * 8, "Notes and coins,1.5,2.5")
-    assert set(read(text)["Country"]) == {"A", "B", "D", "Notes and coins"}
+    text = across("Source: IMF, 2023", "D" + ",1.5" * 8, "Notes,1.5,2.5")
+    assert set(read(text)["Country"]) == {"A", "B", "D", "Notes"}
+
+
+def test_a_last_series_with_units_in_its_cells_stays(read):
+    with pytest.warns(UserWarning, match="'USD 129' among its numbers"):
+        assert "C" in set(read(across("", "C" + ",USD 129" * 8))["Country"])
 
 
 def test_series_stay_where_the_last_date_is_empty(read):
@@ -125,6 +132,7 @@ def test_series_stay_where_the_last_date_is_empty(read):
             "name y x",
         ),
         ("bond,2030,2035,asof", "A,1.5,2.5,2020-01-1{half}", "bond 2030 2035"),
+        ("id,2030,2035,Year", "obs {n},1.5,2.5,202{half}", "id 2030 2035"),
         ("spot,2030,2035,t", "0.{n},1.5,2.5,195{n}", "spot 2030 2035"),
     ],
 )
@@ -182,3 +190,62 @@ def test_the_made_up_cases():
         "North mixed loan",
         "North mixed margin",
     ]
+
+
+@pytest.mark.parametrize(
+    "label", ["Source: imports", "See also", "Serbia and Montenegro"]
+)
+def test_a_label_alone_makes_no_footnote(read, label):
+    for rows in (
+        [f"{label},1.5,2.5"],
+        [f"{label},3,4,5"],
+        [f"{label},3,4,5", "D" + ",1" * 8],
+    ):
+        assert label in set(read(across(*rows))["Country"])
+
+
+def test_a_heading_of_notes_sets_the_rows_below_apart(read):
+    with pytest.warns(UserWarning, match="'Revised', was taken for a footnote"):
+        assert len(read(across("Notes:,,,,,,,,", "Revised,2019,,,,,,,"))) == 16
+
+
+def test_a_last_label_may_tell_the_series_apart(read):
+    text = "Code,2001,2002,2003,Variable\n7,1.5,2.5,3.5,price\n7,4.5,5.5,6.5,income\n"
+    assert read(text).query("Variable == 'income'")["value"].tolist() == [4.5, 5.5, 6.5]
+
+
+@pytest.mark.parametrize("labels", ["Census 2010,Base 2010", "2010,Base"])
+def test_labels_with_years_before_the_dates_only_warn(read, labels):
+    with pytest.warns(UserWarning, match="kept as columns"):
+        df = read(f"Name,{labels},2011,2012\nA,7,8,1.5,2.5\nB,9,6,3.5,4.5\n")
+    assert df["value"].tolist() == [1.5, 3.5, 2.5, 4.5]
+
+
+def test_alternating_years_in_the_last_column_give_no_warning(read):
+    rows = [f"c{n},1.5,2.5,3.5,{2021 + n % 2}" for n in range(20)]
+    assert len(read("\n".join(["Name,2001,2002,2003,Estimated after", *rows]))) == 60
+
+
+def test_a_line_of_dates_that_is_not_understood_is_named(read):
+    text = "Group,x,x,x,x\nName,2001,2002,2003,Unit\nA,1.5,2.5,3.5,kg\n"
+    with pytest.raises(pm.InputError, match="Line 2 has dates across.*try header=2"):
+        read(text)
+    assert read(text, header=2)["value"].tolist() == [1.5, 2.5, 3.5]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,2019,2020,7.5\nA,1.5,2.5,3.5\nB,4.5,5.5,6.5\n",
+        "name,2019,2020,note\nA,2020-01-01,1.5,x\nB,2020-01-02,2.5,x\nC,2020-01-03,3.5,x\n",
+    ],
+)
+def test_two_years_among_data_are_no_header(read, text):
+    with pytest.raises(pm.InputError):
+        read(text)
+
+
+def test_only_repeated_names_grow_where_they_are_few(read):
+    top = ",North,South,u,v,w\n,mixed,mixed,p,q,r\ndate,loan,loan,a,b,c\n"
+    df = read(top + "2020-01,1,2,3,4,5\n2020-02,1,2,3,4,5\n")
+    assert list(df) == ["North mixed loan", "South mixed loan", "a", "b", "c"]

@@ -69,7 +69,13 @@ def test_impossible_dates_are_counted(tmp_path):
 @pytest.mark.parametrize(
     ("dates", "expected"),
     [
-        (["2021-02-28", "2021-02-29", "2021-02-30"], "Correct them, or mark them"),
+        (
+            ["2021-02-28", "2021-02-29", "2021-02-30"],
+            "(2 values have that fault). Correct them",
+        ),
+        (["2021-02-27", "2021-02-28", "17"], "Correct it, or else load"),
+        (["2020-03", "2020-04", "ene 2020", "2020-1x"], "fail. Load the file"),
+        (["2020-01-01", "2020-01-0x", "foo,bar", "2020-01-05"], "'2020-01-0x' is not"),
         (["2021-02-27", "2021-02-28", "2021-02-29"], "possible date. Correct it."),
         (["2021-01", "2021-02", "2021-03*"], "Correct it, or else load"),
         (["2021-01", "2021-02", "#####", "#####"], "2 of 4 dates fail"),
@@ -107,6 +113,16 @@ def test_archives(tmp_path, method):
     path.write_bytes(whole[:at] + b"\x09" + whole[at + 1 :])
     assert "damaged" not in refusal(path)
     assert "another program" in refusal(path)
+
+
+def test_a_full_disk_is_no_damage(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    pm.datasets.crude().to_csv(path := tmp_path / "oil.csv.gz")
+    monkeypatch.setattr("pdmonitor._tables.formats._copy", full)
+    with pytest.raises(OSError, match="No space"):
+        pm.read_table(path)
 
 
 def test_polars_columns_that_numpy_lacks(frame):
