@@ -28,8 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         output.check_flags(arguments)
         # A job that is already running must give its alarms whatever else fails.
-        is_saved = Path(getattr(arguments, "state", "")).expanduser().is_file()
-        if not is_saved:
+        if not Path(getattr(arguments, "state", "")).expanduser().is_file():
             output.check_destinations(arguments)
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -38,8 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             code: int = getattr(commands, arguments.command)(arguments)
     except InputError as error:
-        # A saved state holds reading flags that `show` would not know of.
-        if _may_be_misread(error) and not is_saved:
+        if _may_be_misread(error):
             return _fail(error, f" To see what was read: {show_command(arguments)}")
         return _fail(error)
     except (UsageError, ImportError, OSError) as error:
@@ -55,7 +53,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _may_be_misread(error: InputError) -> bool:
-    """Return whether a join failed, or a column is absent or holds text."""
+    """Return whether a join failed, or a column is absent or holds text.
+
+    Errors about a saved state arrive as plain text, and never count: the state holds
+    reading flags that `show` would not know of.
+    """
     actions = [part.action for part in parts_of(error) if isinstance(part, Remedy)]
     return isinstance(error, TableError) or "text cell" in actions
 

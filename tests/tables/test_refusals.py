@@ -75,7 +75,6 @@ def test_impossible_dates_are_counted(tmp_path):
         ),
         (["2021-02-27", "2021-02-28", "17"], "Correct it, or else load"),
         (["2020-03", "2020-04", "ene 2020", "2020-1x"], "fail. Load the file"),
-        (["2020-01-01", "2020-01-0x", "foo,bar", "2020-01-05"], "'2020-01-0x' is not"),
         (["2021-02-27", "2021-02-28", "2021-02-29"], "possible date. Correct it."),
         (["2021-01", "2021-02", "2021-03*"], "Correct it, or else load"),
         (["2021-01", "2021-02", "#####", "#####"], "2 of 4 dates fail"),
@@ -85,6 +84,12 @@ def test_no_option_is_named_for_wrong_dates(tmp_path, dates, expected):
     path = tmp_path / "data.csv"
     path.write_text("date,y\n" + "".join(f"{date},1.5\n" for date in dates))
     assert expected in refusal(path)
+
+
+def test_the_first_fault_is_the_one_reported(tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_text("date,y\n2020-01-01,1\n2020-01-0x,2\nfoo,bar\n2020-01-05,3\n")
+    assert "'2020-01-0x' is not a date" in refusal(path)
 
 
 def test_a_second_table(tmp_path):
