@@ -49,7 +49,7 @@ def fund_windows(prices):
 
 def is_quiet(y, x):
     """Return whether the gap's 20-day median stays within the margin."""
-    gap = y - np.polyval(np.polyfit(x[:M], y[:M], 1), x)
+    gap, _ = real_data.gaps(np.column_stack([y, x]), M)
     return pd.Series(gap[M:]).rolling(20).median().abs().max() <= MARGIN
 
 

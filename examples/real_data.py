@@ -100,7 +100,7 @@ def run_windows(df, start=M, **options):
 
 def gaps(rows, m):
     """Return y less the OLS line of the first m rows, and its deviation in those."""
-    y, x = rows.to_numpy().T
+    y, x = np.asarray(rows).T
     gap = y - np.polyval(np.polyfit(x[:m], y[:m], 1), x)
     return gap, gap[:m].std(ddof=2)
 

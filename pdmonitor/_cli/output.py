@@ -26,10 +26,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def check_flags(arguments: argparse.Namespace) -> None:
     """Refuse a flag for a report that is not being written."""
-    ending, reports = (
-        Path(vars(arguments).get("out") or "").suffix.lower(),
-        (".html", ".xlsx"),
-    )
+    ending, reports = Path(arguments.out or "").suffix.lower(), (".html", ".xlsx")
     for flag, endings in (
         ("title", reports),
         ("comment", reports),
@@ -61,7 +58,7 @@ def save(
     status: pd.DataFrame | None = None,
 ) -> None:
     """Write the result of monitoring a frame, and its plot, if they were asked for."""
-    ending = Path(vars(arguments).get("out") or "").suffix.lower()
+    ending = Path(arguments.out or "").suffix.lower()
     if ending == ".nc":
         with replacing(arguments.out) as scratch:
             _write_netcdf(ds, scratch, arguments.out)

@@ -216,6 +216,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_files(show)
     _add_reading(show)
+    show.set_defaults(out=None)
 
     demo = commands.add_parser(
         "demo",

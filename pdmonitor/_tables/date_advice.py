@@ -49,12 +49,17 @@ def known_remedy(texts: Sequence[str], options: Options) -> str:
     )
 
 
-def any_remedy(texts: Sequence[str], options: Options) -> str:
-    """Return `known_remedy`, or else a way to read any dates."""
-    return known_remedy(texts, options) or (
-        f"Load the file with {pandas_reader(options)}, and convert the dates with "
+def pandas_remedy(options: Options, opening: str = "Load") -> str:
+    """Return a way to read any dates, as a sentence that begins with ``opening``."""
+    return (
+        f"{opening} the file with {pandas_reader(options)}, and convert the dates with "
         "pd.to_datetime(..., format=...); errors='coerce' marks those that fail."
     )
+
+
+def any_remedy(texts: Sequence[str], options: Options) -> str:
+    """Return `known_remedy`, or else `pandas_remedy`."""
+    return known_remedy(texts, options) or pandas_remedy(options)
 
 
 def _month_word(text: str) -> str:

@@ -2,13 +2,14 @@
 
 import itertools
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pdmonitor._base.errors import warn
-from pdmonitor._base.types import Bools
-from pdmonitor._tables.grid import Grid
+from pdmonitor._base.types import Bools, Ints
+from pdmonitor._tables.grid import Column, Grid
 from pdmonitor._tables.numbers import MISSING, is_number
 
 _FLAGGED = re.compile(r"(:|-?[\d.]+) +[a-z]{1,4}")  # as in Eurostat's "10.5 p"
@@ -27,14 +28,14 @@ def series_rows(body: Grid, span: range) -> Bools:
     """Return which rows hold series, given the places of the dates' columns."""
     values = body.columns[span.start : span.stop]
     filled = np.sum([~column.is_empty() for column in values], axis=0)
-    texts = np.sum([column.test(_is_text) for column in values], axis=0)
-    marks = np.sum([column.test(_is_missing_mark) for column in values], axis=0)
+    has_text = np.any([column.test(_is_text) for column in values], axis=0)
     is_unnamed = np.all([c.is_empty() for c in body.columns[: span.start]], axis=0)
-    is_units = is_unnamed & ((texts > 0) | (marks == filled))
-    kept: Bools = (filled > (texts > 0)) & ~is_units
+    marks = _count(values, is_unnamed, _is_missing_mark)
+    is_units = is_unnamed & (has_text | (marks == filled))
+    kept: Bools = (filled > has_text) & ~is_units
     is_note = body.columns[0].test(lambda cell: _NOTE.match(str(cell)))
     # Other footnotes come after the last row that is well filled and has no words.
-    is_clean = ~np.any([column.test(_is_words) for column in values], axis=0)
+    is_clean = _count(values, has_text, _is_words) == 0
     whole = np.flatnonzero(kept & is_clean & (2 * filled > filled[kept].max(initial=0)))
     is_after = np.arange(len(body)) > (whole[-1] if whole.size else len(body))
     follows_gap = np.r_[False, (np.diff(body.lines) > 1) | is_note[:-1]]
@@ -44,8 +45,11 @@ def series_rows(body: Grid, span: range) -> Bools:
     return kept
 
 
-def _label(body: Grid, row: int) -> str:
-    return str(next(cell for cell in body.row(row) if cell != ""))
+def _count(columns: list[Column], rows: Bools, test: Callable[[Any], bool]) -> Ints:
+    """Count the cells that pass a test in each of some rows; other rows get zero."""
+    counts = np.zeros(len(rows), dtype=np.int64)
+    counts[rows] = np.sum([column.take(rows).test(test) for column in columns], axis=0)
+    return counts
 
 
 def _is_footnote(body: Grid, row: int, span: range, is_apart: bool) -> bool:
@@ -53,7 +57,9 @@ def _is_footnote(body: Grid, row: int, span: range, is_apart: bool) -> bool:
 
     ``is_apart`` says that an empty line or a note lies between it and the table.
     """
-    label, cells = _label(body, row), body.row(row)[span.start : span.stop]
+    whole = body.row(row)
+    label = str(next(cell for cell in whole if cell != ""))
+    cells, is_note = whole[span.start : span.stop], _NOTE.match(label)
     pieces = list(itertools.takewhile(lambda cell: cell != "", cells))
     if len(pieces) < len(cells) - cells.count(""):
         return False
@@ -62,10 +68,10 @@ def _is_footnote(body: Grid, row: int, span: range, is_apart: bool) -> bool:
     numbers = [str(cell).removesuffix(".") for cell in pieces if not _is_words(cell)]
     has_words = len(numbers) < len(pieces)
     are_years = all(map(YEAR.fullmatch, numbers))
-    if not numbers or (_NOTE.match(label) and (has_words or are_years)):
+    if not numbers or (is_note and (has_words or are_years)):
         return True
     is_cut = body.lengths is not None and body.lengths[row] < span.stop
-    if not (is_apart or _NOTE.match(label) or (is_cut and label.count(" ") > 1)):
+    if not (is_apart or is_note or (is_cut and label.count(" ") > 1)):
         return False
     if are_years and has_words:
         return True

@@ -12,6 +12,7 @@ from pdmonitor._tables.date_advice import (
     known_remedy,
     not_dates,
     pandas_reader,
+    pandas_remedy,
 )
 from pdmonitor._tables.date_cells import date_text, is_time_word, kind_of_date
 from pdmonitor._tables.grid import Column, Grid
@@ -194,7 +195,6 @@ class Finder:
         are_years = set(map(kind_of_date, self.dates.take(body).cells)) == {"annual"}
         if time and are_years and all(map(_COUNT.fullmatch, texts)):
             return f"{fault} If the column counts years, give time={time!r}."
-        remedy = any_remedy(texts, self.options)
-        if len(rows) == 1 and not known_remedy(texts, self.options):
-            remedy = f"Correct it, or else {remedy[0].lower()}{remedy[1:]}"
-        return f"{fault} {remedy}"
+        opening = "Correct it, or else load" if len(rows) == 1 else "Load"
+        remedy = known_remedy(texts, self.options)
+        return f"{fault} {remedy or pandas_remedy(self.options, opening)}"

@@ -40,8 +40,7 @@ class WeightedBoundary(Boundary):
     alpha : float, default 0.05
         The probability of a false alarm, from 1e-8 to 0.25.
     critical : {"asymptotic", "finite-sample"} or float, default "asymptotic"
-        How c is found. "asymptotic" is the paper's: the :math:`1 - \alpha`
-        quantile of
+        How c is found. "asymptotic" is the paper's: the :math:`1 - \alpha` quantile of
         :math:`\sup |B(t)| / t^\eta` for a standard Brownian motion on (0, 1], or the
         Darling-Erdos value at eta = 1/2. With eta near 1/2 it is too low at levels of
         0.01 and below. "finite-sample" comes from the detector's null distribution
