@@ -37,7 +37,10 @@ SPELL_COST = 0.9
 TREND_T = 7.0  # the t-ratio that a trend needs, under AR(1) errors
 STEP_T = 10.0  # that of a step, whose date is searched for
 DOUBT = 2.0  # standard errors that are added to the autocorrelation
-BLOCK_ROWS = 16.0  # over `_slow_share`, the most effective rows
+# These over `_slow_share` are the most effective rows. A gap that wanders slowly passes
+# for a trend more easily than for a step.
+TREND_BLOCK_ROWS = 3.0
+STEP_BLOCK_ROWS = 16.0
 STEP_LEAD = 1.2  # a step must leave this many times less variance than a trend
 _STEP_TRIM = 0.1  # the share of rows at either end in which no step is looked for
 _SEASONS_F = 5.0  # the F-ratio that seasons need
@@ -130,20 +133,23 @@ def _trend_or_step(y: Floats, x: Floats, trend: str, kept: Bools) -> tuple[Bools
     scores = inside * flat.cumsum(axis=1) ** 2 / np.maximum(before - imitated, 0.01)
     step, terms = 1 + scores.argmax(axis=1), sums.shape[1] + 1
 
-    def gain_from(term: Floats, least_t: float) -> tuple[Floats, Bools]:
+    def gain_from(
+        term: Floats, least_t: float, block_rows: float
+    ) -> tuple[Floats, Bools]:
         """Return the factor by which a term cuts the variance, and if that is clear."""
         wider = np.concatenate([x, np.broadcast_to(term, y.shape)[:, None]], axis=1)
         e = kept_residuals(y, wider, trend, kept) * kept
         gain = dot(flat, flat) / np.maximum(dot(e, e), 1e-24 * dot(flat, flat) + 1e-300)
         # Noise on top of a slow error hides its persistence from the first lag.
-        by_blocks = BLOCK_ROWS / np.maximum(_slow_share(e), 1e-12)
+        by_blocks = block_rows / np.maximum(_slow_share(e), 1e-12)
         rows = np.minimum(_effective_rows(e, kept, terms), by_blocks)
         return gain, gain > 1 + least_t**2 / rows
 
     by_trend, has_trend = np.ones(len(y)), np.zeros(len(y), dtype=bool)
     if trend == "c":
-        by_trend, has_trend = gain_from(np.arange(float(m)), TREND_T)
-    by_step, has_step = gain_from(1.0 * (np.arange(m) >= step[:, None]), STEP_T)
+        by_trend, has_trend = gain_from(np.arange(float(m)), TREND_T, TREND_BLOCK_ROWS)
+    is_after = np.arange(m) >= step[:, None]
+    by_step, has_step = gain_from(1.0 * is_after, STEP_T, STEP_BLOCK_ROWS)
     is_a_step = by_step > STEP_LEAD * by_trend
     return has_trend & ~is_a_step, step * (has_step & is_a_step)
 
