@@ -55,6 +55,8 @@ from pdmonitor._version import __version__
 from pdmonitor.boundaries import (
     BootstrapBoundary,
     Boundary,
+    FixedBoundary,
+    PersistentGapBoundary,
     RandomWalkBoundary,
     WagnerWiedBoundary,
     WeightedBoundary,
@@ -64,12 +66,14 @@ from pdmonitor.randomisers import GaussHermiteRandomiser, NoRandomiser, Randomis
 from pdmonitor.statistics import (
     KPSS,
     AdaptiveResiduals,
+    GapMedians,
     PageCusum,
     PartialSums,
     RollingVarianceRatio,
     SmoothedResiduals,
     SquaredResiduals,
     Statistic,
+    ZScore,
 )
 from pdmonitor.variances import (
     AutoregressiveVariance,
@@ -95,6 +99,8 @@ __all__ = [
     "Estimator",
     "Event",
     "Finished",
+    "FixedBoundary",
+    "GapMedians",
     "GaussHermiteRandomiser",
     "InputError",
     "KernelVariance",
@@ -106,6 +112,7 @@ __all__ = [
     "Observed",
     "PageCusum",
     "PartialSums",
+    "PersistentGapBoundary",
     "RandomWalkBoundary",
     "Randomiser",
     "Revised",
@@ -123,6 +130,7 @@ __all__ = [
     "Variance",
     "WagnerWiedBoundary",
     "WeightedBoundary",
+    "ZScore",
     "__version__",
     "backtest",
     "boundaries",

@@ -152,7 +152,7 @@ def _check_runs(component: Component, call: dict[str, Any], settings: Any) -> No
 
     if not works_stepwise(component):
         without_draws: dict[str, Any] = {**call, "draws": 0}
-        # The one-row form reports no p-values and no intercept.
+        # The one-row form reports no p-values, no intercept and no band.
         blocked = monitor(frame, start=_M, **without_draws).drop_vars(
             ["p_value", "gap"], errors="ignore"
         )

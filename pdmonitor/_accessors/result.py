@@ -41,6 +41,8 @@ class ResultAccessor:
         if they pass :math:`2^{53}`.
     ``gap_at_alarm``, ``last_gap``
         The gap at the first alarm, and in the last row.
+    ``reason``
+        Under the band and the z-score rule: the sign behind the first alarm, in words.
     ``first_line_gap``
         With ``renew``: the last row's gap from the first line, or after an alarm from
         that of the latest restart.
@@ -59,6 +61,10 @@ class ResultAccessor:
         True from an alarm until monitoring resumes, if it does.
     ``observed``, ``gap``
         y, and y less its fitted line.
+    ``band``
+        Under the band and the z-score rule: how far from the line a lasting gap may
+        stand, in y's units. It is at least the margin. A few rows can lie outside it
+        without an alarm, and under the band a sudden jump can alarm inside it.
     ``residual``
         The estimator's residual. It differs from the gap if, for example, the constant
         is refitted at each row.
@@ -68,12 +74,12 @@ class ResultAccessor:
     ``alarm_probability``
         The share of seeds that have alarmed; 0 or 1 for a method without chance.
     ``p_value``
-        For all methods but the randomised one.
+        For all methods but the randomised one and the z-score rule.
     ``excluded``
         The rows that ``exclude`` or ``calibration="auto"`` left out of a calibration.
     ``set_aside``
-        Those rows, and the outliers that the calibrated method ignored. ``n_set_aside``
-        counts them; an excluded row once for each calibration.
+        Those rows, and the outliers that the calibrated method or the band ignored.
+        ``n_set_aside`` counts them; an excluded row once for each calibration.
 
     .. rubric:: The fit
 
@@ -113,6 +119,8 @@ class ResultAccessor:
         Each episode's monitored dates, calibration rows and verdict.
     ``episode_alarm_time``, ``episode_probability_at_alarm``, ``episode_gap_at_alarm``
         Its alarm.
+    ``episode_reason``
+        The sign behind that alarm.
     ``episode_beta``, ``episode_intercept``, ``episode_trend_slope``
         Its line.
     ``episode_residual_scale``
@@ -388,7 +396,8 @@ class ResultAccessor:
             Every episode's alarm is listed. ``by_seed`` marks one that is due to the
             random draws: hardly any other seed had alarmed in that episode, and the gap
             was within 2.5 standard deviations. Under ``restart`` without ``renew``,
-            ``alarm_probability`` is the share of seeds with any alarm so far.
+            ``alarm_probability`` is the share of seeds with any alarm so far. Under
+            the band and the z-score rule, ``reason`` names the sign that raised it.
 
         Examples
         --------
@@ -440,7 +449,8 @@ class ResultAccessor:
             One row for each run and date, under your own time labels. These columns
             hold only what was known on each date: ``episode``, ``beta_NAME`` (each
             slope in force), ``z`` (the gap over that episode's residual scale) and
-            ``watching`` (the row was monitored, and no alarm stands).
+            ``watching`` (the row was monitored, and no alarm stands). Under the band
+            and the z-score rule, ``band`` is the last column.
 
         Examples
         --------
@@ -544,7 +554,8 @@ class ResultAccessor:
     ) -> "Figure":
         """Plot the gap, the detector and the alarm probability.
 
-        After renewals or restarts the slopes follow. Sweeps are overlaid. A panel
+        Any band is drawn around the line. After renewals or restarts the slopes follow.
+        Sweeps are overlaid. A panel
         gives `plot_map` above `plot_share`; select a series to see its paths. A result
         of `power` gives its curves.
 

@@ -26,7 +26,10 @@ SWEEPABLE: dict[str, tuple[Any, str]] = {
     "start": (str, "first date to monitor; earlier rows calibrate"),
     "begin": (str, "first date to calibrate on"),
     "end": (str, "last date to monitor"),
-    "method": (str, "randomised (default), wagner-wied, calibrated or reverse"),
+    "method": (
+        str,
+        "randomised (default), band, calibrated, z-score, wagner-wied or reverse",
+    ),
     "trend": (str, "n, c (default) or ct"),
     "calibration": (str, "given (default), or auto to choose a trend and the rows"),
     "alpha": (float, "false-alarm rate (default 0.05)"),
@@ -96,7 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
         "make a sweep.",
         epilog=f"Exit code: {NO_ALARM} if it ran, alarm or not; {ERROR} on an error.",
     )
-    _add_episodes(_add_shared(run, sweeps=True, needs_start=True))
+    _add_episodes(_add_shared(run, sweeps=True))
 
     watch = commands.add_parser(
         "watch",
@@ -190,7 +193,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="estimate when each break began, and what broke",
         description="Replay files as run does, then look back at each alarm.",
     )
-    model = _add_shared(diagnose, sweeps=True, needs_start=True)
+    model = _add_shared(diagnose, sweeps=True)
     _add_episodes(model)
     model.add_argument(
         "--level",
@@ -231,7 +234,11 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_episodes(model: Any) -> None:
     for flag, text in (
         ("--restart", "recalibrate on N rows after each alarm"),
-        ("--renew", "recalibrate on the last N rows after each quiet horizon"),
+        (
+            "--renew",
+            "recalibrate on the last N rows after each quiet horizon; without "
+            "--start, run begins each series after its first N rows",
+        ),
     ):
         model.add_argument(flag, type=int, metavar="N", help=text)
     model.add_argument("--since", metavar="DATE", help="first date that --plot shows")
@@ -251,9 +258,7 @@ def _add_files(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_shared(
-    command: argparse.ArgumentParser, *, sweeps: bool, needs_start: bool = False
-) -> Any:
+def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
     _add_files(command)
     model = command.add_argument_group("settings")
     model.add_argument("--y", metavar="COLUMN", help="dependent variable")
@@ -306,7 +311,6 @@ def _add_shared(
             type=kind,
             nargs="+" if sweeps or name == "margin" else 1,
             action="extend",
-            required=needs_start and name == "start",
             help=text,
         )
     model.add_argument(

@@ -57,7 +57,9 @@ def news(
         if isinstance(event, pm.Alarm):
             by_seed = (str(event.series), label_text(event.time)) in seeded
             entry |= {"by_seed": by_seed, "gap": event.gap, "restated": event.restated}
-            found["new_alarms"].append(entry | {"doubts": doubts})
+            found["new_alarms"].append(
+                entry | {"doubts": doubts, "reason": event.reason}
+            )
             what = (
                 "Restated rows, seen before, give an alarm"
                 if event.restated
@@ -68,6 +70,8 @@ def news(
                 "was" if event.restated else "is",
             )
             line = f"{what} at {place}{cause}. The gap {verb} {gap_text(event.gap)}."
+            if event.reason:
+                line += f" The alarm came because {event.reason}."
         else:
             entry |= {
                 "change": event.change,

@@ -174,6 +174,7 @@ class Randomiser(Component):
 
     _slot = "randomiser"
     is_random: ClassVar[bool] = True
+    _returns_statistic: ClassVar[bool] = False  # whether the detector is the statistic
 
     def step_draws(
         self, state: State, block: Block, waiting: Bools, lowest: Floats

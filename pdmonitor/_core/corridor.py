@@ -10,6 +10,7 @@ import numpy as np
 from pdmonitor._base.text import series_key
 from pdmonitor._base.types import Bools, Floats, State
 from pdmonitor._numeric.regression import deviation, with_recent
+from pdmonitor._numeric.windows import trailing_medians
 
 DIRECTIONS = ("both", "above", "below")
 # The median of this many gaps is not moved far by one or two bad prices.
@@ -49,10 +50,9 @@ class Corridor:
 
         ``gaps`` is (series, time), and its first ``RECENT_ROWS - 1`` get no result.
         """
-        windows = np.lib.stride_tricks.sliding_window_view(gaps, RECENT_ROWS, axis=1)
-        recent = np.sort(windows)[..., RECENT_ROWS // 2]
+        recent = trailing_medians(gaps, RECENT_ROWS)
         # The side is that of the last gap, since the median lags a sudden reversal.
-        side = np.sign(windows[..., -1])
+        side = np.sign(gaps[:, RECENT_ROWS - 1 :])
         if self.direction != "both":
             side = np.where((side > 0) == (self.direction == "above"), side, 0.0)
         return np.asarray(recent * side)

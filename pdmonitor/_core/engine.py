@@ -22,6 +22,7 @@ from pdmonitor._core.corridor import (
 )
 from pdmonitor._core.draws import shares_alarmed
 from pdmonitor._core.inputs import Block, SampleBlock, ordinary_fit
+from pdmonitor._core.signs import Sign, SignStatistic, band_of, strongest
 from pdmonitor._core.wiring import Pipeline, Stages, Wiring
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import autocorrelation, combine, dot
@@ -42,6 +43,8 @@ class Paths(NamedTuple):
     gap: Floats | None = None
     set_aside: Bools | None = None
     window_beta: Floats | None = None  # (series, regressor), at the last step
+    signs: Sequence[Sign] = ()
+    band: Floats | None = None
 
 
 class Fit(NamedTuple):
@@ -252,11 +255,18 @@ class Engine:
         forms, states = self.wiring.forms, self.states
         outputs: dict[str, Floats] = {}
         extras: dict[str, tuple[Any, Any]] = {}
+        signs: dict[str, list[Sign]] = {}
 
         def stage(name: str, block: Block) -> Floats:
             if name not in outputs:
                 outputs[name] = forms[name].step_block(states[name], block)
             return outputs[name]
+
+        def statistic_stage(name: str, block: Block) -> Floats:
+            if name not in outputs and isinstance(forms[name], SignStatistic):
+                signs[name] = forms[name]._signs(states[name], block)
+                outputs[name] = strongest(signs[name])
+            return stage(name, block)
 
         def gaps(name: str) -> Floats:
             if name not in outputs:
@@ -269,7 +279,7 @@ class Engine:
         ):
             block = Block(k, y, x, _line_variance=line_variance)
             residual = block.residual = stage(names.estimator, block)
-            statistic = block.statistic = stage(names.statistic, block)
+            statistic = block.statistic = statistic_stage(names.statistic, block)
             if names.statistic not in extras:
                 extras[names.statistic] = (
                     states[names.statistic].pop("set_aside", None),
@@ -291,11 +301,24 @@ class Engine:
                 thresholds[-1] = np.where(outside, boundary, np.inf)
             p_value = self._compare(names, detector, boundary, outside)
             found = residual, statistic, detector, boundary, None, p_value, gap
-            paths.append(Paths(*found, *extras[names.statistic]))
+            own = Paths(*found, *extras[names.statistic])
+            if pipeline.has_band:
+                own = self._with_band(own, signs[names.statistic], pipeline, names)
+            paths.append(own)
         if self.wiring.draws:
             paths = self._with_probabilities(k, y, x, paths, thresholds)
         self.k += y.shape[1]
         return paths
+
+    def _with_band(
+        self, paths: Paths, signs: list[Sign], pipeline: Pipeline, names: Stages
+    ) -> Paths:
+        """Add a statistic's signs, and the band that they and any margin allow."""
+        band = band_of(signs, paths.boundary)
+        if pipeline.corridor:
+            margins = self.states[names.alarm].get("margins", pipeline.corridor.margin)
+            band = np.maximum(band, margins)
+        return paths._replace(signs=signs, band=band)
 
     def _compare(
         self, names: Stages, detector: Floats, boundary: Floats, outside: Bools | None

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pdmonitor._core import adapters
@@ -15,6 +16,7 @@ from pdmonitor._core.contract import (
     Variance,
 )
 from pdmonitor._core.corridor import Corridor
+from pdmonitor._core.signs import SignStatistic
 from pdmonitor._numeric import streams
 
 
@@ -40,6 +42,15 @@ class Pipeline:
         """The boundary's error rate, or NaN if it states none."""
         alpha = getattr(self.boundary, "alpha", None)
         return float(alpha) if isinstance(alpha, numbers.Real) else float("nan")
+
+    @cached_property
+    def has_band(self) -> bool:
+        """Whether the boundary translates into a band around the fitted line."""
+        statistic, randomiser = self.statistic, self.randomiser
+        # A user's subclass may compute anything.
+        are_built_in = all(map(adapters.is_built_in, (statistic, randomiser)))
+        has_signs = isinstance(statistic, SignStatistic)
+        return are_built_in and has_signs and randomiser._returns_statistic
 
 
 class Stages(NamedTuple):
@@ -83,6 +94,7 @@ class Wiring:
         self.has_p_values = any(
             type(each.boundary).p_value is not Boundary.p_value for each in pipelines
         )
+        self.has_bands = any(each.has_band for each in pipelines)
         self.seed_keys = [streams.key_of(f"seed {p.seed}") for p in self.pipelines]
 
     def _wire(self, pipeline: Pipeline, number: int) -> Stages:

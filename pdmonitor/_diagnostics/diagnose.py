@@ -22,7 +22,7 @@ from pdmonitor._numeric.regression import dot, n_deterministics, regress
 from pdmonitor._report.seeds import by_seed
 from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
-from pdmonitor.statistics import AdaptiveResiduals
+from pdmonitor.statistics import AdaptiveResiduals, GapMedians
 
 CHANGED = "coefficients changed"
 LOST = "cointegration lost"
@@ -48,7 +48,7 @@ def diagnose(monitored: Monitored, level: float) -> pd.DataFrame:
             "to appear. Its summary gives the date and the latest slopes."
         )
     due_to_seed = by_seed(view)
-    robust = view.uses("statistic", AdaptiveResiduals)
+    robust = view.uses("statistic", AdaptiveResiduals | GapMedians)
     numbers = np.atleast_1d(ds["episode"]).tolist() if "episode" in ds.coords else [1]
     records: list[dict[str, Any]] = []
     index = []

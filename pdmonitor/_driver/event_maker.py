@@ -1,12 +1,14 @@
 """Turning the driver's notices into events."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdmonitor._driver.events import Alarm, Calibrated, Event, Finished, Observed
 from pdmonitor._driver.fleet import Advanced, Ended, Notice, Opened
+from pdmonitor._driver.reasons import alarm_reason
 from pdmonitor._driver.results import PATHS
 from pdmonitor._frames.rows import Rows
 
@@ -102,11 +104,13 @@ class EventMaker:
             for t in steps:
                 tick, k, cell = ticks[member][t], notice.k + t + 1, member * n + t
                 time = self._time(tick)
-                for point, columns, alarm_steps in pipelines:
+                for number, (point, columns, alarm_steps) in enumerate(pipelines):
                     values: Any = time, label, {**point}, k, *[c[cell] for c in columns]
                     yield DatedEvent(tick, series, Observed(*values))
                     if k == alarm_steps[member]:
-                        yield DatedEvent(tick, series, Alarm(*values))
+                        reason = alarm_reason(notice, self.rows, number, member)
+                        alarm = replace(Alarm(*values), reason=reason)
+                        yield DatedEvent(tick, series, alarm)
 
 
 def _listed(path: Any, shape: tuple[int, int]) -> Any:

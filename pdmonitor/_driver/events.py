@@ -86,8 +86,8 @@ class Observed(_Reading):
 class Alarm(_Reading):
     """The detector has reached the boundary for the first time, outside any margin.
 
-    It follows the `Observed` event of its row, and has the same attributes. A live
-    monitor fills in two more.
+    It follows the `Observed` event of its row, and has the same attributes and three
+    more. Only a live monitor fills in ``doubts`` and ``restated``.
 
     Attributes
     ----------
@@ -95,10 +95,13 @@ class Alarm(_Reading):
         Signs that bad data raised it, such as a frozen price or an outlier.
     restated : bool
         Whether it lies in rows seen before, where a restatement or ``forget`` put it.
+    reason : str
+        Under the band and the z-score rule, the sign that raised it; otherwise empty.
     """
 
     doubts: tuple[str, ...] = field(default=(), compare=False)
     restated: bool = field(default=False, compare=False)
+    reason: str = field(default="", compare=False)
     kind: ClassVar[str] = "alarm"
 
 

@@ -11,6 +11,7 @@ from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.fleet import Advanced, Failed, Notice, Opened
 from pdmonitor._driver.holes import Hole
 from pdmonitor._driver.model import Model
+from pdmonitor._driver.reasons import alarm_reason
 from pdmonitor._driver.results import (
     DIMENSIONS,
     EPISODE_DATES,
@@ -45,7 +46,7 @@ class Recorder:
             for point, paths in enumerate(notice.paths):
                 self._paths(point, notice, paths)
                 self._latest(point, notice, paths)
-                self._alarms(point, notice, paths)
+                self._alarms(point, notice, rows)
                 self._last_gap(point, notice, paths)
                 if "crossing_time" in self.arrays:
                     self._crossings(point, notice, paths)
@@ -154,6 +155,8 @@ class Recorder:
                     # Without renewal it is the chance of any alarm, restarts or not.
                     mask = own if self.policy.renew else cohort.quiet[:, None]
                 self._write(name, cells, values, mask)
+        if paths.band is not None:
+            self._write("band", cells, paths.band, own)
         if notice.real is not None:
             own = np.arange(n) < notice.real[:, None]
         self._set_aside(cells, cohort, paths.set_aside, own)
@@ -223,8 +226,9 @@ class Recorder:
         at = point, cohort.series
         first[at] = np.minimum(first[at], np.where(crossed.any(axis=1), rows, NEVER))
 
-    def _alarms(self, point: int, notice: Advanced, paths: Paths) -> None:
-        cohort, arrays, steps = notice.cohort, self.arrays, notice.alarm_steps[point]
+    def _alarms(self, point: int, notice: Advanced, rows: Rows) -> None:
+        cohort, arrays, paths = notice.cohort, self.arrays, notice.paths[point]
+        steps = notice.alarm_steps[point]
         fresh = steps > notice.k
         if not np.count_nonzero(fresh):
             return
@@ -239,6 +243,9 @@ class Recorder:
         ):
             if path is not None:
                 found[name] = path[members, steps[members] - notice.k - 1]
+        if paths.signs:
+            reasons = [alarm_reason(notice, rows, point, n) for n in members.tolist()]
+            found["reason"] = np.array(reasons, dtype=object)
         series, quiet = cohort.series[members], cohort.quiet[members]
         for name, values in found.items():
             arrays[name][point, series[quiet]] = values[quiet]

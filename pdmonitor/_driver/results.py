@@ -53,8 +53,8 @@ _AT_ALARM = ("probability_at_alarm", "gap_at_alarm")
 _KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
     (["status"], (), ""),
     (PATHS, ("time",), np.nan),
-    (["observed"], ("time",), np.nan),
-    (["frozen_column", "pooled_from", "choices", "repair"], (), ""),
+    (["observed", "band"], ("time",), np.nan),
+    (["frozen_column", "pooled_from", "choices", "repair", "reason"], (), ""),
     (["n_outliers", "n_frozen"], (), 0),
     (["set_aside", "excluded"], ("time",), False),
     (RUN_DATES, (), NEVER),
@@ -67,6 +67,7 @@ _KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
     (EPISODE_DATES, ("episode",), NEVER),
     (["episode_m"], ("episode",), 0),
     (["episode_status", "episode_choices", "episode_repair"], ("episode",), ""),
+    (["episode_reason"], ("episode",), ""),
     (
         [f"episode_{name}" for name in (*_AT_ALARM, *EPISODE_ESTIMATES[1:])],
         ("episode",),
@@ -94,6 +95,7 @@ def array_names(
     paths: bool,
     draws: bool,
     p_values: bool,
+    bands: bool,
     episodes: bool,
     corridor: bool,
     choices: bool,
@@ -110,6 +112,7 @@ def array_names(
         and (choices or not ("choices" in name or name == "excluded"))
         and (renewals or name != "first_line_gap")
         and (p_values or "p_value" not in name)
+        and (bands or name not in ("band", "reason", "episode_reason"))
         and (draws or not ("probability" in name or name == "median_alarm_time"))
     ]
 

@@ -108,6 +108,15 @@ class Selection:
         outside = (self.m == 0) | (monitored & (self.m == self.count))
         for series in set(np.flatnonzero(outside).tolist()) - set(self.failures):
             first, last = np.flatnonzero(self.complete[series])[[0, -1]]
+            if self.starts[series] == NEVER:
+                self.failures[series] = SeriesError(
+                    f"There are only {self.count[series]:,} complete rows, from "
+                    f"{self._text(first)} to {self._text(last)}. Without start=, "
+                    "monitoring begins after as many rows as renew= gives, so none is "
+                    "left to monitor.",
+                    "too-short",
+                )
+                continue
             self.failures[series] = SeriesError(
                 f"start is outside the data: it leaves no rows to "
                 f"{'monitor' if self.m[series] else 'calibrate on'}. The complete rows "

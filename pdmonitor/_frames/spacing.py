@@ -9,6 +9,14 @@ from pdmonitor._frames.calendar import EPOCH, Calendar
 
 _LONGEST_HOLIDAY = 5  # business days
 _SHORTEST_MONTH = 25  # days between two monthly rows, allowing for weekends
+# The least and the most days from one period to the next.
+_PERIOD_DAYS = {
+    "day": (1, 1),
+    "week": (7, 7),
+    "month": (_SHORTEST_MONTH, 35),
+    "quarter": (85, 98),
+    "year": (360, 370),
+}
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,17 @@ class Spacing:
 def local_days(calendar: Calendar, ticks: Ints) -> Ints:
     """Return the days since 1970, in the data's time zone."""
     return Spacing("days", 1).measure(calendar, ticks)
+
+
+def period_name(calendar: Calendar, ticks: Ints) -> str:
+    """Return what one of some rows is called, such as "month"; by default "row"."""
+    if calendar.kind == "integer":
+        return "row"
+    usual_days = np.median(np.diff(local_days(calendar, ticks)))
+    for name, (least, most) in _PERIOD_DAYS.items():
+        if least <= usual_days <= most:
+            return name
+    return "row"
 
 
 def infer_spacing(calendar: Calendar, ticks: Ints) -> Spacing | None:

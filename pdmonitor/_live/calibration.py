@@ -71,8 +71,8 @@ def calibrate(
         Each is called with the events of this call: `Calibrated`, and those of any
         rows from ``start``. Later events are returned by `Monitor.update`.
     **options
-        As for `monitor`, without sweeps. The Wagner-Wied and calibrated methods need
-        ``horizon``; without one the randomised method is open-ended.
+        As for `monitor`, without sweeps. The band and the Wagner-Wied and calibrated
+        methods need ``horizon``; without one the others are open-ended.
 
     Returns
     -------

@@ -22,6 +22,7 @@ from pdmonitor._core.wiring import Wiring
 from pdmonitor._frames.sources import list_pairs
 from pdmonitor._live import following, pooling
 from pdmonitor._live.arrivals import numbers_of
+from pdmonitor._live.ceiling import gap_to_accept
 from pdmonitor._live.comparison import require_same
 from pdmonitor._live.history import History
 from pdmonitor._live.intake import Intake
@@ -98,8 +99,8 @@ def accept(update: Update, series: Any) -> None:
     concerns = Concerns(update.state)
     for n in chosen(update, series):
         if found := concerns.acceptable(n):
-            now = update.past(n).last, concerns.last_gap(n)
-            update.records[n] = update.records[n].accept(*now)
+            gap = gap_to_accept(update.state, n)
+            update.records[n] = update.records[n].accept(update.past(n).last, gap)
             update.log("accept", n, " ".join(found))
     _warn_if_idle(update, "accept", "nothing that it could accept needs attention")
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pdmonitor._base.types import Ints
+from pdmonitor._core.signs import SignStatistic
 from pdmonitor._driver.holes import hole_sentence
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.sight import stale_units
@@ -94,9 +95,9 @@ def _outlier(state: LiveState, series: int, line: Line, row: int) -> str:
     if is_last:  # suppose that the next is as before
         values = np.c_[values, values[:, -2]]
     found = without_outliers(values[:1], values[None, 1:], "c", line.m)[2][0, :-1]
-    # A statistic that sums never forgets an outlier; the adaptive one sets it aside.
-    statistic = state.pipeline.statistic
-    since = row - 2 if isinstance(statistic, AdaptiveResiduals) else line.start
+    # A statistic that sums never forgets an outlier. The others soon do.
+    forgets = isinstance(state.pipeline.statistic, AdaptiveResiduals | SignStatistic)
+    since = row - 2 if forgets else line.start
     rows = first + np.flatnonzero(found)
     if not (rows := rows[rows >= since]).size:
         return ""

@@ -220,6 +220,23 @@ def add_surveys(state: LiveState) -> None:
             cohort.longest_step = longest[cohort.series]
 
 
+def keep_accepted_gaps(state: LiveState) -> None:
+    """Convert the gap beyond which version 4 asked for attention.
+
+    It was 15 standard deviations, or one beyond the margin, unless the operator had
+    accepted a gap and so raised it. Only what the operator accepted is kept.
+    """
+    for series, record in enumerate(state.records):
+        if record.sight is None:
+            continue
+        lines = state.lines(series)
+        scale = lines[-1].scale if lines else np.inf
+        unraised = max(15 * scale, state.corridor(series).margin + scale)
+        if record.sight.tolerated <= unraised * (1 + 1e-9):
+            own = record.sight._replace(tolerated=0.0)
+            state.records[series] = record._replace(sight=own)
+
+
 def _stored_fit(state: LiveState, cohort: Cohort, sample: SampleBlock) -> Fit:
     """Return an episode's fit: as recorded if it is the first, and else made anew."""
     if cohort.episode[0]:

@@ -181,7 +181,8 @@ class Monitor:
         """Take some series' present state as their new normal.
 
         They no longer need attention for a larger detectable shift, a margin or slope
-        in old units, or the frozen values and skipped rows so far. No result changes.
+        in old units, a gap that has passed the band's ceiling without an alarm, or the
+        frozen values and skipped rows so far. No result changes.
 
         Parameters
         ----------
@@ -294,7 +295,8 @@ class Monitor:
             horizon, and ``closeness`` is the latest detector over its boundary. Then
             there are the last row's ``gap``, the ``p_value``, ``last_alarm``, and the
             ``detectable_shift``, any ``choices`` and the slopes ``beta_NAME`` of the
-            calibration in force.
+            calibration in force. Under the band and the z-score rule, ``band`` is how
+            far from the line a lasting gap could stand in the last monitored row.
         """
         return status_table(self._state, max_age)
 
@@ -307,7 +309,8 @@ class Monitor:
             ``series`` and ``time`` as announced. ``supported`` says whether the
             present data still give the alarm, ``restated_time`` when they do, and
             ``gap`` how far y was then from its line. ``acknowledged``, and
-            ``restated`` and ``doubts`` as in `Alarm`, complete it.
+            ``restated`` and ``doubts`` as in `Alarm`, follow. Under the band and the
+            z-score rule, so does ``reason``.
         """
         return alarm_table(self._state)
 

@@ -52,6 +52,8 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
             migrations.add_gaps(state)
         if version < 4:
             migrations.add_surveys(state)
+        if version == 4:
+            migrations.keep_accepted_gaps(state)
         return state
 
     return storage.read(path, build)

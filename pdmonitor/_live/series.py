@@ -55,7 +55,7 @@ class Sight(NamedTuple):
     size: float  # the detectable shift or, if that is unknown, the residuals' scale
     usual: float  # the latest size that needed no attention, and at most the next
     accepted: float  # the first size, or that which the operator last accepted
-    far: float  # a gap that should not stand without an alarm
+    tolerated: float  # the largest gap that the operator's last acceptance covers
     units: tuple[float, ...]  # the factor by which splits have since scaled each column
 
 
@@ -128,7 +128,7 @@ class Record(NamedTuple):
         if sight := self.sight:
             units = (1.0,) * len(sight.units)
             sight = sight._replace(usual=sight.size, accepted=sight.size, units=units)
-            sight = sight._replace(far=max(sight.far, 2 * abs(gap)))
+            sight = sight._replace(tolerated=2 * gap)
         return self._replace(sight=sight, accepted=tick)
 
 

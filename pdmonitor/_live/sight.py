@@ -6,16 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from pdmonitor._base.remedies import Message, remedy
-from pdmonitor._base.text import gap_text, rounded
+from pdmonitor._base.text import rounded
 from pdmonitor._base.types import Floats
 from pdmonitor._core.adapters import is_built_in
 from pdmonitor._core.contract import SLOTS
-from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._driver.fleet import Opened
-from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._live.series import Record, Sight
-from pdmonitor._live.state import Line, LiveState
+from pdmonitor._live.state import LiveState
 from pdmonitor._numeric.regression import n_deterministics
 from pdmonitor._report.sensitivity import Figures, shifts_from
 
@@ -23,7 +21,6 @@ _SEVERAL = 4.0  # times the usual detectable shift, at which a series needs atte
 # A first calibration has none to compare with, so it is compared with this many
 # standard deviations of its residuals once repaired.
 _SHARP = 7.5
-_FAR = 15.0  # of those deviations, a gap that should have raised an alarm
 _SPLIT = 1.15  # the factor, over all restatements, at which units count as changed
 
 
@@ -72,7 +69,10 @@ def measure(
             if new.size < _SEVERAL * usual:
                 usual = min(sight.accepted, new.size)
             sight = new._replace(
-                usual=usual, accepted=sight.accepted, units=sight.units
+                usual=usual,
+                accepted=sight.accepted,
+                tolerated=sight.tolerated,
+                units=sight.units,
             )
         state.records[series] = record._replace(sight=sight)
 
@@ -101,10 +101,10 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
     )
     clean = np.fmin(opened.clean_scale, fit.residual_scale)
     usual = np.clip(_SHARP * clean, columns.margin, sizes)
-    far = np.maximum(_FAR * clean, columns.margin + clean)
+    units = (1.0,) * (p + 1)
     return [
-        Sight(tuple(row[3:]), row[0], row[1], row[1], row[2], (1.0,) * (p + 1))
-        for row in np.column_stack([sizes, usual, far, table.T]).tolist()
+        Sight(tuple(figures), size, own_usual, own_usual, 0.0, units)
+        for size, own_usual, *figures in np.c_[sizes, usual, table.T].tolist()
     ]
 
 
@@ -120,10 +120,13 @@ def in_new_units(record: Record, old: Rows, new: Rows, series: int) -> Record:
         factors.append(factor if is_scaled else 1.0)
     if sight := record.sight:
         units = tuple(a * b for a, b in zip(sight.units, factors, strict=True))
-        usual, accepted = sight.usual * factors[0], sight.accepted * factors[0]
-        record = record._replace(
-            sight=sight._replace(usual=usual, accepted=accepted, units=units)
+        sight = sight._replace(
+            usual=sight.usual * factors[0],
+            accepted=sight.accepted * factors[0],
+            tolerated=sight.tolerated * factors[0],
+            units=units,
         )
+        record = record._replace(sight=sight)
     if covered := record.covered:
         gap, noise = covered.gap * factors[0], covered.noise * factors[0]
         record = record._replace(covered=covered._replace(gap=gap, noise=noise))
@@ -160,22 +163,6 @@ def stale_units(state: LiveState, series: int) -> str:
         f"{' and the '.join(stale)} in the old units. To change that, ",
         remedy("new monitor"),
         ".",
-    )
-
-
-def missed_gap(state: LiveState, series: int, line: Line) -> str:
-    """Say if a series has stood very far from its line without an alarm."""
-    sight, stop = state.records[series].sight, int(state.rows.count[series])
-    last = state.results["last_gap"][0, series]
-    if not (
-        sight and line.alarm == NEVER and line.start < stop and abs(last) > sight.far
-    ):
-        return ""
-    gaps = state.gaps(series, line, stop - RECENT_ROWS, stop)[None]
-    if not Corridor(sight.far, state.corridor(series).direction).is_outside(gaps):
-        return ""
-    return (
-        f"The gap is {gap_text(last)}, far beyond the usual, without an alarm so far."
     )
 
 

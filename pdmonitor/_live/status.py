@@ -16,6 +16,7 @@ from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import sorted_order
 from pdmonitor._live import doubts, following, sight
 from pdmonitor._live.admission import unconfirmed_sentence
+from pdmonitor._live.ceiling import missed_gap
 from pdmonitor._live.series import Phase, Record
 from pdmonitor._live.state import LiveState
 from pdmonitor._numeric.outliers import FEWEST_FROZEN
@@ -95,6 +96,8 @@ def status_table(state: LiveState, max_age: Any) -> pd.DataFrame:
             state.of_episode("beta", s, line.episode)[n] if line else np.nan
             for s, line in enumerate(concerns.latest)
         ]
+    if "band" in results.arrays:
+        table["band"] = results["band"][latest]
     found = pd.DataFrame(table)
     if state.plan.dimension is None:
         return found
@@ -199,7 +202,7 @@ class Concerns:
         hole_tick, hole = doubts.hole(state, series, line)
         found.append(hole if hole_tick > record.accepted else "")
         if not state.is_reverse:
-            found.append(sight.missed_gap(state, series, line))
+            found.append(missed_gap(state, series))
             found.append(
                 sight.stale_units(state, series)
                 or sight.blindness(state, series, self.shifts[series])
@@ -283,7 +286,7 @@ def alarm_table(state: LiveState) -> pd.DataFrame:
     )
     calendar, labels = state.rows.calendar, state.rows.labels
     gaps = [_gap_at(state, *each) for each in zip(series, current, strict=True)]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "series": pd.Series([labels[n] for n in series], dtype=object),
             "time": calendar.labels_or_missing(announced),
@@ -295,6 +298,19 @@ def alarm_table(state: LiveState) -> pd.DataFrame:
             "doubts": pd.Series([each[5] for each in entries], dtype=object),
         }
     )
+    if "reason" in state.results.arrays:
+        reasons = [_reason(state, *each) for each in zip(series, current, strict=True)]
+        table["reason"] = pd.Series(reasons, dtype=object)
+    return table
+
+
+def _reason(state: LiveState, series: int, tick: int) -> str:
+    """Return the sign behind the alarm at a tick, or "" if there is none now."""
+    ticks = state.rows.of(series)[0]
+    for line in state.lines(series):
+        if line.alarm != NEVER and ticks[line.alarm] == tick:
+            return str(state.of_episode("reason", series, line.episode))
+    return ""
 
 
 def _gap_at(state: LiveState, series: int, tick: int) -> float:

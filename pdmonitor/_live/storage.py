@@ -18,7 +18,7 @@ from pdmonitor._run.presets import BUILT_IN
 from pdmonitor._version import __version__
 
 FORMAT = "pdmonitor.Monitor"
-VERSION = 4
+VERSION = 5
 
 _Built = TypeVar("_Built")
 

@@ -20,6 +20,12 @@ def of_episodes(view: View, name: str) -> Any:
     return view.flat(name).reshape(view.n_runs, -1)
 
 
+def reasons(view: View) -> Any:
+    """Return the sign behind each (run, episode) alarm in words, or ""."""
+    found = of_episodes(view, "reason")
+    return np.where(pd.isna(found), "", found)  # ds.where leaves NaN among the words
+
+
 def slopes(view: View) -> Floats:
     """Return the slopes as (run, episode, regressor)."""
     shape = *view.by_episode("start").shape, len(view.regressors)
@@ -134,6 +140,8 @@ def episode_table(view: View) -> pd.DataFrame:
         view.by_episode("alarm_time")[at]
     )
     table["gap_at_alarm"] = view.by_episode_or_run("gap_at_alarm")[at]
+    if "reason" in view.ds:
+        table["reason"] = reasons(view)[at]
     return Table(table)
 
 

@@ -13,16 +13,23 @@ from pdmonitor._base.errors import listing
 from pdmonitor._base.text import counted, gap_text, label_text
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.corridor import RECENT_ROWS, Corridor
+from pdmonitor._core.signs import SignStatistic
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._numeric.band import highest_persistence
 from pdmonitor._numeric.filling import stretches
 from pdmonitor._report import choices, episodes
 from pdmonitor._report.episodes import FAR_OUT
 from pdmonitor._report.seeds import seed_notes
 from pdmonitor._report.sensitivity import corrected_rho
 from pdmonitor._report.view import View
-from pdmonitor.boundaries import BootstrapBoundary, WagnerWiedBoundary, WeightedBoundary
+from pdmonitor.boundaries import (
+    BootstrapBoundary,
+    PersistentGapBoundary,
+    WagnerWiedBoundary,
+    WeightedBoundary,
+)
 from pdmonitor.estimators import OLS
-from pdmonitor.statistics import KPSS, AdaptiveResiduals, PartialSums
+from pdmonitor.statistics import KPSS, AdaptiveResiduals, GapMedians, PartialSums
 
 # A method over-rejects when the error's rho is at least the first number and
 # m (1 - rho) is at most the second. These round off the sizes in docs/choosing.md.
@@ -36,6 +43,7 @@ _FAR_TAIL = 0.005
 _VERY_LARGE = 8.0
 _LEAST_SQUARES = 5 * FAR_OUT**2  # of an excursion: five rows just out, or fewer further
 _FINDS_MORE = "Use method='calibrated', which finds smaller breaks."
+_SENSITIVE = AdaptiveResiduals | SignStatistic  # for which that advice would be wrong
 
 MISMATCH_TITLE = "Components do not fit together, so an alarm may mean nothing."
 
@@ -140,9 +148,10 @@ def over_rejects(view: View) -> Bools:
         _OVER_REJECTS.get(method, (np.inf, 0)) for method in view.setting("method")
     ]
     least_rho, most_effective_rows = np.transpose(limits)
-    return np.asarray(
-        (rho >= least_rho) & (m * (1 - rho) <= most_effective_rows) & ~view.is_reverse
-    )
+    by_method = (rho >= least_rho) & (m * (1 - rho) <= most_effective_rows)
+    is_simulated = view.uses("boundary", PersistentGapBoundary)
+    found = np.where(is_simulated, rho > highest_persistence(m), by_method)
+    return np.asarray(found & ~view.is_reverse)
 
 
 def _persistence(view: View) -> dict[int, str]:
@@ -203,7 +212,8 @@ def _filled_rows(view: View) -> dict[int, str]:
 
 def _far_tail(view: View) -> dict[int, str]:
     alpha = view.numbers("nominal_alpha")
-    simulated = view.uses("boundary", BootstrapBoundary) | view.is_reverse
+    simulated = view.uses("boundary", BootstrapBoundary | PersistentGapBoundary)
+    simulated |= view.is_reverse
     return {
         run: f"The far tail cannot be trusted: at a level of {alpha[run]:.2g}, real "
         "data can give many times more false alarms than the simulation behind the "
@@ -284,13 +294,13 @@ def _goes_on(view: View, run: int, later: Ints, scale: float, due: Ints) -> bool
 
 def _excursion_notes(view: View, blind: dict[int, str]) -> dict[int, str]:
     notes, names = {}, view.y_names()
-    calibrated = view.uses("statistic", AdaptiveResiduals)
+    is_sensitive = view.uses("statistic", _SENSITIVE)
     for run, found in excursions(view).items():
         notes[run] = (
             f"No alarm came when {names[run]} left its usual range "
             f"{found.dates(view)}, and reached {gap_words(found.gap, found.scale)}."
         )
-        if not (calibrated[run] or run in blind):
+        if not (is_sensitive[run] or run in blind):
             notes[run] += f" {_FINDS_MORE}"
     return notes
 
@@ -298,7 +308,7 @@ def _excursion_notes(view: View, blind: dict[int, str]) -> dict[int, str]:
 def low_power_notes(view: View, shifts: Floats) -> dict[int, str]:
     """Say when a run with no alarm could have found only a very large shift."""
     scale, notes = view.numbers("residual_scale"), {}
-    calibrated = view.uses("statistic", AdaptiveResiduals)
+    is_sensitive = view.uses("statistic", _SENSITIVE)
     is_large = shifts > _VERY_LARGE * scale + view.margins
     for run in _where((view.flat("status") == "stable") & is_large):
         notes[run] = (
@@ -309,7 +319,7 @@ def low_power_notes(view: View, shifts: Floats) -> dict[int, str]:
         ) + (
             "The calibration cannot rule out such swings: use more rows, or regressors "
             "that fit better."
-            if calibrated[run]
+            if is_sensitive[run]
             else _FINDS_MORE
         )
     return notes
@@ -337,7 +347,7 @@ def _first_row(view: View) -> dict[int, str]:
 
 def _outliers(view: View) -> dict[int, str]:
     counts, aside, notes = view.numbers("n_outliers"), view.numbers("n_set_aside"), {}
-    robust = view.uses("statistic", AdaptiveResiduals) | (aside > 0)
+    robust = view.uses("statistic", AdaptiveResiduals | GapMedians) | (aside > 0)
     for run in _where(counts > 0):
         notes[run] = outlier_sentence(
             view.text(view.ticks("outlier_time")[run]), int(counts[run])

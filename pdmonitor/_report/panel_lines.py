@@ -13,6 +13,7 @@ from pdmonitor._report.choices import in_spells
 from pdmonitor._report.view import View
 from pdmonitor._run.corrections import lapse
 from pdmonitor.boundaries import BootstrapBoundary
+from pdmonitor.statistics import GapMedians
 
 _CELLS_AT_ONCE = 2**16
 
@@ -61,7 +62,8 @@ def tallies(view: View) -> list[str]:
     for prefix, runs in zip(_prefixes(view), view.points(), strict=True):
         line = f"{prefix}{alarmed[runs].sum():,} of {ran[runs].sum():,} series alarm"
         chance = by_chance[runs].sum()
-        line += "." if np.isnan(chance) else f"; about {chance:.2g} would by chance."
+        count = f"{chance:,.0f}" if chance >= 10 else f"{chance:.2g}"
+        line += "." if np.isnan(chance) else f"; about {count} would by chance."
         if skipped := (~ran[runs]).sum():
             line += f" {skipped} could not be run."
         lines.append(line)
@@ -128,7 +130,9 @@ def pooled_slopes(view: View, runs: Ints) -> list[str]:
         origins.sort(key=lambda words: -len(words))  # any warning first
         whose = " for some series" * (len(origins) > 1)
         lines[-1] += f" It comes{whose} from {origins[0]}."
-        if not view.uses("boundary", BootstrapBoundary)[runs[0]]:
+        allows_for_error = view.uses("boundary", BootstrapBoundary)
+        allows_for_error |= view.uses("statistic", GapMedians)
+        if not allows_for_error[runs[0]]:
             lines[-1] += " This method takes it as known, and may alarm more often."
     return lines
 

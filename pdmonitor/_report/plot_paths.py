@@ -22,6 +22,9 @@ _HEIGHTS = {"fit": 2.2, "residual": 1.8, "gap": 1.8, "detector": 2.3}
 _DASHES = ("-", "--", ":", "-.")
 _EVIDENCE = ("alarm_probability", "p_value")
 _SPELL: dict[str, Any] = {"color": style.SPELL, "linewidth": 0.8, "zorder": 0.9}
+_BAND_LABEL = "band: a lasting gap beyond it alarms"
+_BAND: dict[str, Any] = {"color": style.COLOURS[0], "alpha": 0.18, "linewidth": 0}
+_BAND_EDGE: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8}
 # Sweeps whose detectors are in different units.
 _UNLIKE_UNITS = {"method", "statistic_name", "randomiser"}
 
@@ -144,6 +147,8 @@ class _Column:
         self.spells = stretches(choices.in_spells(view)[:, first:].sum(axis=0) > 0)
         self.single = view.n_runs == 1
         self.crowded = view.n_runs > len(style.COLOURS)
+        has_bands = "band" in view.ds and np.isfinite(self.paths("band")).any()
+        self.has_band = has_bands and not self.crowded
 
     def paths(self, name: str) -> Floats:
         """Return the part of a path that is shown, as (run, time)."""
@@ -292,13 +297,31 @@ class _Column:
         drawn = {path.tobytes(): path for path in self.paths("observed")}
         lines = ax.plot(self.time, np.transpose(list(drawn.values())), **look)
         ax.set_ylabel(style.literal(self.view.y_names()[0]))
+        fitted = self.paths("observed") - self.paths("gap") if self.has_band else 0.0
         label = "fitted" if self.single else "fitted, by run"
         if "gap" not in self.view.ds:  # a result of an earlier release
             label = "observed less the residual"
         elif self.view.is_reverse.all():
             label += " on the calibration rows"
         entries = {"observed": lines[0], label: Line2D([], [], **self.line(0))}
-        style.legend_above(ax, entries)
+        style.legend_above(ax, entries | self._draw_bands(ax, fitted))
+
+    def _draw_bands(self, ax: Axes, centre: Any) -> dict[str, Any]:
+        """Draw each run's band around ``centre``, and return the legend's entry."""
+        if not self.has_band:
+            return {}
+        directions = [each and each.direction for each in self.view.corridors]
+        counts_below = np.c_[[each != "above" for each in directions]]
+        counts_above = np.c_[[each != "below" for each in directions]]
+        low = centre - self.paths("band") * counts_below
+        high = centre + self.paths("band") * counts_above
+        if self.single:
+            ax.fill_between(self.time, low[0], high[0], **_BAND)
+            return {_BAND_LABEL: Patch(**_BAND)}
+        for run in range(self.view.n_runs):
+            edges = np.c_[low[run], high[run]]
+            ax.plot(self.time, edges, color=self.line(run)["color"], **_BAND_EDGE)
+        return {_BAND_LABEL: Line2D([], [], color=style.INK, **_BAND_EDGE)}
 
     def _finish_residual(self, ax: Axes) -> None:
         ax.axhline(0, color=style.INK, linewidth=0.5, zorder=1)
@@ -324,10 +347,11 @@ class _Column:
         style.legend_above(ax, entries)
 
     def _finish_gap(self, ax: Axes) -> None:
-        """Shade the gaps at which no crossing counts."""
+        """Draw any band, and shade the gaps at which no crossing counts."""
         ax.axhline(0, color=style.INK, linewidth=0.5, zorder=1)
         ax.set_ylabel("Gap from the line")
-        view, entries = self.view, {}
+        view = self.view
+        entries = self._draw_bands(ax, 0.0)
         low, high = ax.get_ylim()
         widest = 1.3 * view.margins.max()
         ax.set_ylim(min(low, -widest), max(high, widest))
@@ -415,6 +439,7 @@ class _Column:
         ax.set(ylabel="p-value", yscale="log")
         ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
-        for level in np.unique(self.view.flat("nominal_alpha")):
+        levels = self.view.numbers("nominal_alpha")
+        for level in np.unique(levels[np.isfinite(levels)]):
             ax.axhline(level, color=style.INK, linestyle="--", linewidth=1)
         ax.set_ylim(min(ax.get_ylim()[0], 0.008), 1.2)

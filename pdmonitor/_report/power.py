@@ -14,6 +14,7 @@ _OWN_MODEL = (
     "false-alarm rate here is no independent check."
 )
 _SLACK = 0.02  # the least excess over alpha that counts as over-rejection
+_USUAL_ALPHA = 0.05  # to which a rule without an alpha is held
 
 
 def is_power(ds: xr.Dataset) -> bool:
@@ -66,7 +67,7 @@ def advice(ds: xr.Dataset) -> str:
         name
         for name, each in points.items()
         if rates[name]
-        > float(each["nominal_alpha"])
+        > float(each["nominal_alpha"].fillna(_USUAL_ALPHA))
         + max(_SLACK, 2 * float(each["false_alarm_rate_se"]))
     ]
     sound = [name for name in points if name not in oversized]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from pdmonitor._base.types import Floats, Ints
-from pdmonitor._numeric import tuning
+from pdmonitor._numeric import band, tuning
 from pdmonitor._numeric.regression import autocorrelation_bias, n_deterministics
 from pdmonitor._report.view import View
 from pdmonitor.boundaries import WeightedBoundary
@@ -24,10 +24,12 @@ from pdmonitor.randomisers._gauss_hermite import mean_step
 from pdmonitor.statistics import (
     KPSS,
     AdaptiveResiduals,
+    GapMedians,
     PageCusum,
     PartialSums,
     SmoothedResiduals,
     SquaredResiduals,
+    ZScore,
 )
 from pdmonitor.statistics._cumulative import kpss_weight, paper_gamma, squares_weight
 from pdmonitor.statistics._prediction_errors import trust
@@ -181,6 +183,10 @@ def _shift(runs: _Runs, components: dict[str, Any]) -> Any:
         components["boundary"], WeightedBoundary
     ):
         return np.nan
+    if isinstance(statistic, GapMedians):
+        return np.minimum(_past_a_median(runs), _past_the_jump(runs))
+    if isinstance(statistic, ZScore):
+        return _past_a_z_score(runs, statistic.rows)
     of_line = runs.long_run * runs.leverage
     spread = np.sqrt(1 + runs.estimated * runs.leverage)
     if isinstance(statistic, PageCusum):
@@ -201,8 +207,58 @@ def _shift(runs: _Runs, components: dict[str, Any]) -> Any:
     return np.minimum(level, drift * np.sqrt(runs.long_run))
 
 
+def _variance_of_mean(rho: Floats, n: Any) -> Floats:
+    """Return the variance of the mean of n rows of an AR(1) with unit variance."""
+    edges = 2 * rho * (1 - rho**n) / (n * (1 - rho) ** 2)
+    return np.asarray(((1 + rho) / (1 - rho) - edges) / n)
+
+
+def _band_windows(runs: _Runs) -> Ints:
+    """Return the band's three windows, each as a column."""
+    return np.array([band.windows(int(m)) for m in runs.m[:, 0]]).T[..., None]
+
+
+def _past_a_window(runs: _Runs, needed: Floats, rows: Any) -> Floats:
+    """Return the shift at which the mean of a window reaches a level."""
+    weight = 2 / (rows + 1)  # an exponentially weighted mean of the same mean age
+    of_line = runs.long_run * runs.leverage
+    return np.asarray(_smoothed(needed, weight, runs.rho, runs.after, of_line))
+
+
+def _past_a_median(runs: _Runs) -> Floats:
+    """Return the least shift that takes one of the band's medians past its width."""
+    shifts = []
+    for rows, rule in zip(_band_windows(runs), band.WIDTH_RULES, strict=True):
+        variance = _variance_of_mean(runs.rho, rows) + runs.estimated * runs.leverage
+        shift = _past_a_window(runs, runs.critical * rule.width(variance), rows)
+        shifts.append(np.where(runs.after > rows / 2, shift, np.inf))
+    return np.asarray(np.min(shifts, axis=0))
+
+
+def _past_the_jump(runs: _Runs) -> Floats:
+    """Return the shift that the band finds as a jump."""
+    rows = _band_windows(runs)[0]
+    # The variance of the difference between the means of two windows in a row.
+    variance = 4 * (
+        _variance_of_mean(runs.rho, rows) - _variance_of_mean(runs.rho, 2 * rows)
+    )
+    jumping = runs.critical * band.jump_width(variance) + _Z * np.sqrt(variance)
+    level_noise = np.sqrt(1 + runs.long_run * runs.leverage)
+    landing = runs.critical * band.JUMP_LANDING + _Z * level_noise
+    return np.where(runs.after > rows / 2, np.maximum(jumping, landing), np.inf)
+
+
+def _past_a_z_score(runs: _Runs, rows: int) -> Floats:
+    """Return the shift that keeps the gap beyond the boundary for some rows."""
+    spread_in_window = np.sqrt(np.maximum(1 - _variance_of_mean(runs.rho, rows), 0))
+    # Blom's approximation to the expected largest of so many standard normals.
+    least_below_mean = special.ndtri((rows - 0.375) / (rows + 0.25)) * spread_in_window
+    shift = _past_a_window(runs, runs.critical + least_below_mean, rows)
+    return np.where(runs.after >= rows, shift, np.inf)
+
+
 def _smoothed(
-    needed: Floats, weight: float, rho: Floats, n: Floats, of_line: Floats
+    needed: Floats, weight: Any, rho: Floats, n: Floats, of_line: Floats
 ) -> Any:
     """Return the shift at which a weighted mean of AR(1) noise reaches a level."""
     kept = 1 - weight

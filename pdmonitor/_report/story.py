@@ -110,7 +110,17 @@ def _alarm(view: View) -> str:
         words = f"The monitor signalled a break in this relationship at {date}"
     if np.isfinite(gap):
         words += f", when {view.y_names()[0]} was {_gap(view, gap, episode)}"
-    return f"{words}."
+    return f"{words}.{_reason(view, episode)}"
+
+
+def _reason(view: View, episode: int) -> str:
+    """Return the sentence on the sign behind an episode's alarm, after a space."""
+    if "reason" not in view.ds:
+        return ""
+    reason = episodes.reasons(view)[0, episode]
+    if view.lacks_episodes:
+        reason = view.flat("reason")[0]
+    return f" The alarm came because {reason}." if reason else ""
 
 
 def _data_alarm(view: View) -> str:

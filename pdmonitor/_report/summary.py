@@ -10,10 +10,14 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import choices, episodes, seeds, verdict
+from pdmonitor._report.episodes import reasons
 from pdmonitor._report.notes import Notes, notes_by_rule
 from pdmonitor._report.sensitivity import detectable_shifts
 from pdmonitor._report.table import Table
 from pdmonitor._report.view import View
+
+# Columns that came after the first release of paths(), in the order in which they came.
+_LATER_PATHS = ("excluded", "band")
 
 
 def summary(ds: xr.Dataset) -> pd.DataFrame:
@@ -72,6 +76,8 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
         table["first_line_gap"] = view.numbers("first_line_gap")
     if "choices" in ds:
         table["choices"] = choices.choices(view)
+    if "reason" in ds:
+        table["reason"] = view.flat("reason")
     return Table(table).set_axis(view.index()), notes
 
 
@@ -109,6 +115,8 @@ def alarms(ds: xr.Dataset) -> pd.DataFrame:
         if name in ds and "time" in ds.dims:
             table[name] = view.values_at(name, runs, ticks)
     table["by_seed"] = seeds.by_seed(view)[runs, episodes]
+    if "reason" in ds:
+        table["reason"] = reasons(view)[runs, episodes]
     return Table(table).iloc[np.argsort(ticks, kind="stable")].reset_index(drop=True)
 
 
@@ -118,7 +126,8 @@ def paths(ds: xr.Dataset) -> pd.DataFrame:
     if not view.has_paths:
         raise InputError("This result has no paths. Run it with keep='paths'.")
     names = [name for name in ds.data_vars if "time" in ds[name].dims]
-    names = [name for name in names if name != "excluded"]  # a new column goes last
+    last_names = [name for name in _LATER_PATHS if name in names]
+    names = [name for name in names if name not in last_names]
     n_times = len(view.grid)
     table: dict[str, Any] = {
         dim: np.repeat(view.flat(dim), n_times) for dim in view.dims
@@ -128,8 +137,7 @@ def paths(ds: xr.Dataset) -> pd.DataFrame:
     for name, values in _in_force(view).items():
         table[f"{name}_" if name in table else name] = values.ravel()
     table["episode"] = pd.array(table["episode"], dtype="Int64")
-    if "excluded" in ds:
-        table["excluded"] = view.flat("excluded").ravel()
+    table |= {name: view.flat(name).ravel() for name in last_names}
     return pd.DataFrame(table)
 
 

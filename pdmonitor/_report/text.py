@@ -148,11 +148,24 @@ def facts_of_run(view: View, run: Any) -> dict[str, str]:
     if "alarm_time" not in run and np.isfinite(run.get("detectable_shift", np.nan)):
         when = " at first" if "episode" in view.ds.dims else ""
         facts["detectable shift"] = f"about {rounded(run['detectable_shift'])}{when}"
+    facts["band"] = _last_band(view)
     if run["n_trimmed"] or run["n_dropped"]:
         facts["incomplete rows"] = (
             f"{run['n_trimmed']} trimmed at the ends, {run['n_dropped']} dropped inside"
         )
     return {name: words for name, words in facts.items() if words}
+
+
+def _last_band(view: View) -> str:
+    """Describe a lone run's band on the last date that has one, or return ""."""
+    if "band" not in view.ds or not view.has_paths:
+        return ""
+    band = view.flat("band")[0]
+    known = np.flatnonzero(np.isfinite(band))
+    if not known.size:
+        return ""
+    last = known[-1]
+    return f"{rounded(band[last])} from the line, at {view.text(view.grid[last])}"
 
 
 def _many_runs(view: View, table: pd.DataFrame, notes: Notes) -> list[Any]:

@@ -19,8 +19,8 @@ from pdmonitor.boundaries._shipped import HIGHEST_ALPHA
 from pdmonitor.boundaries._simulated import SimulatedBoundary
 
 _NO_P_VALUES = (
-    "The randomised method has no p-values, and nor has a boundary of your own that "
-    "does not define them. Use method='calibrated'."
+    "The randomised method has no p-values, and nor has the z-score rule or a boundary "
+    "of your own that does not define them. Use method='calibrated' or method='band'."
 )
 _MISMATCH = "The components do not fit together, so this p-value means nothing."
 _ROUNDING = 1 + 1e-9  # so that a p-value equal to its limit rejects

@@ -99,8 +99,8 @@ def monitor(
         A crossing counts only while y is on this side of its line.
     method : str, default "randomised"
         A preset of the five components below: "randomised" [1]_, "wagner-wied",
-        "calibrated" or "reverse". The first three look for a break, and the last
-        waits for cointegration to appear.
+        "calibrated", "band", "z-score" or "reverse". The last waits for cointegration
+        to appear, and the others look for a break. For daily prices use "band".
     estimator : str or Estimator, optional
         Turns y and x into residuals: "ols" (the same as "recursive"), "fixed",
         "expanding", "robust", "im", "fm" or "dols". By default the method's, which
@@ -111,15 +111,16 @@ def monitor(
         is "bartlett" for "randomised".
     statistic : str or Statistic, optional
         Turns residuals into evidence of a break: "squared-residuals", "kpss",
-        "partial-sums", "adaptive", "smoothed", "page" or "variance-ratio". By default
-        the method's, which is "squared-residuals" for "randomised".
+        "partial-sums", "adaptive", "smoothed", "page", "medians", "z-score" or
+        "variance-ratio". By default the method's, which is "squared-residuals" for
+        "randomised".
     randomiser : str or Randomiser, optional
         Turns the statistic into the detector: "gauss-hermite" or "none". By default
         "gauss-hermite" for "randomised", and "none" for the other methods.
     boundary : str or Boundary, optional
         The detector's threshold: "weighted", "finite-sample", "wagner-wied",
-        "bootstrap" or "random-walk". By default the method's, which is "weighted"
-        for "randomised".
+        "bootstrap", "persistent-gap", "fixed" or "random-walk". By default the
+        method's, which is "weighted" for "randomised".
     alpha : float, default 0.05
         The probability of a false alarm within the horizon. This and the next five
         are short forms: each sets the field of its name on the method's components,
@@ -131,19 +132,20 @@ def monitor(
         The exponent of `WeightedBoundary`, from 0 to 0.5. A larger value reacts
         sooner to an early break.
     kernel : {"bartlett", "parzen", "quadratic-spectral"}, default "bartlett"
-        The kernel of every long-run covariance. The calibrated method uses none,
-        unless this or ``bandwidth`` is given.
+        The kernel of every long-run covariance. The calibrated method and the band use
+        none, unless this or ``bandwidth`` is given.
     bandwidth : float or {"paper", "rounded", "andrews", "newey-west"}, optional
         The kernel's bandwidth, or a rule for it; see `KernelVariance`. By default
         each component's own: "paper" for the randomised and reverse methods, and
         "andrews" for the others.
     replications : int, optional
-        The number of simulations behind the calibrated or the reverse threshold. No
-        p-value is below 1 / (replications + 1). The default is the boundary's.
+        The number of simulations behind the threshold of the calibrated method, the
+        band or the reverse method. No p-value is below 1 / (replications + 1). The
+        default is the boundary's.
     horizon : int, optional
         The number of steps that alpha covers; by default the rows monitored. The
-        calibrated, Wagner-Wied and reverse thresholds depend on it, so give it if
-        you will run the call again on more rows.
+        thresholds of all methods but the randomised one and the z-score rule depend on
+        it, so give it if you will run the call again on more rows.
     seed : int, default 0
         The randomisation behind ``detector`` and ``alarm``.
     draws : int, default 1000
@@ -270,9 +272,10 @@ def backtest(
         The column of the dependent variable. Required, unless ``pairs`` is given.
     x : hashable or list, optional
         The columns of the regressors. Required, unless ``pairs`` is given.
-    start : str, Period, Timestamp, date, int, Series or dict
+    start : str, Period, Timestamp, date, int, Series or dict, optional
         The first date to monitor, or a Series or dict from series label to that date.
-        Earlier rows calibrate. Required.
+        Earlier rows calibrate. It is required unless ``renew`` is given; each series
+        then starts after its own first ``renew`` complete rows.
     by : hashable, optional
         The column, index level or column level that names the series.
     pairs : list of (y, x) or "all", optional
@@ -350,7 +353,8 @@ def _run(
     listeners: Iterable[Listener] | None,
     executor: Any = None,
 ) -> xr.Dataset:
-    _require_start(settings.start)
-    plan, source, starts = make_plan(df, layout, settings)
+    if not settings.renew:
+        _require_start(settings.start)
+    plan, source, starts = make_plan(df, layout, settings, first_rows=settings.renew)
     results, used = collect(plan, source, starts, check_listeners(listeners), executor)
     return build_dataset(plan, source.labels, source.ticks, results, used)

@@ -42,7 +42,8 @@ def corrected(pipeline: Pipeline, correction: str, n_series: int) -> Pipeline:
     if "alpha" not in {field.name for field in dataclasses.fields(boundary)}:
         raise InputError(
             f"correction= lowers the boundary's alpha, and {type(boundary).__name__} "
-            "has no field of that name. Add one."
+            "has no field of that name. Leave out correction=, or use a boundary with "
+            "an alpha."
         )
     changes: dict[str, Any] = {"alpha": _level(boundary.alpha, correction, n_series)}
     if isinstance(boundary, WeightedBoundary):

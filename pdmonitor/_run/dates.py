@@ -1,7 +1,7 @@
 """A call's ``begin``, ``start``, ``end`` and ``exclude`` as ticks."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from pdmonitor._base.text import series_key
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.dates import match_date
-from pdmonitor._frames.selection import NO_START
+from pdmonitor._frames.selection import NO_START, Selection
 from pdmonitor._frames.sources import Source
 from pdmonitor._run.entries import by_series
 from pdmonitor._run.settings import Settings, given
+
+_CELLS_AT_ONCE = 2**20
 
 
 def start_ticks(start: Any, calendar: Calendar, labels: list[Any]) -> Ints:
@@ -27,6 +29,21 @@ def start_ticks(start: Any, calendar: Calendar, labels: list[Any]) -> Ints:
     ticks = {date: calendar.span(date, "start")[0] for date in set(dates.dropna())}
     by_key = {key: ticks[date] for key, date in dates.dropna().items()}
     return np.array([by_key.get(series_key(s), NO_START) for s in labels])
+
+
+def ticks_after(
+    n_rows: int, source: Source, variables: Sequence[int], span: tuple[int, int]
+) -> Ints:
+    """Return the tick after each series' first complete rows, or else `NEVER`."""
+    found = np.full(len(source.labels), NEVER)
+    size = max(1, _CELLS_AT_ONCE // len(source.ticks))
+    for first in range(0, len(found), size):
+        chunk = source.read(first, first + size)
+        starts = found[first : first + size]
+        rows = Selection(chunk, variables, starts, span, drop_missing=True).rows()
+        if (has_more := rows.count > n_rows).any():
+            starts[has_more] = rows.ticks[has_more, n_rows]
+    return found
 
 
 def span_ticks(point: Settings, source: Source) -> tuple[int, int]:

@@ -123,8 +123,9 @@ class Plan:
         """Return results in which nothing has run, for one job or for all."""
         jobs = self.jobs if job is None else [job]
         p_values = any(each.model.wiring.has_p_values for each in jobs)
+        bands = any(each.model.wiring.has_bands for each in jobs)
         return Results.blank(
-            _array_names(self.settings, p_values),
+            _array_names(self.settings, p_values=p_values, bands=bands),
             point=sum(len(each.points) for each in jobs),
             series=n_series,
             time=n_times,
@@ -132,11 +133,12 @@ class Plan:
         )
 
 
-def _array_names(settings: Settings, p_values: bool) -> list[str]:
+def _array_names(settings: Settings, *, p_values: bool, bands: bool) -> list[str]:
     return array_names(
         paths=settings.keep == "paths",
         draws=bool(settings.draws),
         p_values=p_values,
+        bands=bands,
         episodes=bool(settings.restart or settings.renew),
         corridor=settings.margin is not None or settings.direction is not None,
         choices=settings.calibration is not None or settings.exclude is not None,
@@ -146,7 +148,7 @@ def _array_names(settings: Settings, p_values: bool) -> list[str]:
 
 def check_size(settings: Settings, n_points: int, n_series: int, n_times: int) -> None:
     """Refuse a result that would be too large, before any of it is allocated."""
-    names = _array_names(settings, p_values=False)
+    names = _array_names(settings, p_values=False, bands=False)
     per_run = sum(n_times if "time" in DIMENSIONS[name] else 1 for name in names)
     check_bytes(
         8 * n_points * n_series * per_run,
@@ -165,9 +167,16 @@ def layout_of(frame: pd.DataFrame, settings: Settings) -> Layout:
 
 
 def make_plan(
-    frame: pd.DataFrame, layout: Layout, settings: Settings
+    frame: pd.DataFrame,
+    layout: Layout,
+    settings: Settings,
+    *,
+    first_rows: int | None = None,
 ) -> tuple[Plan, Source, list[Ints]]:
-    """Check everything but the values; also return the series and their starts."""
+    """Check everything but the values; also return the series and their starts.
+
+    Without a start, each series calibrates on its ``first_rows``, or else on all.
+    """
     check_frame(frame)
     settings = _with_variables(settings, layout, frame)
     settings = replace(settings, exclude=dates.exclusions(settings.exclude))
@@ -201,22 +210,26 @@ def make_plan(
         # With episodes each point needs its own job, as its alarms set their dates.
         apart = number if settings.restart or settings.renew else 0
         shared.setdefault((*key, apart), []).append(number)
-    jobs, start_numbers = [], {}
+    jobs = []
+    start_numbers: dict[Hashable, int] = {}
     starts: list[Ints] = []
-    for key, numbers in shared.items():
+    for numbers in shared.values():
         point = every_point[numbers[0]]
         wiring = Wiring([pipelines[n] for n in numbers], int(settings.draws))
         x: Any = point.x
         slopes = given_slopes(point.beta, x, variables[1:], layout.kind == "pairs")
         places = (0, *map(variables.index, x))
         dates.check_comparable(point, source, frame)
-        if key[0] not in start_numbers:
-            start_numbers[key[0]] = len(starts)
-            starts.append(
-                dates.start_ticks(point.start, source.calendar, source.labels)
-            )
         span = dates.span_ticks(point, source)
-        start = start_numbers[key[0]]
+        start_key = (span, places) if point.start is None else id(point.start)
+        if start_key not in start_numbers:
+            start_numbers[start_key] = len(starts)
+            if point.start is None and first_rows:
+                ticks = dates.ticks_after(first_rows, source, places, span)
+            else:
+                ticks = dates.start_ticks(point.start, source.calendar, source.labels)
+            starts.append(ticks)
+        start = start_numbers[start_key]
         seasons = _seasons(point, source, places, starts[start].max(), frame)
         model = model_of(point, source.calendar, seasons, spacing, wiring, slopes)
         if seasons is None:

@@ -13,6 +13,8 @@ from pdmonitor._core.wiring import Pipeline
 from pdmonitor._run.settings import Settings, given
 from pdmonitor.boundaries import (
     BootstrapBoundary,
+    FixedBoundary,
+    PersistentGapBoundary,
     RandomWalkBoundary,
     WagnerWiedBoundary,
     WeightedBoundary,
@@ -22,11 +24,13 @@ from pdmonitor.randomisers import GaussHermiteRandomiser, NoRandomiser
 from pdmonitor.statistics import (
     KPSS,
     AdaptiveResiduals,
+    GapMedians,
     PageCusum,
     PartialSums,
     RollingVarianceRatio,
     SmoothedResiduals,
     SquaredResiduals,
+    ZScore,
 )
 from pdmonitor.variances import (
     AutoregressiveVariance,
@@ -61,6 +65,8 @@ NAMED: dict[str, dict[str, Any]] = {
         "adaptive": AdaptiveResiduals(),
         "kpss": KPSS(),
         "variance-ratio": RollingVarianceRatio(),
+        "medians": GapMedians(),
+        "z-score": ZScore(),
     },
     "randomiser": {"gauss-hermite": GaussHermiteRandomiser(), "none": NoRandomiser()},
     "boundary": {
@@ -69,6 +75,8 @@ NAMED: dict[str, dict[str, Any]] = {
         "wagner-wied": WagnerWiedBoundary(),
         "bootstrap": BootstrapBoundary(),
         "random-walk": RandomWalkBoundary(),
+        "persistent-gap": PersistentGapBoundary(),
+        "fixed": FixedBoundary(),
     },
 }
 
@@ -77,6 +85,8 @@ METHODS = {
     "wagner-wied": ("im", "conditional", "partial-sums", "none", "wagner-wied"),
     "calibrated": ("robust", "autoregressive", "adaptive", "none", "bootstrap"),
     "reverse": ("fixed", "bartlett", "variance-ratio", "none", "random-walk"),
+    "band": ("robust", "autoregressive", "medians", "none", "persistent-gap"),
+    "z-score": ("fixed", "autoregressive", "z-score", "none", "fixed"),
 }
 # Arguments that set the field of their name on a preset or named component.
 SHORT_FORMS = {

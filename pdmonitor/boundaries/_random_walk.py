@@ -1,25 +1,16 @@
 """The boundary of reverse monitoring, simulated from unrelated random walks."""
 
-import functools
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from pdmonitor._base.limits import check_simulated_rows
-from pdmonitor._base.progress import progress_bar
-from pdmonitor._base.types import Floats, State, frozen
-from pdmonitor._core.adapters import is_built_in
-from pdmonitor._core.contract import Component
-from pdmonitor._core.engine import BLOCK_CELLS, highest_detector, without_boundary
+from pdmonitor._base.types import Floats, State
 from pdmonitor._core.inputs import SampleBlock
-from pdmonitor._numeric import streams
-from pdmonitor._numeric.regression import regress
+from pdmonitor.boundaries._by_shape import Shape, maxima_by_drift
 from pdmonitor.boundaries._simulated import SimulatedBoundary
-
-# The drifts that are simulated, in standard deviations of a step. With a larger one a
-# regressor behaves like a linear trend.
-_DRIFTS = np.array([0.0, 0.25, 0.5, 1.0])
 
 
 @dataclass(frozen=True)
@@ -63,62 +54,19 @@ class RandomWalkBoundary(SimulatedBoundary):
     def calibrate_block(self, sample: SampleBlock) -> State:
         horizon = sample.closed_horizon("Reverse monitoring")
         check_simulated_rows(horizon, horizon)
-        design = sample.trend, sample.m, horizon, sample.x.shape[1], self.n_simulated
-        simulate = _cached_maxima if all(map(is_built_in, sample.upstream)) else _maxima
-        drifts, which = np.unique(_drifts(sample), return_inverse=True)
-        maxima = [
-            simulate(sample.upstream, *design, drift) for drift in drifts.tolist()
-        ]
-        return self._state(np.array(maxima)[which])
+        maxima, which = maxima_by_drift(
+            _IndependentWalks(), sample, sample.m, horizon, self.n_simulated
+        )
+        return self._state(maxima[which])
 
 
-def _drifts(sample: SampleBlock) -> Floats:
-    """Return each series' drift, rounded to the nearest of ``_DRIFTS``.
+@dataclass(frozen=True)
+class _IndependentWalks:
+    """Samples in which y and every regressor are independent random walks."""
 
-    It is the largest ratio of mean to standard deviation among linear combinations of
-    the regressors' increments.
-    """
-    n_series, p, m = sample.x.shape
-    if sample.trend == "ct":  # which removes any drift
-        return np.zeros(n_series)
-    unexplained = regress(
-        np.ones((n_series, m - 1)), np.diff(sample.x), "n"
-    ).unexplained
-    # Without any drift the squared ratio is about p / m, which is subtracted.
-    squared = (m - 1) / np.maximum(unexplained[:, -1], 1e-12) - 1 - p / m
-    drift = np.sqrt(np.maximum(squared, 0))
-    return np.asarray(_DRIFTS[np.abs(drift[:, None] - _DRIFTS).argmin(axis=1)])
+    stream: ClassVar[str] = "random walks"
 
-
-def _maxima(
-    upstream: tuple[Component, ...],
-    trend: str,
-    m: int,
-    horizon: int,
-    p: int,
-    total: int,
-    drift: float,
-) -> Floats:
-    """Return the detector's maximum in ``total`` samples of independent walks."""
-    keys, length = streams.family("random walks", total), m + horizon
-    positions = np.arange((p + 1) * length, dtype=np.uint64).reshape(p + 1, length)
-    maxima, size = np.empty(total), max(1, BLOCK_CELLS // positions.size)
-    with progress_bar(total, "samples") as count:
-        for first in range(0, total, size):
-            batch_keys = keys[first : first + size]
-            steps = special.ndtri(
-                streams.uniforms(batch_keys[:, None, None], positions)
-            )
-            steps[:, 1:2] += drift
-            walks = steps.cumsum(axis=2)
-            y, x = walks[:, 0], walks[:, 1:]
-            sample = SampleBlock(y[:, :m], x[..., :m], trend, horizon)
-            engine = without_boundary(upstream, sample, batch_keys)
-            maxima[first : first + size] = highest_detector(
-                engine, y[:, m:], x[..., m:]
-            )
-            count(len(batch_keys))
-    return np.asarray(frozen(maxima))
-
-
-_cached_maxima = functools.lru_cache(maxsize=256)(_maxima)
+    def draw(self, uniforms: Floats, shape: Shape) -> Floats:
+        steps = special.ndtri(uniforms)
+        steps[:, 1:2] += shape.drift
+        return np.asarray(steps.cumsum(axis=2))

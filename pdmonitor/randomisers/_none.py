@@ -32,6 +32,7 @@ class NoRandomiser(Randomiser):
 
     is_random = False
     uses_horizon = False
+    _returns_statistic = True
 
     def step_block(self, state: State, block: Block) -> Floats:
         return block.statistic[..., None]

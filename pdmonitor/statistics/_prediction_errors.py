@@ -8,16 +8,16 @@ import numpy as np
 from pdmonitor._base.errors import check_number
 from pdmonitor._base.types import Floats, State
 from pdmonitor._core.contract import Statistic
-from pdmonitor._core.inputs import Block, SampleBlock, ordinary_fit
+from pdmonitor._core.inputs import Block, SampleBlock
 from pdmonitor._numeric import tuning
 from pdmonitor._numeric.regression import (
     autocorrelation,
     dot,
-    orthonormal_regressors,
     running_mean,
     running_sum,
     with_recent,
 )
+from pdmonitor.statistics._leverage import leverage_of, leverage_state
 
 
 class _Standardised(Statistic):
@@ -31,29 +31,12 @@ class _Standardised(Statistic):
     uses_horizon = False
 
     def calibrate_block(self, sample: SampleBlock) -> State:
-        return {
-            **ordinary_fit(sample).basis(),
-            "m": sample.m,
-            "trend": sample.trend,
-            "variance": dot(sample.residual, sample.residual)[:, None] / sample.m,
-            "long_run": sample.long_run_variance[:, None],
-        }
-
-    @staticmethod
-    def _leverage(state: State, block: Block) -> Floats:
-        """Return h, including the sampling variance of any pooled slopes."""
-        m = state["m"]
-        columns = orthonormal_regressors(state, block.x, block.k + m, m, state["trend"])
-        leverage: Any = 0.0
-        for column in columns:
-            leverage = leverage + column * column
-        if block._line_variance is not None:
-            leverage = leverage + block._line_variance / state["long_run"]
-        return np.asarray(leverage)
+        variance = dot(sample.residual, sample.residual)[:, None] / sample.m
+        return leverage_state(sample) | {"variance": variance}
 
     def _standardised(self, state: State, block: Block) -> Floats:
-        leverage = self._leverage(state, block)
-        spread = np.sqrt(state["variance"] + state["long_run"] * leverage)
+        line_variance = state["long_run"] * leverage_of(state, block)
+        spread = np.sqrt(state["variance"] + line_variance)
         return np.asarray(block.residual / spread)
 
 
@@ -235,7 +218,7 @@ class AdaptiveResiduals(_Standardised):
             :, :-_JUMP_ROWS
         ]
         np.maximum(volatility, tuning.LEAST_VOLATILITY, out=volatility)
-        leverage = self._leverage(state, block)
+        leverage = leverage_of(state, block)
         line_variance = state["long_run"] * leverage
 
         level = running_mean(state, "level", e, tuning.LEVEL_WEIGHT)

@@ -138,7 +138,7 @@ def test_daily_oil_prices(cli):
     ("line", "message"),
     [
         ("", "required"),
-        ("run data.csv --y y", "required: --start"),
+        ("run data.csv --y y --x a", "Give --start"),
         ("run data.csv --y y --start 1995", "--y and --x are needed"),
         (f"run absent.csv {MODEL}", "absent.csv: No such file"),
         (f"run . {MODEL}", "folder"),

@@ -103,8 +103,8 @@ def test_damage_is_refused_by_name_or_harmless(saved):
 
 
 def test_a_newer_file_is_refused(saved):
-    rewrite(saved, lambda text: text.replace('"version": 4', '"version": 5'))
-    with pytest.raises(pm.InputError, match="state.npz.*version 5, newer.*Upgrade"):
+    rewrite(saved, lambda text: text.replace('"version": 5', '"version": 6'))
+    with pytest.raises(pm.InputError, match="state.npz.*version 6, newer.*Upgrade"):
         pm.Monitor.load(saved)
 
 

@@ -1,0 +1,54 @@
+"""Naming the sign that raised an alarm, in the user's units and periods."""
+
+import numpy as np
+
+from pdmonitor._base.text import counted, rounded
+from pdmonitor._driver.fleet import Advanced
+from pdmonitor._frames.rows import Rows
+from pdmonitor._frames.spacing import period_name
+
+_ROWS_DATED = 10  # the last rows, whose dates tell what a row is called
+_MOST_DIGITS = 7
+
+
+def window_words(rows: Rows, series: int, stop: int, count: int) -> str:
+    """Return words such as "20 days", for some of a series' rows before ``stop``."""
+    ticks = rows.ticks[series, :stop][-_ROWS_DATED:]
+    return counted(count, period_name(rows.calendar, ticks))
+
+
+def _told_apart(size: float, limit: float) -> tuple[str, str]:
+    """Round a size and its limit, keeping enough digits to show which is larger."""
+    if rounded(abs(size)) != rounded(limit):
+        return rounded(size), rounded(limit)
+    for digits in range(4, _MOST_DIGITS + 1):
+        if f"{abs(size):.{digits}g}" != f"{limit:.{digits}g}":
+            break
+    return f"{size:,.{digits}g}", f"{limit:,.{digits}g}"
+
+
+def alarm_reason(notice: Advanced, rows: Rows, point: int, member: int) -> str:
+    """Say why a member alarmed in this block, or return "" if its method cannot."""
+    paths = notice.paths[point]
+    if not paths.signs:
+        return ""
+    step = int(notice.alarm_steps[point][member])
+    cell = member, step - notice.k - 1
+    sign = max(paths.signs, key=lambda each: each.strength[cell])
+    boundary = np.broadcast_to(paths.boundary, sign.size.shape)[cell]
+    size, bound = _told_apart(sign.size[cell], boundary * sign.width[cell])
+    limit = f"its limit of {bound}"
+
+    series = int(notice.cohort.series[member])
+    stop = int(notice.cohort.start[member]) + step
+    window = window_words(rows, series, stop, sign.rows)
+    if sign.kind == "median":
+        return f"the median gap of the last {window}, {size}, passed {limit}"
+    if sign.kind == "jump":
+        return (
+            f"the median gap of the last {window} jumped by {size} from that of the "
+            f"{window} before, and the jump passed {limit}"
+        )
+    if sign.rows == 1:
+        return f"the gap passed {limit}"
+    return f"the gap was beyond {limit} for {window} in a row"
