@@ -1,4 +1,4 @@
-"""The three methods' alarm dates on crude oil, US housing and the states.
+"""The methods' alarm dates on crude oil, US housing and the states.
 
 For the randomised method each date is the median over seeds.
 """
@@ -7,7 +7,7 @@ import argparse
 
 import pdmonitor as pm
 
-METHODS = ["randomised", "wagner-wied", "calibrated"]
+METHODS = ["randomised", "wagner-wied", "calibrated", "band", "z-score"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--housing", help="a table: quarter, ph, r, uc")

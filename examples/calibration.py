@@ -20,7 +20,7 @@ import pdmonitor as pm
 M, HORIZON, SHIFT_ROW, MARGIN = 500, 250, 562, 0.0015
 TUNED_ON = ["SPY~IVV", "GLD~IAU", "IWB~VONE", "TIP~SCHP"]
 BOTH = ["given", "auto"]
-METHODS = ["calibrated", "randomised", "wagner-wied"]
+METHODS = ["band", "calibrated", "randomised", "wagner-wied"]
 
 
 def long_frame(y, x):
@@ -53,13 +53,14 @@ def is_quiet(y, x):
     return pd.Series(gap[M:]).rolling(20).median().abs().max() <= MARGIN
 
 
-def fund_years(prices):
+def fund_years(prices, method):
     """Count the shifts found, and the alarms in quiet years without a shift."""
     y, x, tuned = fund_windows(prices)
     quiet, shifted = np.array(list(map(is_quiet, y, x))), y.copy()
     shifted[:, SHIFT_ROW:] += 0.003 * (-1) ** np.arange(len(y))[:, None]
-    rows = run(shifted, x, calibration=BOTH, margin=MARGIN)["alarm_time"].to_numpy()
-    alarmed = run(y, x, calibration=BOTH, margin=MARGIN)["alarmed"].to_numpy()
+    options = {"method": method, "calibration": BOTH, "margin": MARGIN}
+    rows = run(shifted, x, **options)["alarm_time"].to_numpy()
+    alarmed = run(y, x, **options)["alarmed"].to_numpy()
     counts = {
         "windows": np.ones_like(alarmed),
         "found within 20 rows": (rows >= SHIFT_ROW) & (rows <= SHIFT_ROW + 20),
@@ -123,6 +124,15 @@ def stable_shocks(rates, rho, case, count, seed):
     return columns(window for _, window in df.groupby("window"))
 
 
+def slow_and_noisy(count, seed):
+    """Return y and x whose gap has no trend, but wanders slowly under white noise."""
+    rng, shape = np.random.default_rng(seed), (count, M + HORIZON)
+    x = rng.normal(0, 0.015, shape).cumsum(axis=1)
+    shocks = rng.normal(0, 0.003, (count, 2 * M + HORIZON))
+    slow = lfilter([1], [1, -0.995], shocks)[:, M:]
+    return x + slow + rng.normal(0, 0.01, shape), x
+
+
 def size(rates, count, seed):
     """Return what "auto" adds to the false alarms, by design."""
     table = {
@@ -131,6 +141,7 @@ def size(rates, count, seed):
         )
         for rho, case in real_data.CELLS[:5]
     }
+    table["rho = 0.995 under noise"] = added_size(*slow_and_noisy(count, seed), M)
     grid = [
         added_size(*columns(each.sample(seed + n) for n in range(count)), each.m)
         for each in pm.simulate.paper_grid()
@@ -196,7 +207,7 @@ def main():
         return np.log(pm.read_table(arguments.funds))
 
     parts = {
-        "funds": lambda: fund_years(prices()),
+        "funds": lambda: pd.concat({n: fund_years(prices(), n) for n in METHODS[:2]}),
         "incidents": lambda: incidents(*draws),
         "size": lambda: size(rates, *draws),
         "exclude": lambda: exclude(*draws),

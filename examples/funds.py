@@ -36,7 +36,7 @@ def years(prices):
         rows = pair_rows(prices, pair).reset_index(drop=True)
         for first in range(0, len(rows) - M - HORIZON + 1, HORIZON):
             windows.append(rows[first : first + M + HORIZON].reset_index(drop=True))
-    return pd.concat(windows, keys=range(len(windows)), names=["year", "row"])
+    return pd.concat(windows, keys=range(len(windows)), names=["window", "row"])
 
 
 def kind_of(window):
@@ -51,21 +51,21 @@ def kind_of(window):
 def count_alarms(prices, margin):
     """Return the number of years with an alarm, by kind of year."""
     df = years(prices)
-    kinds = df.groupby("year").apply(kind_of)
-    methods = ["calibrated", "wagner-wied", "randomised"]
+    kinds = df.groupby("window").apply(kind_of)
+    methods = ["band", "calibrated", "wagner-wied", "randomised"]
     ds = pm.backtest(
-        df, "y", "x", M, by="year", method=methods, margin=[0, margin], draws=0
+        df, "y", "x", M, by="window", method=methods, margin=[0, margin], draws=0
     )
-    alarmed = ds["alarmed"].to_series().unstack("year").T
+    alarmed = ds["alarmed"].to_series().unstack("window").T
     for size in (0, margin):
-        by_rule = df.groupby("year").apply(real_data.rule_alarms, margin=size).notna()
+        by_rule = real_data.rule_alarms(df, margin=size).notna()
         alarmed[[(name, size) for name in by_rule]] = by_rule
     table = alarmed.groupby(kinds).sum().T
     return table.rename(columns=lambda kind: f"{kind} ({(kinds == kind).sum()})")
 
 
 def delays(prices, margin):
-    """Return the trading days from each event to the calibrated method's alarm."""
+    """Return the trading days from each event to the alarm."""
     found = {}
     for pair, (begin, start, event) in BREAKS.items():
         rows = pair_rows(prices, pair).loc[begin:]
@@ -73,8 +73,8 @@ def delays(prices, margin):
         if 0 < m < len(rows):
             rows = rows[: m + HORIZON]
             ds = pm.monitor(
-                rows, "y", "x", start, method="calibrated", horizon=HORIZON,
-                margin=[0, margin],
+                rows, "y", "x", start, method=["band", "calibrated", "z-score"],
+                horizon=HORIZON, margin=[0, margin],
             )  # fmt: skip
             alarms = ds["alarm_time"].to_series()
             days = rows.index.searchsorted(alarms) - rows.index.searchsorted(event)
@@ -90,5 +90,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     prices = np.log(pm.read_table(arguments.file))
     print(f"Years with an alarm\n{count_alarms(prices, arguments.margin).to_string()}")
-    print("\nTrading days from a real break to the calibrated alarm")
+    print("\nTrading days from a real break to the alarm")
     print(delays(prices, arguments.break_margin).to_string())

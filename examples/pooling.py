@@ -8,6 +8,7 @@ Gaussian and with real shocks. "housing" ranks states or countries by their p-va
 
 import argparse
 import functools
+import itertools
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -166,13 +167,14 @@ def rank_against_bust(df, name):
     prices = df.pivot(index="quarter", columns="series", values="ph")
     boom = prices["2004Q1":"2007Q4"].max() - prices.loc["2000Q1"]
     bust = prices["2004Q1":"2008Q4"].max() - prices["2009Q1":"2013Q4"].min()
-    call = {"by": "series", "time": "quarter", "end": "2010Q4", "method": "calibrated"}
-    for beta in (None, "pooled"):
-        ds = pm.backtest(df, "ph", "income", "1996Q1", beta=beta, **call)
+    call = {"by": "series", "time": "quarter", "start": "1996Q1", "end": "2010Q4"}
+    for method, beta in itertools.product(("calibrated", "band"), (None, "pooled")):
+        ds = pm.backtest(df, "ph", "income", method=method, beta=beta, **call)
         runs = ds.cointmon.summary()
         alarmed = runs["status"] == "alarm"
         print(
-            f"{name}, {beta or 'own'} slopes: {alarmed.sum()} of {len(runs)} alarm, "
+            f"{name}, {method}, {beta or 'own'} slopes: "
+            f"{alarmed.sum()} of {len(runs)} alarm, "
             f"{alarmed[boom.nlargest(12).index].sum()} of the 12 largest booms and "
             f"{alarmed[boom.nsmallest(20).index].sum()} of the 20 smallest; rank "
             f"correlation with the bust {spearmanr(-runs['p_value'], bust)[0]:.2f}"

@@ -15,7 +15,7 @@ import pandas as pd
 import pdmonitor as pm
 from pdmonitor.simulate import Design
 
-METHODS = ["randomised", "wagner-wied", "calibrated"]
+METHODS = ["randomised", "wagner-wied", "calibrated", "band", "z-score"]
 DESIGNS = [
     Design(200, 100),
     Design(200, 100, rho_e=0.5, rho_xe=0.5, rho_x=0.5),

@@ -23,7 +23,7 @@ arguments = parser.parse_args()
 
 def daily_returns(logs, **options):
     """Return what the rule earns each day, per unit held in y."""
-    policy = {"method": "calibrated", "horizon": 250, "renew": 500, "restart": 250}
+    policy = {"method": "band", "horizon": 250, "renew": 500, "restart": 250}
     y, x = logs
     ds = pm.backtest(logs, y, x, logs.index[500], **policy, **options)
     paths = ds.cointmon.paths().set_index("time")

@@ -21,7 +21,7 @@ prices = {name: pm.read_table(path).iloc[:, 0] for name, path in files.items()}
 oil = pd.concat(prices, axis=1, join="inner").dropna()  # their holidays differ
 
 policy = {"horizon": 250, "renew": 500, "restart": 250}
-ds = pm.backtest(oil, "WTI", "Brent", oil.index[500], method="calibrated", **policy)
+ds = pm.backtest(oil, "WTI", "Brent", oil.index[500], method="band", **policy)
 print(ds.cointmon.report())
 print(f"{ds.sizes['episode']} episodes in all")
 ds.cointmon.plot(fit=True).savefig(arguments.plot, dpi=100)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from timeit import timeit
@@ -18,6 +19,7 @@ import pandas as pd
 from statsmodels.tsa.stattools import coint
 
 import pdmonitor as pm
+from pdmonitor.boundaries import _by_shape
 from tests.custom import Root
 
 
@@ -336,6 +338,27 @@ def calibrated():
     show("A calibrated series / drawing its futures' normals", 5.5, share, took / 100)
 
 
+def band():
+    df = long_frame(1000, n=400)
+    for m in (100, 200, 300):
+
+        def call(method, m=m):
+            options = {"by": "name", "time": "day", "progress": False}
+            start = df["day"][m]
+            return lambda: pm.backtest(df, "y", "x", start, method=method, **options)
+
+        def first_call(call=call):
+            _by_shape._cached_maxima.cache_clear()
+            call("band")()
+
+        baseline = call("wagner-wied")
+        with warnings.catch_warnings(action="ignore"):  # it refuses the odd x
+            baseline()
+            label = f"1,000 series, T = 400, m = {m}: band / wagner-wied"
+            show(f"{label}, simulating", 4, *ratio(first_call, baseline, 5))
+            show(label, 4, *ratio(call("band"), baseline, 5))
+
+
 def jobs():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "panel.csv"
@@ -364,6 +387,7 @@ BENCHMARKS = {
         importing,
         nightly,
         calibrated,
+        band,
         jobs,
     )
 }

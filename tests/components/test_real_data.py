@@ -42,7 +42,7 @@ def literal_rules(y, x, m, margin):
     """Apply the rules of thumb one row at a time, with statsmodels' test."""
     slope, constant = np.polyfit(x[:m], y[:m], 1)
     gap = y - slope * x - constant
-    z = np.abs(gap) / np.sqrt(np.sum(gap[:m] ** 2) / (m - 2))
+    z = np.abs(gap) / np.sqrt(np.mean(gap[:m] ** 2))
     rules = [
         lambda i: z[i] > 3,
         lambda i: i >= m + 4 and all(z[i - 4 : i + 1] > 4),
@@ -62,7 +62,8 @@ def test_the_rules_of_thumb_equal_their_literal_form(example, seed, margin):
     rng = np.random.default_rng(seed)
     x, e = rng.normal(size=500).cumsum(), rng.normal(size=500)
     e[350:] = e[350:].cumsum() * (seed > 0)
-    found = example.rule_alarms(pd.DataFrame({"y": x + e, "x": x}), 300, margin)
+    df = pd.concat({0: pd.DataFrame({"y": x + e, "x": x})}, names=["window", "row"])
+    found = example.rule_alarms(df, 300, margin).loc[0]
     np.testing.assert_array_equal(found, literal_rules(x + e, x, 300, margin))
     assert seed == 0 or found.notna().any()
 
@@ -76,6 +77,6 @@ def test_an_alarm_before_the_break_finds_nothing(example, monkeypatch):
 
     monkeypatch.setattr(example, "run_windows", run_windows)
     rates = example.log_rates()[example.HELD_OUT]
-    assert example.settings(rates, 4, 0).iloc[0].tolist() == [0.75, 0.25]
+    assert example.settings(rates, 4, 0, "band").iloc[0].tolist() == [0.75, 0.25]
     tables = example.shocks(rates, 4, 0).values()
     assert [each.loc[0.9, "shift"].item() for each in tables] == [0.75, 0.5, 30]
