@@ -235,6 +235,22 @@ def next_night(name):
     return found
 
 
+def far_gaps():
+    """Return a panel whose gaps step to 0, 7, 30 and 30 standard deviations."""
+    shifts = {"none": 0, "seven": 7, "thirty": 30, "accepted": 30}
+    frames = {name: daily(prices(shift=size)) for name, size in shifts.items()}
+    return pd.concat(frames, names=["id"]).reset_index("id")
+
+
+def monitor_of_far_gaps():
+    """Return a monitor that cannot alarm, whose operator has accepted one far gap."""
+    never = pm.WeightedBoundary(critical=1e9)
+    live = pm.calibrate(first_dates(far_gaps(), 140), **PANEL, boundary=never)
+    live.update(first_dates(far_gaps(), 180))
+    live.accept("accepted")
+    return live
+
+
 def write():
     recorded = {}
     for part in ("results", "watch"):
@@ -243,6 +259,7 @@ def write():
         path = FOLDER / f"{name}.npz"
         saved_monitor(name).save(path)
         recorded[f"state {name}"] = continued(name, pm.Monitor.load(path))
+    monitor_of_far_gaps().save(FOLDER / "far_gaps.npz")
     for name in RESULTS:
         ds = result(name)
         ds.to_netcdf(FOLDER / f"results/{name}.nc")

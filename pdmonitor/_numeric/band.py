@@ -1,7 +1,7 @@
 """The windows and the widths of the band. No theorem gives its constants.
 
 They were chosen on half of the real pairs that docs/choosing.md describes. Changing one
-changes released results, which tests/components/test_constants.py pins. Every width is
+changes released results, which tests/components/test_band.py pins. Every width is
 in standard deviations of the calibration's gap.
 """
 

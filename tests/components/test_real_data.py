@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from statsmodels.tsa.stattools import coint
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, shared_path
 
 
 @pytest.fixture
@@ -80,3 +80,14 @@ def test_an_alarm_before_the_break_finds_nothing(example, monkeypatch):
     assert example.settings(rates, 4, 0, "band").iloc[0].tolist() == [0.75, 0.25]
     tables = example.shocks(rates, 4, 0).values()
     assert [each.loc[0.9, "shift"].item() for each in tables] == [0.75, 0.5, 30]
+
+
+def test_the_band_on_the_real_pairs_that_it_was_not_tuned_on(example):
+    pairs = importlib.import_module("pairs")
+    table = pd.read_csv(shared_path("data/pairs.csv.gz"), index_col=0)
+    held_out = pairs.pairs_of(table)[pairs.HALVES["held-out"]]
+    years = pairs.Years(pairs.years(np.log(table), held_out))
+    found = pairs.measures(years, method="band")
+    assert found["quiet"] <= 0.02
+    least = {"broken": 0.99, "in time": 0.72, "injected": 0.88, "stayed": 0.83}
+    assert [name for name in least if found[name] < least[name]] == []

@@ -464,16 +464,6 @@ def test_added_noise_is_not_taken_for_a_split():
     assert "times what it should be" in concern(live)
 
 
-def test_a_far_gap_without_an_alarm_needs_attention():
-    call = {"boundary": pm.WeightedBoundary(critical=1e9)}
-    live = pm.calibrate(CLEAN[:150], "y", "x", **call, beta=1)
-    for stop, is_far in (152, False), (160, True):
-        live.update(shifted((150, 30))[:stop])
-        assert ("without an alarm so far" in concern(live)) == is_far
-    live.accept()
-    assert "without an alarm" not in concern(live)
-
-
 def noisier(factor):
     """Return data with scaled errors, too small beside x to look like a split."""
     x = 100 * CLEAN["x"]

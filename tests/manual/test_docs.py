@@ -51,6 +51,9 @@ def folder(tmp_path, monkeypatch):
     np.exp(daily(prices(n=1100)) / 100).set_axis(["SPY", "IVV"], axis=1).to_csv(
         "long.csv"
     )
+    quiet, broken = prices(n=870), prices(1, shift=9, n=870, at=600)
+    book = daily(pd.concat([quiet, broken], axis=1)).set_axis(list("ABCD"), axis=1)
+    np.exp(book / 100).to_csv("pairs.csv")
     for name, text in fred_files().items():
         Path(f"{name}.csv").write_text(text)
     return tmp_path
@@ -156,6 +159,8 @@ EXAMPLES = [
     ("diagnostics.py --replications 8", "coverage"),
     ("power_check.py --samples 1", "within 25%"),
     ("calibration.py funds check exclude --replications 2", "unrelated, Gaussian"),
+    ("pairs.py pairs.csv --pairs all --rules band", "in time"),
+    ("quarterly.py --replications 2", "real shocks"),
     ("funds.py funds.csv", "Years with an alarm"),
     ("baskets.py --m 60 --regressors 2 8 --replications 4", "*"),
     (

@@ -173,6 +173,17 @@ def test_auto_equals_the_call_that_it_describes(column):
     assert note(auto) == ""
 
 
+def test_a_slow_gap_under_noise_is_seldom_taken_for_a_trend():
+    count, rng = 400, np.random.default_rng(0)
+    x = rng.normal(0, 0.015, (count, 501)).cumsum(axis=1)
+    slow = lfilter([1], [1, -0.995], rng.normal(0, 0.003, (count, 1001)))[:, 500:]
+    y = x + slow + rng.normal(0, 0.01, x.shape)
+    index = pd.MultiIndex.from_product(map(range, x.shape), names=["id", "row"])
+    df = pd.DataFrame({"y": y.ravel(), "x": x.ravel()}, index)
+    ds = pm.backtest(df, "y", "x", 500, by="id", method="z-score", calibration="auto")
+    assert (ds["trend_slope"] != 0).mean() < 0.04
+
+
 def test_a_trend_that_is_given_is_not_chosen():
     ds = pm.monitor(pair(trend=0.03), **CALL, calibration="auto", trend="c")
     assert ds["trend_slope"] == 0

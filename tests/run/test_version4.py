@@ -69,3 +69,11 @@ def test_a_stored_nightly_job_goes_on_as_it_did(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(version4.FOLDER / f"watch/{name}.npz", "state.npz")
     assert_extends(version4.next_night(name), RECORDED[f"watch {name}"])
+
+
+def test_a_stored_monitor_keeps_the_gap_that_was_accepted_and_no_other():
+    live = pm.Monitor.load(version4.FOLDER / "far_gaps.npz")
+    for rows in (180, 200):
+        live.update(version4.first_dates(version4.far_gaps(), rows))
+        flagged = live.status()["note"].str.contains("ceiling")
+        assert set(flagged.index[flagged]) == {"seven", "thirty"}

@@ -1,0 +1,101 @@
+"""A live series needs attention when its gap passes the ceiling without an alarm."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pdmonitor as pm
+from tests import custom
+from tests.helpers import daily
+
+M = 500
+NEVER_ALARMS = {"method": "z-score", "boundary": custom.Flat(1e9), "beta": 1}
+
+
+def with_gaps(*gaps):
+    """Return a calibration with a standard deviation of 1, and then the given gaps."""
+    gap = np.concatenate([np.resize([1.0, -1.0], M), *gaps])
+    x = 50 + np.random.default_rng(0).normal(size=len(gap)).cumsum()
+    return daily(pd.DataFrame({"y": x + gap, "x": x}))
+
+
+def watching(df, **options):
+    live = pm.calibrate(df[:M], "y", "x", **NEVER_ALARMS | options)
+    live.update(df)
+    return live
+
+
+def concern(live):
+    (row,) = live.status().itertuples()
+    return row.note if row.needs_attention else ""
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("window", "ceiling", "rows"), [(5, 9.0, 3), (20, 5.5, 11), (60, 4.0, 31)]
+)
+def test_each_window_has_its_ceiling(window, ceiling, rows, side):
+    beyond, inside = side * (ceiling + 0.1), side * (ceiling - 0.1)
+    assert not concern(watching(with_gaps(np.full(rows - 1, beyond))))
+    assert not concern(watching(with_gaps(np.full(rows, inside))))
+    found = concern(watching(with_gaps(np.full(rows, beyond))))
+    place = "above" if side > 0 else "below"
+    assert f"the last {window} days is {abs(beyond):.1f} {place} the line" in found
+
+
+@pytest.mark.parametrize("method", ["randomised", "calibrated", "wagner-wied", "band"])
+def test_under_any_method_a_large_gap_alarms_or_needs_attention(method):
+    df = with_gaps(np.full(31, 4.1))
+    live = pm.calibrate(df[:M], "y", "x", method=method, horizon=1000, alpha=0.01)
+    live.update(df)
+    assert bool(concern(live)) != bool(len(live.alarms()))
+
+
+@pytest.mark.parametrize(
+    ("options", "counts"),
+    [
+        ({"margin": 9.9}, True),
+        ({"margin": 10.1}, False),
+        ({"direction": "above"}, True),
+        ({"direction": "below"}, False),
+    ],
+)
+def test_only_a_gap_that_could_alarm_counts(options, counts):
+    assert bool(concern(watching(with_gaps(np.full(40, 10.0)), **options))) == counts
+
+
+def test_the_concern_ends_when_the_gap_closes():
+    assert not concern(watching(with_gaps(np.full(10, 10.0), np.zeros(11))))
+
+
+def test_an_accepted_gap_counts_again_once_it_has_doubled(tmp_path):
+    df = with_gaps(np.full(10, 10.0), np.full(40, 19.0), np.full(3, 21.0))
+    live = watching(df[: M + 10])
+    live.accept()
+    live.save(tmp_path / "s.npz")
+    live = pm.Monitor.load(tmp_path / "s.npz", components=[custom.Flat])
+    live.update(df[:-1])
+    assert not concern(live)
+    live.update(df)
+    assert "21 above" in concern(live)
+
+
+def test_a_gap_that_a_renewal_hides_counts_until_it_is_accepted():
+    df = with_gaps(np.zeros(60), np.full(140, 6.0))
+    live = watching(df, horizon=100, renew=M)
+    assert f"20 days to {df.index[M + 99]:%F} was 6 above" in concern(live)
+    live.accept()
+    assert not concern(live)
+
+
+def test_a_strict_nightly_job_exits_with_four(cli):
+    df = with_gaps(np.full(31, 4.5))
+    line = "watch p.csv --state s.npz --quiet --strict"
+    df[:M].to_csv("p.csv")
+    assert cli(f"{line} --y y --x x")[0] == 0
+    df.to_csv("p.csv")
+    code, out, err = cli(line)
+    assert (code, "beyond the band's ceiling" in " ".join((out + err).split())) == (
+        4,
+        True,
+    )
