@@ -197,15 +197,20 @@ def bands(rates, count, seed):
     return pd.concat(tables, names=["rho", "rows"])
 
 
-def settings(rates, count, seed, method, **options):
-    """Return size and power as one setting changes at a time.
+def settings(rates, count, seed, **options):
+    """Return the band's size and power as one setting changes at a time.
 
     All settings share the same windows, at rho = 0.9. Margins are in standard
     deviations, and a shift counts as found if the alarm comes within 60 rows.
     """
     m, found = 1000, {}
-    usual = {"m": M, "horizon": HORIZON, "margin": 0}
-    others = {"m": (100, 250, m), "horizon": (125, 500, 1000), "margin": (2, 3, 4)}
+    usual = {"m": M, "horizon": HORIZON, "margin": 0, "beta": None}
+    others = {
+        "m": (100, 250, m),
+        "horizon": (125, 500, 1000),
+        "margin": (2, 3, 4),
+        "beta": (1,),  # the true slope
+    }
     changes = [("usual", 0), *((k, v) for k, values in others.items() for v in values)]
     for case in ("stable", "shift"):
         df = real_shocks(rates, 0.9, case, count, seed, m, horizon=1000)
@@ -213,9 +218,9 @@ def settings(rates, count, seed, method, **options):
         for name, value in changes:
             own = usual | {name: value}
             alarms = run_windows(
-                df, m, method=method, begin=m - own["m"], horizon=own["horizon"],
+                df, m, method="band", begin=m - own["m"], horizon=own["horizon"],
                 end=m + own["horizon"] - 1, margin=own["margin"] * deviations,
-                chunk_size=50, **options,
+                beta=own["beta"], chunk_size=50, **options,
             )["alarm_time"].to_series()  # fmt: skip
             delays = alarms - (m + BREAK_STEP - 1)
             share = alarms.notna() if case == "stable" else delays.between(0, 59)
@@ -298,9 +303,8 @@ def main():
         if "bands" in arguments.parts:
             show("Bands with a size of 5%, and their power", bands(chosen, *run))
         if "settings" in arguments.parts:
-            for method in ("band", "calibrated"):
-                table = settings(chosen, *run, method, executor=pool)
-                show(f"{method}: false alarms, and shifts found within 60 rows", table)
+            table = settings(chosen, *run, executor=pool)
+            show("The band's false alarms, and shifts found within 60 rows", table)
         if "panel" in arguments.parts:
             share = panel(chosen, arguments.panels, arguments.seed, executor=pool)
             print(f"Share of stable panels of 200 series with an alarm: {share:.3f}\n")

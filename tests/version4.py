@@ -236,9 +236,11 @@ def next_night(name):
 
 
 def far_gaps():
-    """Return a panel whose gaps step to 0, 7, 30 and 30 standard deviations."""
+    """Return a panel whose gaps step by up to 30 standard deviations."""
     shifts = {"none": 0, "seven": 7, "thirty": 30, "accepted": 30}
     frames = {name: daily(prices(shift=size)) for name, size in shifts.items()}
+    frames["outlier"] = daily(prices(shift=12))
+    frames["outlier"].iloc[50, 0] += 100
     return pd.concat(frames, names=["id"]).reset_index("id")
 
 

@@ -137,6 +137,12 @@ class Estimator(Component):
     """
 
     _slot = "estimator"
+
+    @property
+    def _returns_gap(self) -> bool:
+        """Whether a monitored row's residual is its gap from the calibration's line."""
+        return False
+
     _reports: ClassVar[dict[str, str]] = {"beta": "p", "residual": "m"}
 
 

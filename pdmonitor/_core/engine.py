@@ -22,7 +22,7 @@ from pdmonitor._core.corridor import (
 )
 from pdmonitor._core.draws import shares_alarmed
 from pdmonitor._core.inputs import Block, SampleBlock, ordinary_fit
-from pdmonitor._core.signs import Sign, SignStatistic, band_of, strongest
+from pdmonitor._core.signs import Sign, SignStatistic, band_of, on_side, strongest
 from pdmonitor._core.wiring import Pipeline, Stages, Wiring
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import autocorrelation, combine, dot
@@ -299,12 +299,14 @@ class Engine:
                     margins=states[names.alarm].get("margins"),
                 )
                 thresholds[-1] = np.where(outside, boundary, np.inf)
-            p_value = self._compare(names, detector, boundary, outside)
-            found = residual, statistic, detector, boundary, None, p_value, gap
+            found = residual, statistic, detector, boundary, None, None, gap
             own = Paths(*found, *extras[names.statistic])
+            evidence = detector
             if pipeline.has_band:
                 own = self._with_band(own, signs[names.statistic], pipeline, names)
-            paths.append(own)
+                evidence = strongest(own.signs)
+            p_value = self._compare(names, evidence, boundary, outside)
+            paths.append(own._replace(p_value=p_value))
         if self.wiring.draws:
             paths = self._with_probabilities(k, y, x, paths, thresholds)
         self.k += y.shape[1]
@@ -313,11 +315,12 @@ class Engine:
     def _with_band(
         self, paths: Paths, signs: list[Sign], pipeline: Pipeline, names: Stages
     ) -> Paths:
-        """Add a statistic's signs, and the band that they and any margin allow."""
+        """Add the signs that count, and the band that they and any margin allow."""
         band = band_of(signs, paths.boundary)
         if pipeline.corridor:
             margins = self.states[names.alarm].get("margins", pipeline.corridor.margin)
             band = np.maximum(band, margins)
+            signs = on_side(signs, pipeline.corridor.direction)
         return paths._replace(signs=signs, band=band)
 
     def _compare(

@@ -14,8 +14,9 @@ from pdmonitor._core.inputs import Block
 class Sign(NamedTuple):
     """One sign of a break over a block. Its arrays are (series, time).
 
-    ``size`` and ``width`` are in y's units. The limit of the size is the width times
-    the boundary. ``strength`` is what is compared with the boundary.
+    ``size`` and ``width`` are in y's units, and a size below the line is negative. Its
+    limit is the width times the boundary. ``strength`` is what is compared with the
+    boundary.
     """
 
     kind: Literal["median", "jump", "least"]
@@ -41,6 +42,20 @@ class SignStatistic(Statistic):
 def strongest(signs: Sequence[Sign]) -> Floats:
     """Return the largest strength at each row."""
     return np.asarray(functools.reduce(np.maximum, [sign.strength for sign in signs]))
+
+
+def on_side(signs: Sequence[Sign], direction: str) -> list[Sign]:
+    """Return the signs, without strength where they point to a side that is ignored.
+
+    A long median can still lie on that side when the gap has crossed to the other.
+    """
+    if direction == "both":
+        return list(signs)
+    side = 1 if direction == "above" else -1
+    return [
+        sign._replace(strength=np.where(side * sign.size > 0, sign.strength, 0.0))
+        for sign in signs
+    ]
 
 
 def band_of(signs: Sequence[Sign], boundary: Floats) -> Floats:

@@ -46,11 +46,14 @@ class Pipeline:
     @cached_property
     def has_band(self) -> bool:
         """Whether the boundary translates into a band around the fitted line."""
-        statistic, randomiser = self.statistic, self.randomiser
-        # A user's subclass may compute anything.
-        are_built_in = all(map(adapters.is_built_in, (statistic, randomiser)))
-        has_signs = isinstance(statistic, SignStatistic)
-        return are_built_in and has_signs and randomiser._returns_statistic
+        components = self.estimator, self.statistic, self.randomiser
+        if not all(map(adapters.is_built_in, components)):
+            return False  # a user's subclass may compute anything
+        return (
+            self.estimator._returns_gap
+            and isinstance(self.statistic, SignStatistic)
+            and self.randomiser._returns_statistic
+        )
 
 
 class Stages(NamedTuple):

@@ -81,17 +81,24 @@ class Repair(NamedTuple):
     seasons: bool = False
 
 
+class CleanScales(NamedTuple):
+    """Each member's standard deviation of the calibration residuals, once cleaned."""
+
+    without_outliers: Floats
+    repaired: Floats  # without lone outliers, and after any repair
+
+
 def repairs(
     model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
-) -> tuple[dict[int, Repair], Floats]:
+) -> tuple[dict[int, Repair], CleanScales]:
     """Return, by member, a change that would make the residuals much smaller.
 
-    Also return each one's standard deviation after that, and without lone outliers.
+    Also return how small they would then be.
     """
     e, found = ordinary_fit(sample).residual, dict[int, Repair]()
     scale = np.sqrt(dot(e, e) / sample.m)
     if sample.m < FEWEST_SURVEYED:
-        return found, scale
+        return found, CleanScales(scale, scale)
     if model.cycle and not model.seasons:
         seasons = cohort.seasons(model.cycle, rows, -sample.m, sample.m)
         left = np.maximum(1 - seasonal_share(e, seasons, model.cycle.slots), 1e-12)
@@ -108,8 +115,9 @@ def repairs(
         for n, repair in _surveyed(y, x, trend, used):
             if repair.cost >= found.get(some[n], Repair(_COSTLY)).cost:
                 found[int(some[n])] = repair
-    scale[list(found)] /= [each.cost for each in found.values()]
-    return found, scale
+    repaired = scale.copy()
+    repaired[list(found)] /= [each.cost for each in found.values()]
+    return found, CleanScales(scale, repaired)
 
 
 def _surveyed(
@@ -252,7 +260,8 @@ def chosen(
 
 def advised(
     model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
-) -> tuple[dict[int, str], Floats]:
+) -> tuple[dict[int, str], CleanScales]:
     """Return what `repairs` does, with each repair as a note."""
-    found, scale = repairs(model, rows, cohort, sample)
-    return {n: Words(rows, cohort, n).advice(r, model) for n, r in found.items()}, scale
+    found, scales = repairs(model, rows, cohort, sample)
+    notes = {n: Words(rows, cohort, n).advice(r, model) for n, r in found.items()}
+    return notes, scales

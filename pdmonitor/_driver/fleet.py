@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._core.engine import Engine, Fit, Paths
 from pdmonitor._core.inputs import SampleBlock, line_variance
-from pdmonitor._driver.choices import advised, chosen, samples
+from pdmonitor._driver.choices import CleanScales, advised, chosen, samples
 from pdmonitor._driver.cohort import Cohort, Running, merged, part_of
 from pdmonitor._driver.holes import Hole, holes, longest_steps
 from pdmonitor._driver.model import Model, PlannedEpisode
@@ -28,7 +28,7 @@ class Opened(NamedTuple):
     # By member: what was chosen, and a note on what blunts the calibration.
     choices: Mapping[int, str] = {}
     repairs: Mapping[int, str] = {}
-    clean_scale: Any = np.nan  # of the residuals, without what blunts them
+    clean_scales: CleanScales = CleanScales(np.array(np.nan), np.array(np.nan))
 
 
 class Advanced(NamedTuple):

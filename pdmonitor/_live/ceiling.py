@@ -27,7 +27,7 @@ def missed_gap(state: LiveState, series: int) -> str:
     counting, because the new line hides it.
     """
     record, ticks = state.records[series], state.rows.ticks[series]
-    for line in reversed(state.lines(series)):
+    for line in reversed(_lines(state, series)):
         is_dismissed = line.stop != NEVER and record.accepted >= ticks[line.stop]
         if line.alarm != NEVER or is_dismissed:
             break
@@ -42,12 +42,23 @@ def missed_gap(state: LiveState, series: int) -> str:
 
 def gap_to_accept(state: LiveState, series: int) -> float:
     """Return the size of a gap that now stands beyond the ceiling, or else zero."""
-    line = state.lines(series)[-1]
+    line = _lines(state, series)[-1]
     sizes = [abs(each.gap) for each in _excesses(state, series, line)]
     if not sizes:
         return 0.0
     # Just after a jump, the medians have not yet followed the last gap.
     return max(*sizes, abs(float(state.results["last_gap"][0, series])))
+
+
+def _lines(state: LiveState, series: int) -> list[Line]:
+    """Return a series' lines, the latest with the scale that the band would give it.
+
+    Other methods keep a lone outlier in the calibration, which would raise the ceiling.
+    """
+    lines, sight = state.lines(series), state.records[series].sight
+    if lines and sight:
+        lines[-1] = lines[-1]._replace(scale=min(lines[-1].scale, sight.scale))
+    return lines
 
 
 def _stop(state: LiveState, series: int, line: Line) -> int:

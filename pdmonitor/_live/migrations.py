@@ -23,7 +23,7 @@ from pdmonitor._core.engine import (
 )
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._core.states import one_each
-from pdmonitor._driver.choices import advised, sample_of
+from pdmonitor._driver.choices import advised, repairs, sample_of
 from pdmonitor._driver.cohort import Cohort, merged
 from pdmonitor._driver.fleet import Advanced, Opened
 from pdmonitor._driver.holes import holes, longest_steps
@@ -199,7 +199,7 @@ def add_surveys(state: LiveState) -> None:
         for planned, stop in episodes:
             with contextlib.suppress(SeriesError):  # today's checks may be stricter
                 cohort, sample = sample_of(model, rows, series, planned, horizon)
-                notes, scale = advised(model, rows, cohort, sample)
+                notes, scales = advised(model, rows, cohort, sample)
                 recorder.words(cohort, "repair", notes)
                 cohort.longest_step = longest_steps(model, rows, cohort, sample)
                 for step, count in (
@@ -212,7 +212,8 @@ def add_surveys(state: LiveState) -> None:
                     longest[series] = cohort.longest_step[0]
                 if planned in (episodes[0][0], episodes[-1][0]):
                     fits = [_stored_fit(state, cohort, sample)]
-                    sight.measure(state, [Opened(cohort, fits, clean_scale=scale)], ())
+                    opened = Opened(cohort, fits, clean_scales=scales)
+                    sight.measure(state, [opened], ())
         if (record := state.records[series]).alarms and record.alarms[-1].acknowledged:
             state.records[series] = record._replace(covered=covered_now(state, series))
     if model.trend == "ct":
@@ -234,6 +235,19 @@ def keep_accepted_gaps(state: LiveState) -> None:
         unraised = max(15 * scale, state.corridor(series).margin + scale)
         if record.sight.tolerated <= unraised * (1 + 1e-9):
             own = record.sight._replace(tolerated=0.0)
+            state.records[series] = record._replace(sight=own)
+
+
+def add_clean_scales(state: LiveState) -> None:
+    """Add each sight's standard deviation without outliers, which version 4 lacked."""
+    model, rows = state.fleet.model, state.rows
+    for series, record in enumerate(state.records):
+        if record.sight is None or not (lines := state.lines(series)):
+            continue
+        planned = PlannedEpisode(lines[-1].start - lines[-1].m, lines[-1].m)
+        with contextlib.suppress(SeriesError):  # today's checks may be stricter
+            _, scales = repairs(model, rows, *sample_of(model, rows, series, planned))
+            own = record.sight._replace(scale=scales.without_outliers.item())
             state.records[series] = record._replace(sight=own)
 
 

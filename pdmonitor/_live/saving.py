@@ -54,6 +54,7 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
             migrations.add_surveys(state)
         if version == 4:
             migrations.keep_accepted_gaps(state)
+            migrations.add_clean_scales(state)
         return state
 
     return storage.read(path, build)

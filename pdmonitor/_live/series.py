@@ -12,6 +12,7 @@ Any phase can become RETIRED, which is final.
 
 import enum
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -57,6 +58,7 @@ class Sight(NamedTuple):
     accepted: float  # the first size, or that which the operator last accepted
     tolerated: float  # the largest gap that the operator's last acceptance covers
     units: tuple[float, ...]  # the factor by which splits have since scaled each column
+    scale: float = math.inf  # the residuals' standard deviation without lone outliers
 
 
 class Covered(NamedTuple):

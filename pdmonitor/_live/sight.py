@@ -99,12 +99,14 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
     sizes = np.fmax(
         np.where(np.isfinite(sizes), sizes, fit.residual_scale), columns.margin
     )
-    clean = np.fmin(opened.clean_scale, fit.residual_scale)
+    clean = np.fmin(opened.clean_scales.repaired, fit.residual_scale)
     usual = np.clip(_SHARP * clean, columns.margin, sizes)
     units = (1.0,) * (p + 1)
+    scales = np.fmin(opened.clean_scales.without_outliers, fit.residual_scale)
+    by_member = np.c_[sizes, usual, scales, table.T].tolist()
     return [
-        Sight(tuple(figures), size, own_usual, own_usual, 0.0, units)
-        for size, own_usual, *figures in np.c_[sizes, usual, table.T].tolist()
+        Sight(tuple(figures), size, own_usual, own_usual, 0.0, units, scale)
+        for size, own_usual, scale, *figures in by_member
     ]
 
 

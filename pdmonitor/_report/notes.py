@@ -150,7 +150,8 @@ def over_rejects(view: View) -> Bools:
     least_rho, most_effective_rows = np.transpose(limits)
     by_method = (rho >= least_rho) & (m * (1 - rho) <= most_effective_rows)
     is_simulated = view.uses("boundary", PersistentGapBoundary)
-    found = np.where(is_simulated, rho > highest_persistence(m), by_method)
+    rows_in_use = m - np.nan_to_num(view.numbers("n_set_aside"))
+    found = np.where(is_simulated, rho > highest_persistence(rows_in_use), by_method)
     return np.asarray(found & ~view.is_reverse)
 
 

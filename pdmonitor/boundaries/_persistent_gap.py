@@ -15,9 +15,9 @@ from pdmonitor.boundaries._by_shape import Shape, maxima_by_drift
 from pdmonitor.boundaries._simulated import SimulatedBoundary
 
 _RANK_RATIO = 1.03  # so a p-value is rounded up by about 3% of itself at most
-# After a very long calibration, the slowest gap hardly moves within a short horizon. A
+# After a long calibration, the slowest gap hardly moves within a short horizon. A
 # faster one then comes nearer to an alarm, and is simulated too.
-_LONG_CALIBRATION = 1000
+_LONG_CALIBRATION = 500
 _FASTER_PERSISTENCE = 0.95
 
 
@@ -40,7 +40,8 @@ class PersistentGapBoundary(SimulatedBoundary):
     `BootstrapBoundary`, but a p-value is rounded up by as much as 3% of itself.
 
     One simulation serves all series with the same trend, number of regressors and
-    drift, and the same m and horizon to two significant digits.
+    drift, and the same m and horizon to two significant digits. Rows that are set aside
+    by ``exclude`` or ``calibration="auto"`` do not count towards m.
 
     Parameters
     ----------
@@ -64,17 +65,26 @@ class PersistentGapBoundary(SimulatedBoundary):
     def calibrate_block(self, sample: SampleBlock) -> State:
         horizon = sample.closed_horizon("The band")
         check_simulated_rows(horizon, horizon)
-        m = _two_digits(sample.m)
-        design = sample, m, _two_digits(horizon), self.n_simulated
+        lengths = np.array([_two_digits(rows) for rows in _rows_in_use(sample)])
+        ranks = self._ranks()
+        levels = np.empty((len(lengths), len(ranks)))
+        thresholds = np.empty((len(lengths), 1))
+        for m in np.unique(lengths).tolist():
+            maxima, which = self._maxima(sample, m, _two_digits(horizon))
+            members = lengths == m
+            levels[members] = maxima[:, -ranks][which[members]]
+            thresholds[members] = self._state(maxima)["threshold"][which[members]]
+        return {"levels": levels, "threshold": thresholds}
+
+    def _maxima(self, sample: SampleBlock, m: int, horizon: int) -> tuple[Floats, Ints]:
+        """Return the sorted maxima for each drift, and the drift of each series."""
+        design = sample, m, horizon, self.n_simulated
         slowest = _StableRelations(highest_persistence(m))
         maxima, which = maxima_by_drift(slowest, *design)
         if m > _LONG_CALIBRATION:
             faster = _StableRelations(_FASTER_PERSISTENCE)
             maxima = np.maximum(maxima, maxima_by_drift(faster, *design)[0])
-        return {
-            "levels": maxima[:, -self._ranks()][which],
-            "threshold": self._state(maxima)["threshold"][which],
-        }
+        return maxima, which
 
     def p_value(self, state: State, peak: Floats) -> Floats:
         total = self.n_simulated + 1
@@ -91,6 +101,14 @@ class PersistentGapBoundary(SimulatedBoundary):
         exponents = np.arange(math.log(total, _RANK_RATIO))
         spaced = np.floor(_RANK_RATIO**exponents).astype(np.int64)
         return np.unique(np.r_[spaced, self._exceeding(total), total])[::-1]
+
+
+def _rows_in_use(sample: SampleBlock) -> list[int]:
+    """Return how many of each series' calibration rows are not set aside."""
+    rows = np.full(len(sample.y), sample.m)
+    if sample._unfilled is not None:
+        rows -= sample._unfilled.aside.sum(axis=1)
+    return list(map(int, rows))
 
 
 def _two_digits(count: int) -> int:

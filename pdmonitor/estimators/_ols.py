@@ -58,6 +58,10 @@ class OLS(Estimator):
     def __post_init__(self) -> None:
         check_choice("residuals", self.residuals, ("recursive", "fixed", "expanding"))
 
+    @property
+    def _returns_gap(self) -> bool:
+        return self.residuals == "fixed"
+
     def calibrate_block(self, sample: SampleBlock) -> State:
         fit = ordinary_fit(sample)
         state = {**fit.line(fit.beta), "m": sample.m, "trend": sample.trend}

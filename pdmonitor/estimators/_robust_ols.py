@@ -40,6 +40,10 @@ class RobustOLS(Estimator):
 
     uses_horizon = False
 
+    @property
+    def _returns_gap(self) -> bool:
+        return True
+
     def calibrate_block(self, sample: SampleBlock) -> State:
         i = np.arange(1.0, sample.m + 1)
         y, x, set_aside = without_outliers(sample.y, sample.x, sample.trend, sample.m)

@@ -49,7 +49,8 @@ class GapMedians(SignStatistic):
     jump that ends near the line does not count.
 
     The result gains ``band``, the narrowest of the three widths times the boundary in
-    y's units, and ``reason``, which names the sign behind an alarm.
+    y's units, and ``reason``, which names the sign behind an alarm. Both need the
+    estimator "robust" or "fixed", whose residual is the gap from the line.
 
     Examples
     --------
@@ -162,7 +163,8 @@ class ZScore(SignStatistic):
         sizes = with_recent(state, "last_sizes", np.abs(block.residual))
         least = trailing_minima(sizes, self.rows)
         width = np.broadcast_to(state["scale"], least.shape)
-        return [Sign("least", int(self.rows), least, width, least / width)]
+        size = np.copysign(least, block.residual)
+        return [Sign("least", int(self.rows), size, width, least / width)]
 
 
 def _mean_square(values: Floats) -> Floats:

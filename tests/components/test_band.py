@@ -9,6 +9,8 @@ import pdmonitor as pm
 from tests.components import band_oracle
 from tests.helpers import daily
 
+pytestmark = pytest.mark.filterwarnings("ignore::pdmonitor.ShortCalibrationWarning")
+
 BAND = {"y": "y", "x": "x", "method": "band"}
 FIXED = BAND | {"boundary": pm.FixedBoundary(1)}
 
@@ -56,12 +58,26 @@ def test_the_detector_and_the_band_equal_their_literal_form(m, rho):
 
 
 @pytest.mark.parametrize(
-    ("m", "horizon", "threshold"),
-    [(500, 250, 0.99304053287), (80, 60, 1.10910358869), (1200, 20, 0.61071256397)],
+    ("m", "horizon", "released"),
+    [
+        (500, 250, 0.99304053287),
+        (80, 60, 1.10910358869),
+        (1200, 20, 0.61071256397),
+        (600, 600, 1.14744665510),
+    ],
 )
-def test_the_thresholds_keep_their_released_values(m, horizon, threshold):
-    ds = pm.monitor(pair(0, m + horizon, 0.5), **BAND, start=m)
-    assert ds["boundary"][-1].item() == pytest.approx(threshold, rel=1e-8)
+def test_the_thresholds_keep_their_released_values(m, horizon, released):
+    found = threshold(pair(0, m + 1, 0.5), m, horizon=horizon)
+    assert found == pytest.approx(released, rel=1e-8)
+
+
+def test_many_regressors_without_a_drift_are_simulated_without_one():
+    rng = np.random.default_rng(0)
+    index = pd.MultiIndex.from_product([range(100), range(41)], names=["id", "row"])
+    walks = rng.normal(size=(100, 41, 5)).cumsum(axis=1).reshape(-1, 5)
+    df = pd.DataFrame(walks, index, list("yabcd"))
+    ds = pm.backtest(df, "y", list("abcd"), 40, by="id", method="band", horizon=40)
+    assert (ds["critical_value"] == ds["critical_value"].min()).mean() > 0.55
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.9, 0.99])
@@ -84,6 +100,47 @@ def test_a_lasting_gap_beyond_the_ceiling_always_alarms(rho, rows, ceiling):
     df.loc[500:, "x"] += 1000
     ds = pm.monitor(with_gap(df, 500, z), **FIXED, start=500)
     assert ds["detector"][-1] > 1
+
+
+@pytest.mark.parametrize(("direction", "alarms"), [("above", False), ("below", True)])
+def test_a_median_on_the_ignored_side_raises_no_alarm(direction, alarms):
+    z = np.r_[np.full(60, -6.0), np.full(40, 1.5)]
+    df = with_gap(pair(4, 600, 0.5), 500, z)
+    ds = pm.monitor(df, **BAND, start=500, horizon=250, direction=direction)
+    assert ds["alarmed"] == (ds["p_value"][-1] <= 0.05) == alarms
+
+
+@pytest.mark.parametrize("estimator", ["recursive", "expanding", "im", "fm", "dols"])
+def test_there_is_no_band_if_the_residual_is_not_the_gap(estimator):
+    ds = pm.monitor(eventful(0, 80, 0.5), **FIXED, start=80, estimator=estimator)
+    assert ds["alarmed"]
+    assert {"band", "reason"}.isdisjoint(ds.data_vars)
+
+
+def test_a_margin_beyond_the_widths_is_the_band():
+    ds = pm.monitor(pair(4, 120, 0.5), **BAND, start=80, margin=50)
+    assert (ds["band"][80:] == 50).all()
+
+
+def threshold(df, m, **options):
+    return pm.monitor(df, **BAND | options, start=m)["critical_value"].item()
+
+
+def test_shapes_are_rounded_and_leave_out_the_rows_that_are_set_aside():
+    df = pair(0, 200, 0.5)
+    found = [threshold(df, 80, horizon=horizon) for horizon in (124, 125, 134)]
+    assert found[0] != found[1] == found[2]
+    excluding = threshold(df, 100, horizon=130, exclude=[(40, 59)])
+    assert excluding == found[1]
+
+
+def test_a_p_value_is_rounded_up_by_three_per_cent_at_most():
+    df, call = panel_of(400, 140, 0.9), BAND | {"start": 80, "by": "pair"}
+    p_values = pm.backtest(df, **call)["p_value"].min("time")
+    for alpha in (0.013, 0.07, 0.22):  # the threshold is exact at each alpha
+        is_past = pm.backtest(df, **call, alpha=alpha)["alarmed"] == 1
+        assert (p_values[is_past] <= 1.035 * alpha).all()
+        assert (p_values[~is_past] > alpha).all()
 
 
 def test_two_bad_rows_do_not_alarm():
@@ -144,26 +201,28 @@ def test_a_gap_beyond_the_highest_persistence_has_a_note(rho, least, most):
 
 
 @pytest.mark.parametrize(
-    ("rho", "z", "step", "reason"),
+    ("rho", "z", "boundary", "step", "reason"),
     [
         (
             0.99,
             np.r_[np.zeros(70), np.full(30, -5.0)],
+            1.5,
             72,
             "the median gap of the last 5 days jumped by -0.05 from that of the 5 days "
-            "before, and the jump passed its limit of 0.03",
+            "before, and the jump passed its limit of 0.045",
         ),
         (
             0.0,
-            np.r_[np.arange(40) / 20, np.full(60, 3.3)],
+            np.r_[np.arange(40) / 20, np.full(60, 3.2504)],
+            1.0,
             50,
-            "the median gap of the last 20 days, 0.033, passed its limit of 0.0325",
+            "the median gap of the last 20 days, 0.032504, passed its limit of 0.0325",
         ),
     ],
 )
-def test_the_reason_names_the_sign_in_the_units_of_y(rho, z, step, reason):
+def test_the_reason_names_the_sign_in_the_units_of_y(rho, z, boundary, step, reason):
     df = daily(with_gap(pair(7, 600, rho), 500, z))
-    call = FIXED | {"start": df.index[500]}
+    call = BAND | {"start": df.index[500], "boundary": pm.FixedBoundary(boundary)}
     scale = pm.monitor(df, **call)["residual_scale"].item()
     ds = pm.monitor(0.01 * df / scale, **call)  # one standard deviation is now 0.01
     assert ds["alarm_time"] == df.index[500 + step]
@@ -191,6 +250,11 @@ def test_the_z_score_method_is_four_deviations_for_five_rows():
     ds = pm.monitor(df, "y", "x", 100, method="z-score")
     assert ds["alarm_time"] == 129
     assert ds["nominal_alpha"].isnull()
+    limit = 4 * ds["residual_scale"].item()
+    assert (
+        ds["reason"]
+        == f"the gap was beyond its limit of {limit:.3g} for 5 rows in a row"
+    )
 
 
 @pytest.mark.parametrize("option", [{"alpha": 0.01}, {"correction": "bonferroni"}])
@@ -216,7 +280,7 @@ def test_bad_settings_are_refused(make):
 
 
 @pytest.mark.parametrize("method", ["band", "z-score"])
-@pytest.mark.parametrize(("m", "rho"), [(80, 0.5), (250, 0.9)])
+@pytest.mark.parametrize(("m", "rho"), [(80, 0.5), (250, 0.0), (500, 0.97)])
 def test_the_detectable_shift_is_found_in_most_samples(method, m, rho):
     df = panel_of(200, m + 100, rho)
     call = BAND | {"start": m, "by": "pair", "method": method}
@@ -228,3 +292,13 @@ def test_the_detectable_shift_is_found_in_most_samples(method, m, rho):
         return pm.backtest(df.assign(y=df["y"] + share * shift), **call)["alarmed"]
 
     assert found(0.7).mean() < 0.8 < found(1.2).mean()
+
+
+@pytest.mark.parametrize(
+    ("method", "rho", "released"),
+    [("band", 0.99, 4.70342579393), ("z-score", 0.0, 4.22668071548)],
+)
+def test_the_detectable_shift_keeps_its_released_values(method, rho, released):
+    ds = pm.monitor(pair(0, 750, rho), "y", "x", 500, method=method)
+    found = ds.cointmon.summary()["detectable_shift"].item()
+    assert found == pytest.approx(released, rel=1e-8)

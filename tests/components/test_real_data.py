@@ -77,7 +77,7 @@ def test_an_alarm_before_the_break_finds_nothing(example, monkeypatch):
 
     monkeypatch.setattr(example, "run_windows", run_windows)
     rates = example.log_rates()[example.HELD_OUT]
-    assert example.settings(rates, 4, 0, "band").iloc[0].tolist() == [0.75, 0.25]
+    assert example.settings(rates, 4, 0).iloc[0].tolist() == [0.75, 0.25]
     tables = example.shocks(rates, 4, 0).values()
     assert [each.loc[0.9, "shift"].item() for each in tables] == [0.75, 0.5, 30]
 

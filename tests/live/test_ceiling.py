@@ -64,6 +64,34 @@ def test_only_a_gap_that_could_alarm_counts(options, counts):
     assert bool(concern(watching(with_gaps(np.full(40, 10.0)), **options))) == counts
 
 
+def test_an_outlier_in_the_calibration_does_not_raise_the_ceiling():
+    df = with_gaps(np.full(3, 10.0))
+    df.iloc[200, 0] += 100
+    assert "ceiling" in concern(watching(df))
+
+
+def test_a_gap_that_has_alarmed_is_no_concern():
+    live = watching(with_gaps(np.full(40, 10.0)), boundary=pm.FixedBoundary(4))
+    live.acknowledge()
+    assert not concern(live)
+
+
+def test_accepting_a_gap_covers_a_jump_that_the_medians_have_not_yet_followed():
+    df = with_gaps(np.full(15, 6.0), np.full(10, 20.0))
+    live = watching(df[: M + 16])
+    live.accept()
+    live.update(df)
+    assert not concern(live)
+
+
+def test_an_acceptance_does_not_cover_a_later_line():
+    df = with_gaps(np.full(3, 10.0), np.resize([1.0, -1.0], 97), np.full(3, 15.0))
+    live = watching(df[: M + 3], horizon=100, renew=M)
+    live.accept()
+    live.update(df)
+    assert "ceiling" in concern(live)
+
+
 def test_the_concern_ends_when_the_gap_closes():
     assert not concern(watching(with_gaps(np.full(10, 10.0), np.zeros(11))))
 

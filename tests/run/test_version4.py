@@ -76,4 +76,4 @@ def test_a_stored_monitor_keeps_the_gap_that_was_accepted_and_no_other():
     for rows in (180, 200):
         live.update(version4.first_dates(version4.far_gaps(), rows))
         flagged = live.status()["note"].str.contains("ceiling")
-        assert set(flagged.index[flagged]) == {"seven", "thirty"}
+        assert set(flagged.index[flagged]) == {"seven", "thirty", "outlier"}
