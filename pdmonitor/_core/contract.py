@@ -252,9 +252,12 @@ def check_settings(component: object, slot: str) -> None:
         name = component.__name__
         raise InputError(f"{slot}= needs an instance: write {name}(), not {name}.")
     if not isinstance(component, base):
-        raise InputError(
+        message = (
             f"{slot}= must be a name or a pdmonitor.{base.__name__}, not {component!r}."
         )
+        if slot == "boundary" and isinstance(component, int | float):
+            message += f" For a constant threshold, write FixedBoundary({component})."
+        raise InputError(message)
     if not getattr(getattr(component, "__dataclass_params__", None), "frozen", False):
         raise InputError(
             f"{type(component).__name__} must be decorated with "

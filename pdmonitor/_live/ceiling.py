@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdmonitor._base.text import gap_text
-from pdmonitor._core.corridor import Corridor
+from pdmonitor._base.text import gap_text, rounded
+from pdmonitor._core.corridor import RECENT_ROWS, Corridor
 from pdmonitor._driver.reasons import window_words
 from pdmonitor._frames.calendar import NEVER
+from pdmonitor._live.following import BACK_AT_LINE
 from pdmonitor._live.state import Line, LiveState
 from pdmonitor._numeric import band
+from pdmonitor._numeric.windows import trailing_medians
 
 
 class _Excess(NamedTuple):
@@ -18,6 +20,7 @@ class _Excess(NamedTuple):
 
     rows: int
     gap: float
+    limit: float
 
 
 def missed_gap(state: LiveState, series: int) -> str:
@@ -31,10 +34,8 @@ def missed_gap(state: LiveState, series: int) -> str:
         is_dismissed = line.stop != NEVER and record.accepted >= ticks[line.stop]
         if line.alarm != NEVER or is_dismissed:
             break
-        tolerated = 0.0
-        if record.sight and record.accepted > ticks[line.start - 1]:
-            tolerated = record.sight.tolerated
-        for excess in _excesses(state, series, line):
+        first, tolerated = _after_acceptance(state, series, line)
+        for excess in _excesses(state, series, line, first):
             if abs(excess.gap) > tolerated:
                 return _sentence(state, series, line, excess)
     return ""
@@ -43,7 +44,7 @@ def missed_gap(state: LiveState, series: int) -> str:
 def gap_to_accept(state: LiveState, series: int) -> float:
     """Return the size of a gap that now stands beyond the ceiling, or else zero."""
     line = _lines(state, series)[-1]
-    sizes = [abs(each.gap) for each in _excesses(state, series, line)]
+    sizes = [abs(each.gap) for each in _excesses(state, series, line, line.start)]
     if not sizes:
         return 0.0
     # Just after a jump, the medians have not yet followed the last gap.
@@ -61,38 +62,63 @@ def _lines(state: LiveState, series: int) -> list[Line]:
     return lines
 
 
+def _after_acceptance(state: LiveState, series: int, line: Line) -> tuple[int, float]:
+    """Return the first row whose gap counts, and the size of gap that is tolerated.
+
+    An acceptance covers one departure. Once the gap has come back to the line or has
+    crossed it, the rows until then are left out and nothing more is tolerated.
+    """
+    record, ticks = state.records[series], state.rows.of(series)[0]
+    accepted = int(np.searchsorted(ticks, record.accepted, "right")) - 1
+    if not (record.sight and record.sight.tolerated and accepted >= line.start):
+        return line.start, 0.0
+    rows = slice(accepted + 1 - RECENT_ROWS, _stop(state, series, line))
+    gaps = state.results["gap"][0, series, rows]
+    if len(gaps) < RECENT_ROWS:  # the acceptance came after the last monitored row
+        return line.start, record.sight.tolerated
+    medians = trailing_medians(gaps, RECENT_ROWS)
+    is_back = medians * np.sign(medians[0]) < BACK_AT_LINE * line.scale
+    if not is_back.any():
+        return line.start, record.sight.tolerated
+    # A median follows a move only once that fills half of its window.
+    return accepted + int(is_back.argmax()) - RECENT_ROWS // 2, 0.0
+
+
 def _stop(state: LiveState, series: int, line: Line) -> int:
     """Return the row after the last that was monitored while a line was the latest."""
     monitored = state.results["m"][0, series] + state.results["n_monitored"][0, series]
     return min(line.stop, int(monitored))
 
 
-def _excesses(state: LiveState, series: int, line: Line) -> Iterator[_Excess]:
+def _excesses(
+    state: LiveState, series: int, line: Line, first: int
+) -> Iterator[_Excess]:
     """Yield the medians beyond their ceilings, in a line's last monitored row."""
     corridor = state.corridor(series)
-    gaps = state.results["gap"][0, series, line.start : _stop(state, series, line)]
+    gaps = state.results["gap"][0, series, first : _stop(state, series, line)]
     for rows, rule in zip(band.windows(line.m), band.WIDTH_RULES, strict=True):
         limit = max(rule.ceiling * line.scale, corridor.margin)
         recent = gaps[-rows:]
         if (np.abs(recent) > limit).any():  # most series have none, which saves time
-            # Rows from before this line was in force count as lying on it.
+            # Rows before the first count as lying on it.
             median = float(np.median(np.pad(recent, (rows - len(recent), 0))))
             if Corridor(limit, corridor.direction).counts(median):
-                yield _Excess(rows, median)
+                yield _Excess(rows, median, limit)
 
 
 def _sentence(state: LiveState, series: int, line: Line, excess: _Excess) -> str:
     stop = _stop(state, series, line)
     window = window_words(state.rows, series, stop, excess.rows)
     size = f"{abs(excess.gap) / line.scale:,.1f} standard deviations"
+    limit = rounded(excess.limit)
     if line.stop == NEVER:
         return (
             f"The median gap of the last {window} is {gap_text(excess.gap)} ({size}). "
-            "That is beyond the band's ceiling, without an alarm so far."
+            f"That is beyond its ceiling of {limit}, without an alarm so far."
         )
     date = state.rows.text(series, stop - 1)
     return (
         f"The median gap of the {window} to {date} was {gap_text(excess.gap)} "
-        f"({size}). That is beyond the band's ceiling, but the line was then renewed "
-        "without an alarm, and the new line may hide the break."
+        f"({size}). That is beyond its ceiling of {limit}, but the line was then "
+        "renewed without an alarm, and the new line may hide the break."
     )

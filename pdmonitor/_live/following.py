@@ -13,10 +13,10 @@ from pdmonitor._driver.events import Moved
 from pdmonitor._live.series import Covered, Record
 from pdmonitor._live.state import Line, LiveState
 
-# In standard deviations of the calibration residuals. A gap is back within _NEAR. A
-# move counts if it passes the detectable shift, which is held within _NOISE. One of
-# _FAR that does not double the gap needs attention.
-_NEAR, _NOISE, _FAR = 1.5, (5.0, 10.0), 20.0
+# These three are in standard deviations of the calibration residuals.
+BACK_AT_LINE = 1.5  # a gap within this has returned
+_NOISE = 5.0, 10.0  # a move counts beyond the detectable shift, held within these
+_FAR = 20.0  # a move of this size needs attention, even if it does not double the gap
 _ROWS_BACK = 10
 _CAVEAT = "This describes the gap, and is not a test."
 _CHANGES = {
@@ -43,7 +43,7 @@ def _is_back(gaps: Floats, near: float) -> bool:
 
 
 def _near(state: LiveState, series: int, line: Line) -> float:
-    return max(_NEAR * line.scale, state.corridor(series).margin / 2)
+    return max(BACK_AT_LINE * line.scale, state.corridor(series).margin / 2)
 
 
 def covered_now(state: LiveState, series: int) -> Covered | None:

@@ -319,7 +319,8 @@ class _Column:
             ax.fill_between(self.time, low[0], high[0], **_BAND)
             return {_BAND_LABEL: Patch(**_BAND)}
         for run in range(self.view.n_runs):
-            edges = np.c_[low[run], high[run]]
+            counted_sides = np.r_[counts_below[run], counts_above[run]]
+            edges = np.c_[low[run], high[run]][:, counted_sides]
             ax.plot(self.time, edges, color=self.line(run)["color"], **_BAND_EDGE)
         return {_BAND_LABEL: Line2D([], [], color=style.INK, **_BAND_EDGE)}
 

@@ -15,7 +15,7 @@ from pdmonitor._core.engine import Engine
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._core.wiring import Pipeline, Wiring
 from pdmonitor._numeric import streams
-from pdmonitor.boundaries import RandomWalkBoundary, WeightedBoundary
+from pdmonitor.boundaries import FixedBoundary, RandomWalkBoundary, WeightedBoundary
 from pdmonitor.boundaries._simulated import SimulatedBoundary
 from pdmonitor.estimators import OLS
 from pdmonitor.randomisers import GaussHermiteRandomiser, NoRandomiser
@@ -42,6 +42,12 @@ def mismatch(pipeline: Pipeline, method: str, trend: str, n_regressors: int) -> 
     statistic, boundary = pipeline.statistic, pipeline.boundary
     names = [type(each).__name__ for each in (statistic, pipeline.randomiser, boundary)]
     opening = f"{names[0]}, {names[1]} and {names[2]} do not fit together"
+    is_randomised = isinstance(pipeline.randomiser, GaussHermiteRandomiser)
+    if is_randomised and isinstance(boundary, FixedBoundary):
+        return (
+            f"{opening}: even in stable data that detector wanders past any fixed "
+            "boundary. For a rule on the z-score, add method='z-score'."
+        )
     is_fixed = isinstance(boundary, WeightedBoundary) and not isinstance(
         boundary.critical, str
     )

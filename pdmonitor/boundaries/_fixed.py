@@ -15,7 +15,8 @@ class FixedBoundary(Boundary):
     """A constant threshold of your choice, which promises no false-alarm rate.
 
     Choose it with ``boundary="fixed"``. It is the boundary of ``method="z-score"``,
-    where it counts standard deviations of the calibration's gap.
+    where it counts standard deviations of the calibration's gap. Under
+    ``method="band"`` it multiplies the widths, so 1 leaves them as they are.
 
     It has no ``alpha`` and gives no p-values, so it allows no ``correction`` and no
     verdict on a panel. `pdmonitor.power` estimates its false-alarm rate on your data.

@@ -108,6 +108,19 @@ def test_an_accepted_gap_counts_again_once_it_has_doubled(tmp_path):
     assert "21 above" in concern(live)
 
 
+@pytest.mark.parametrize(
+    ("between", "later"), [(np.zeros(0), -12.0), (np.zeros(3), 12.0)]
+)
+def test_an_acceptance_lapses_once_the_gap_has_returned_or_crossed(between, later):
+    df = with_gaps(np.full(40, 10.0), between, np.full(3, later))
+    live = watching(df[: M + 40])
+    live.accept()
+    live.update(df[:-1])
+    assert not concern(live)
+    live.update(df)
+    assert "the last 5 days is 12 " in concern(live)
+
+
 def test_a_gap_that_a_renewal_hides_counts_until_it_is_accepted():
     df = with_gaps(np.zeros(60), np.full(140, 6.0))
     live = watching(df, horizon=100, renew=M)
@@ -123,7 +136,7 @@ def test_a_strict_nightly_job_exits_with_four(cli):
     assert cli(f"{line} --y y --x x")[0] == 0
     df.to_csv("p.csv")
     code, out, err = cli(line)
-    assert (code, "beyond the band's ceiling" in " ".join((out + err).split())) == (
+    assert (code, "beyond its ceiling of 4," in " ".join((out + err).split())) == (
         4,
         True,
     )

@@ -84,6 +84,22 @@ def test_the_plot_draws_the_band_around_the_line(method):
     assert heights.min() == pytest.approx((fitted - ds["band"]).min())
 
 
+def test_a_sweep_draws_no_edge_of_the_band_on_a_side_that_is_ignored():
+    call = {"method": ["band", "z-score"], "direction": "above"}
+    ds = pm.monitor(daily(prices()), "y", "x", DAYS[100], **call)
+    lines = ds.cointmon.plot().axes[0].lines
+    edges = [each.get_ydata()[-1] for each in lines if each.get_linestyle() == "--"]
+    assert edges == ds["band"].isel(time=-1).to_numpy().tolist()
+
+
+def test_a_fixed_boundary_under_the_default_method_is_a_mismatch():
+    rule = {"statistic": pm.ZScore(), "boundary": pm.FixedBoundary()}
+    with pytest.warns(pm.MismatchedComponentsWarning, match="method='z-score'"):
+        pm.monitor(prices(), "y", "x", 100, **rule)
+    with pytest.raises(pm.InputError, match=r"FixedBoundary\(3\)"):
+        pm.monitor(prices(), "y", "x", 100, method="z-score", boundary=3)
+
+
 @either_method
 def test_power_and_diagnose_take_the_method(method):
     df = daily(prices(shift=9))
