@@ -230,7 +230,7 @@ def test_the_margin_on_real_funds(funds):
     assert table.loc[("wagner-wied", 0.0025), "quiet (70)"] <= 0.06 * 70
     large = table["large move (14)"].unstack().loc[["calibrated", "wagner-wied"]]
     assert large[0].tolist() == large[0.0025].tolist() == [7, 14]
-    days = funds.delays(closes, 0.01)
+    days = funds.delays(closes, 0.01)["calibrated"]
     assert days[0].tolist() == [37, 3, 3, 62]
     assert (days[0.01] <= days[0] + 2).all()
 

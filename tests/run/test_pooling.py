@@ -272,9 +272,10 @@ def test_what_cannot_be_pooled_is_refused(panel, change, options, message):
 def test_the_states_line_up_with_their_busts(study, capsys):
     states = pd.read_csv(shared_path("data/us_states.csv"))
     study.rank_against_bust(states.rename(columns={"state": "series"}), "States")
-    own, pooled = (float(n.split()[-1]) for n in capsys.readouterr().out.splitlines())
+    lines = capsys.readouterr().out.splitlines()
+    own, pooled, _, pooled_band = (float(line.split()[-1]) for line in lines)
     assert own == 0.17
-    assert pooled >= 0.6
+    assert min(pooled, pooled_band) >= 0.6
 
 
 @pytest.fixture(scope="module")
