@@ -1,7 +1,6 @@
 """Which season a row is in, by its own local date or clock time."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -44,12 +43,6 @@ class Seasons:
         if spacing is None or spacing.sessions:
             return cls("rows", period, period)
         return cls("steps", period, period, spacing=spacing)
-
-    @classmethod
-    def restored(cls, fields: dict[str, Any]) -> "Seasons":
-        """Reverse `dataclasses.asdict`."""
-        spacing: Any = fields["spacing"] and Spacing(**fields["spacing"])
-        return cls(**fields | {"spacing": spacing})
 
     def of(self, calendar: Calendar, ticks: Ints, rows: Ints) -> Ints:
         """Return the slots of some rows, given their ticks and their positions."""

@@ -32,7 +32,7 @@ from pdmonitor._driver.recorder import Recorder
 from pdmonitor._driver.results import EPISODE_ESTIMATES, PATHS, RAN
 from pdmonitor._driver.screening import with_seasons
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._live import sight
+from pdmonitor._live import forms, sight
 from pdmonitor._live.following import covered_now
 from pdmonitor._live.history import History
 from pdmonitor._live.series import Announced, Phase, Record
@@ -145,8 +145,8 @@ def records_of_version2(content: dict[str, Any]) -> list[Record]:
     for n, status in enumerate(content["results"]["status"][0]):
         record = Record.new(len(content["variables"]))
         if n in content["spare"]:
-            record = record._replace(pending=History(*content["spare"][n]))
-        alarms = tuple(Announced(*each) for each in content["alarms"].get(n, []))
+            record = record._replace(pending=forms.HISTORY.read(content["spare"][n]))
+        alarms = tuple(map(forms.ANNOUNCED.read, content["alarms"].get(n, [])))
         record = record._replace(alarms=alarms)
         if status in RAN:
             record = record.resume()

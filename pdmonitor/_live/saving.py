@@ -11,19 +11,17 @@ from pdmonitor._base.remedies import Message, parts_of, remedy
 from pdmonitor._core.contract import SLOTS
 from pdmonitor._core.engine import Engine
 from pdmonitor._core.wiring import Pipeline, Wiring
-from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.fleet import Fleet
-from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import DIMENSIONS, Results
-from pdmonitor._driver.slopes import GivenSlopes
-from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
+from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.seasons import Seasons
 from pdmonitor._frames.sources import Layout
 from pdmonitor._frames.spacing import Spacing
-from pdmonitor._live import migrations, storage
+from pdmonitor._frames.stored import CALENDAR, LAYOUT, SEASONS, SPACING
+from pdmonitor._live import forms, migrations, storage
 from pdmonitor._live.history import History
-from pdmonitor._live.series import Announced, Covered, Phase, Record, Sight
+from pdmonitor._live.series import Phase, Record
 from pdmonitor._live.state import LiveState
 from pdmonitor._run.configuration import describe, read_settings, written
 from pdmonitor._run.plan import Job, Plan, model_of
@@ -75,22 +73,28 @@ def _setup(state: LiveState) -> dict[str, Any]:
     (pipeline,), spacing = job.model.wiring.pipelines, job.model.spacing
     return {
         "call": written(plan.settings),
-        "layout": {k: _plain(v) for k, v in vars(plan.layout).items()},
+        "layout": _stored_layout(plan.layout),
         "variables": list(map(_plain, plan.variables)),
         "index_name": _plain(state.index_name),
-        "calendar": dataclasses.asdict(plan.calendar),
-        "spacing": spacing and dataclasses.asdict(spacing),
+        "calendar": CALENDAR.write(plan.calendar),
+        "spacing": SPACING.write(spacing),
         "dimension": plan.dimension,
-        "seasons": job.model.seasons and dataclasses.asdict(job.model.seasons),
-        "slopes": job.model.given and dataclasses.asdict(job.model.given),
+        "seasons": SEASONS.write(job.model.seasons),
+        "slopes": forms.GIVEN_SLOPES.write(job.model.given),
         "begin": job.span[0],
-        "cycle": job.model.cycle and dataclasses.asdict(job.model.cycle),
+        "cycle": SEASONS.write(job.model.cycle),
         "components": {s: storage.store_component(getattr(pipeline, s)) for s in SLOTS},
     }
 
 
+def _stored_layout(layout: Layout) -> dict[str, Hashable]:
+    """Return a layout's stored form, with labels that the file can hold."""
+    stored = LAYOUT.write(layout) or {}
+    return {key: _plain(label) for key, label in stored.items()}
+
+
 def _plan(content: dict[str, Any], offered: Sequence[Any]) -> Plan:
-    layout, variables = Layout(**content["layout"]), content["variables"]
+    layout, variables = LAYOUT.read(content["layout"]), content["variables"]
     settings = read_settings(content.get("call"), content.get("settings", {}), layout)
     chosen = {
         s: storage.restore_component(content["components"][s], offered) for s in SLOTS
@@ -98,12 +102,14 @@ def _plan(content: dict[str, Any], offered: Sequence[Any]) -> Plan:
     corridor = corridor_of(settings.margin, settings.direction)
     pipeline = Pipeline(**chosen, seed=cast(int, settings.seed), corridor=corridor)
     wiring = Wiring([pipeline], settings.draws)
-    spacing = content["spacing"] and Spacing(**content["spacing"])
+    spacing = content["spacing"] and SPACING.read(content["spacing"])
     if spacing and spacing.scale == "days" and spacing.widest % 7 == 0:  # version 1
         spacing = Spacing("weeks", spacing.widest // 7)
-    slopes = GivenSlopes(**content["slopes"]) if content.get("slopes") else None
+    slopes = (
+        forms.GIVEN_SLOPES.read(content["slopes"]) if content.get("slopes") else None
+    )
     seasons, cycle = (_seasons(content.get(k), spacing) for k in ("seasons", "cycle"))
-    calendar = Calendar(**content["calendar"])
+    calendar = CALENDAR.read(content["calendar"])
     model = model_of(settings, calendar, seasons, spacing, wiring, slopes)
     model = dataclasses.replace(model, cycle=cycle)
     span = content.get("begin", EARLIEST), NEVER
@@ -116,7 +122,7 @@ def _seasons(stored: Any, spacing: Spacing | None) -> Seasons | None:
         return None
     if isinstance(stored, int):  # version 2 stored only the number of seasons
         return Seasons.in_turn(stored, spacing)
-    return Seasons.restored(stored)
+    return SEASONS.read(stored)
 
 
 def _progress(state: LiveState) -> dict[str, Any]:
@@ -139,10 +145,10 @@ def _progress(state: LiveState) -> dict[str, Any]:
                 "phase": str(each.phase),
                 "problem": each.problem
                 and (each.problem[0], _stored_text(each.problem[1])),
-                "sight": each.sight and tuple(each.sight),
-                "covered": each.covered and tuple(each.covered),
+                "sight": forms.SIGHT.write(each.sight),
+                "covered": forms.COVERED.write(each.covered),
                 "accepted": each.accepted,
-                "alarms": list(map(tuple, each.alarms)),
+                "alarms": list(map(forms.ANNOUNCED.write, each.alarms)),
                 "pending": _stored_rows(each.pending),
                 "forgotten": _stored_rows(each.forgotten),
             }
@@ -158,13 +164,16 @@ def _progress(state: LiveState) -> dict[str, Any]:
         },
         "running": [
             {
-                "cohort": dataclasses.asdict(cohort),
+                "cohort": forms.COHORT.write(cohort),
                 "k": engine.k,
                 "states": engine.states,
             }
             for cohort, engine in state.fleet.running
         ],
-        "waiting": {n: tuple(each) for n, each in state.fleet.waiting.items()},
+        "waiting": {
+            series: forms.PLANNED_EPISODE.write(planned)
+            for series, planned in state.fleet.waiting.items()
+        },
         "metadata": state.metadata,
     }
 
@@ -185,53 +194,78 @@ def _text(stored: Any) -> str:
 
 def _stored_rows(rows: History) -> tuple[Any, ...] | None:
     texts = {cell: _plain(text) for cell, text in rows.texts.items()}
-    return (rows.ticks, rows.values, texts) if rows.ticks.size else None
+    return forms.HISTORY.write(rows._replace(texts=texts)) if rows.ticks.size else None
 
 
 def _records(content: dict[str, Any]) -> list[Record]:
-    empty = History.empty(len(content["variables"]))
-    return [
-        Record(
-            History(*each["pending"] or empty),
-            History(*each["forgotten"] or empty),
-            Phase(each["phase"]),
-            each["problem"] and (each["problem"][0], _text(each["problem"][1])),
-            tuple(Announced(*alarm) for alarm in each["alarms"]),
-            Sight(*each["sight"]) if each.get("sight") else None,
-            Covered(*each["covered"]) if each.get("covered") else None,
-            each.get("accepted", NEVER),
-        )
-        for each in content["records"]
-    ]
+    n_variables = len(content["variables"])
+    return [_record(stored, n_variables) for stored in content["records"]]
+
+
+def _record(stored: dict[str, Any], n_variables: int) -> Record:
+    """Rebuild one series' record. Version 3 lacks the last three keys."""
+
+    def rows(key: str) -> History:
+        if stored[key] is None:
+            return History.empty(n_variables)
+        return forms.HISTORY.read(stored[key])
+
+    problem = stored["problem"]
+    if problem is not None:
+        status, why = problem
+        problem = status, _text(why)
+    sight = stored.get("sight")
+    covered = stored.get("covered")
+    return Record(
+        pending=rows("pending"),
+        forgotten=rows("forgotten"),
+        phase=Phase(stored["phase"]),
+        problem=problem,
+        alarms=tuple(map(forms.ANNOUNCED.read, stored["alarms"])),
+        sight=forms.SIGHT.read(sight) if sight else None,
+        covered=forms.COVERED.read(covered) if covered else None,
+        accepted=stored.get("accepted", NEVER),
+    )
 
 
 def _restore(content: dict[str, Any], plan: Plan, records: list[Record]) -> LiveState:
-    fields = "labels", "names", "values", "ticks", "count", "starts"
-    rows = Rows(plan.calendar, *(content[name] for name in fields))
+    rows = Rows(
+        calendar=plan.calendar,
+        labels=content["labels"],
+        names=content["names"],
+        values=content["values"],
+        ticks=content["ticks"],
+        count=content["count"],
+        starts=content["starts"],
+    )
     if rows.values.shape[1:] != rows.ticks.shape or len(rows.labels) != len(rows.ticks):
         raise ValueError("the history is incomplete")
     fleet = Fleet(plan.jobs[0].model)
     for each in content["running"]:
-        cohort = Cohort(**{"trend": fleet.model.trend} | each["cohort"])
+        cohort = forms.COHORT.read({"trend": fleet.model.trend} | each["cohort"])
         wiring = fleet.model.wiring
         keys = Engine.keys_for(wiring, cohort.keys(rows.labels))
         fleet.running.append((cohort, Engine(wiring, each["states"], keys, each["k"])))
-    fleet.waiting = {n: PlannedEpisode(*each) for n, each in content["waiting"].items()}
+    fleet.waiting = {
+        series: forms.PLANNED_EPISODE.read(planned)
+        for series, planned in content["waiting"].items()
+    }
     arrays = content["results"]
     sizes = dict(
         zip(("point", "series", "time"), arrays["residual"].shape, strict=True)
     )
     sizes["regressor"] = len(plan.variables) - 1
     sizes["episode"] = arrays["episode_m"].shape[2] if "episode_m" in arrays else 1
+    failures = {series: _text(why) for series, why in content["failures"].items()}
     return LiveState(
-        plan,
-        content["index_name"],
-        rows,
-        fleet,
-        Results(sizes, arrays, {n: _text(t) for n, t in content["failures"].items()}),
-        records,
-        content.get("all_pairs", False),
-        content.get("controls", []),
-        content["metadata"],
-        dict(np.asarray(content.get("seams", [])).tolist()),
+        plan=plan,
+        index_name=content["index_name"],
+        rows=rows,
+        fleet=fleet,
+        results=Results(sizes, arrays, failures),
+        records=records,
+        all_pairs=content.get("all_pairs", False),
+        controls=content.get("controls", []),
+        metadata=content["metadata"],
+        seams=dict(np.asarray(content.get("seams", [])).tolist()),
     )

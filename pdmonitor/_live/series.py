@@ -23,6 +23,7 @@ from pdmonitor._base.remedies import Message
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.history import History
+from pdmonitor._report.sensitivity import Figures
 
 # A revision that moves an alarm by more rows than this may have found another break.
 SAME_EVENT_ROWS = 5
@@ -52,7 +53,7 @@ class Announced(NamedTuple):
 class Sight(NamedTuple):
     """What a series' latest calibration lets it find, beside what is usual for it."""
 
-    figures: tuple[float, ...]  # as in `Figures`
+    figures: Figures  # from which the detectable shift follows
     size: float  # the detectable shift or, if that is unknown, the residuals' scale
     usual: float  # the latest size that needed no attention, and at most the next
     accepted: float  # the first size, or that which the operator last accepted

@@ -105,7 +105,7 @@ def _sights(state: LiveState, opened: Opened) -> list[Sight]:
     scales = np.fmin(opened.clean_scales.without_outliers, fit.residual_scale)
     by_member = np.c_[sizes, usual, scales, table.T].tolist()
     return [
-        Sight(tuple(figures), size, own_usual, own_usual, 0.0, units, scale)
+        Sight(Figures(*figures), size, own_usual, own_usual, 0.0, units, scale)
         for size, own_usual, scale, *figures in by_member
     ]
 

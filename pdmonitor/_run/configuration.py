@@ -17,6 +17,7 @@ import pandas as pd
 from pdmonitor._core.contract import SLOTS
 from pdmonitor._frames.seasons import Seasons
 from pdmonitor._frames.sources import Layout
+from pdmonitor._frames.stored import LAYOUT, SEASONS
 from pdmonitor._run import literals, presets
 from pdmonitor._run.plan import SWEEPABLE, Plan
 from pdmonitor._run.settings import Settings, given
@@ -93,7 +94,7 @@ def configuration(plan: Plan, dimension: str | None, n_series: int) -> str:
         job.model.given and job.model.given.origins for job in plan.jobs
     )
     described = describe(settings) | {
-        "layout": describe(vars(plan.layout)),
+        "layout": describe(LAYOUT.write(plan.layout)),
         "panel_dimension": dimension,
         "sweeps": {
             sweep.argument: {"dimension": sweep.dimension, "labels": sweep.labels}
@@ -107,7 +108,7 @@ def configuration(plan: Plan, dimension: str | None, n_series: int) -> str:
         # Where series affect each other, a selection must be told from the whole.
         "n_series": n_series if is_joint else None,
         "seasons": [
-            {"points": job.points, "rule": dataclasses.asdict(job.model.seasons)}
+            {"points": job.points, "rule": SEASONS.write(job.model.seasons)}
             for job in plan.jobs
             if job.model.seasons
         ],
@@ -120,7 +121,7 @@ class Configuration:
 
     def __init__(self, text: str) -> None:
         stored = json.loads(text)
-        self.layout = Layout(**{k: _label(v) for k, v in stored["layout"].items()})
+        self.layout = LAYOUT.read({k: _label(v) for k, v in stored["layout"].items()})
         self.settings = read_settings(stored.get("call"), stored, self.layout)
         self.is_earlier = "call" not in stored
         self.dimension: str | None = stored["panel_dimension"]
@@ -133,9 +134,7 @@ class Configuration:
             self.sweeps[name] = Sweep(name, stored["sweeps"][name]["labels"], values)
         self.seasons: dict[int, Seasons] = {}  # by sweep point
         for each in stored.get("seasons", ()):
-            self.seasons |= dict.fromkeys(
-                each["points"], Seasons.restored(each["rule"])
-            )
+            self.seasons |= dict.fromkeys(each["points"], SEASONS.read(each["rule"]))
 
     def components(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Return a sweep point's components by slot, with None for a user's own."""

@@ -1,0 +1,62 @@
+"""What a saved monitor holds does not depend on the names in the code."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+from pdmonitor._base.stored_forms import ByKey, ByPosition
+from pdmonitor._frames import stored
+from pdmonitor._live import forms, storage
+from tests import version4
+
+FORMS = {
+    name: form
+    for module in (stored, forms)
+    for name, form in vars(module).items()
+    if isinstance(form, ByKey | ByPosition)
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_a_form_stores_every_attribute_of_its_class(name):
+    form = FORMS[name]
+    attributes = form.attributes
+    if isinstance(form, ByKey):
+        attributes = attributes.values()
+    assert sorted(attributes) == sorted(inspect.signature(form.kind).parameters)
+
+
+def assert_alike(found, expected, place):
+    """Require the same keys, positions and values."""
+    assert type(found) is type(expected), place
+    if isinstance(expected, dict):
+        assert found.keys() == expected.keys(), place
+        for key in expected:
+            assert_alike(found[key], expected[key], f"{place}/{key}")
+    elif isinstance(expected, list | tuple):
+        assert len(found) == len(expected), place
+        for position, pair in enumerate(zip(found, expected, strict=True)):
+            assert_alike(*pair, f"{place}/{position}")
+    elif np.asarray(expected).dtype.kind == "f":
+        np.testing.assert_allclose(found, expected, 1e-8, 1e-10, err_msg=place)
+    else:
+        np.testing.assert_array_equal(found, expected, err_msg=place)
+
+
+def content_of(path):
+    """Return a file's content, without what differs between versions 4 and 5."""
+    content = storage.read(path, lambda _, content: content)
+    for record in content["records"]:
+        record["sight"] = record["sight"][:4] + record["sight"][5:6]
+        record["problem"] = record["problem"] and record["problem"][0]
+    content["controls"] = [control[1:3] for control in content["controls"]]
+    return content
+
+
+@pytest.mark.filterwarnings("ignore::pdmonitor.SkippedSeriesWarning")
+@pytest.mark.parametrize("name", version4.STATES)
+def test_a_new_file_has_the_keys_and_positions_of_a_released_one(name, tmp_path):
+    version4.saved_monitor(name).save(tmp_path / "new.npz")
+    found = content_of(tmp_path / "new.npz")
+    assert_alike(found, content_of(version4.FOLDER / f"{name}.npz"), "content")
