@@ -48,9 +48,9 @@ from pdmonitor._driver.events import (
 )
 from pdmonitor._live.calibration import calibrate
 from pdmonitor._live.monitor import Monitor
+from pdmonitor._reader.reader import read_table
 from pdmonitor._run.calls import backtest, monitor, replay
 from pdmonitor._run.settings import Settings
-from pdmonitor._tables.reader import read_table
 from pdmonitor._version import __version__
 from pdmonitor.boundaries import (
     BootstrapBoundary,

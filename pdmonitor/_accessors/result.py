@@ -10,10 +10,10 @@ from pdmonitor._base.files import PathLike, check_writable
 from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
 from pdmonitor._diagnostics.monitored import Monitored
 from pdmonitor._frames.foreign import Frame, as_pandas
-from pdmonitor._page import workbook, writing
-from pdmonitor._page.front import front, hindsight
-from pdmonitor._report import episodes, power, score, study, summary, text, verdict
-from pdmonitor._report.view import View
+from pdmonitor._report import page, score, study, summary, text, workbook
+from pdmonitor._report.front import front, hindsight
+from pdmonitor._results import episodes, power, verdict
+from pdmonitor._results.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,7 +140,7 @@ class ResultAccessor:
 
     def _repr_html_(self) -> str | None:
         try:
-            return writing.for_notebook(View(self._monitored("display")))
+            return page.for_notebook(View(self._monitored("display")))
         except InputError:  # a notebook then shows the text
             return None
 
@@ -262,7 +262,7 @@ class ResultAccessor:
         frame = None if df is None else as_pandas(df)
         found = hindsight(view, frame)
         top = front(view, found, status, title, comment)
-        writing.to_html(view, path, top, frame, found, max_series)
+        page.to_html(view, path, top, frame, found, max_series)
 
     def to_excel(
         self,
@@ -589,9 +589,9 @@ class ResultAccessor:
         >>> figure = ds.cointmon.plot(fit=True)
         >>> plt.close(figure)
         """
-        from pdmonitor._report.plot_panel import plot_panel
-        from pdmonitor._report.plot_paths import plot_paths
-        from pdmonitor._report.plot_power import plot_power
+        from pdmonitor._plots.panel import plot_panel
+        from pdmonitor._plots.paths import plot_paths
+        from pdmonitor._plots.power import plot_power
 
         if power.is_power(self._ds):
             return plot_power(self._ds, ax)
@@ -626,7 +626,7 @@ class ResultAccessor:
         >>> ax = ds.cointmon.plot_map()
         >>> plt.close(ax.figure)
         """
-        from pdmonitor._report.plot_panel import plot_map
+        from pdmonitor._plots.panel import plot_map
 
         return plot_map(self._monitored("plot_map"), ax, since)
 
@@ -655,6 +655,6 @@ class ResultAccessor:
         >>> ax = ds.cointmon.plot_share()
         >>> plt.close(ax.figure)
         """
-        from pdmonitor._report.plot_panel import plot_share
+        from pdmonitor._plots.panel import plot_share
 
         return plot_share(self._monitored("plot_share"), ax, since)

@@ -14,7 +14,7 @@ from pdmonitor._base.errors import InputError, check_count, check_number
 from pdmonitor._base.files import check_writable
 from pdmonitor._base.remedies import Message
 from pdmonitor._cli import output, showing, watching
-from pdmonitor._cli.inputs import Data, given_settings, read_data, require_columns
+from pdmonitor._cli.data.inputs import Data, given_settings, read_data, require_columns
 from pdmonitor._cli.parser import NO_ALARM
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.remedies import Remedy, parts_of
 from pdmonitor._cli import commands, messages, output
-from pdmonitor._cli.files import show_command
-from pdmonitor._cli.inputs import TableError
+from pdmonitor._cli.data.files import show_command
+from pdmonitor._cli.data.inputs import TableError
 from pdmonitor._cli.parser import ERROR, UsageError, build_parser
 
 

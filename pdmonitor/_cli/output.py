@@ -17,7 +17,7 @@ from pdmonitor._base.errors import InputError, OtherFrameError
 from pdmonitor._base.files import check_writable, replacing
 from pdmonitor._base.text import label_text, printable
 from pdmonitor._base.workbook import write_workbook
-from pdmonitor._cli.files import parse_input
+from pdmonitor._cli.data.files import parse_input
 from pdmonitor._cli.messages import in_command
 from pdmonitor._cli.parser import OUT, PICTURES
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pdmonitor._base.display import table_lines
 from pdmonitor._base.errors import InputError, listing
 from pdmonitor._base.text import counted, label_text, printable
-from pdmonitor._cli.files import Input, read_inputs
+from pdmonitor._cli.data.files import Input, read_inputs
 from pdmonitor._cli.output import deliver
 
 _WIDTH, _END_ROWS = 100, 3

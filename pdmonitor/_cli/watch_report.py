@@ -13,8 +13,8 @@ from pdmonitor._base.errors import listing
 from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import counted, gap_text, in_series, label_text
 from pdmonitor._cli import output
-from pdmonitor._cli.inputs import Data
-from pdmonitor._cli.joining import is_before
+from pdmonitor._cli.data.inputs import Data
+from pdmonitor._cli.data.joining import is_before
 from pdmonitor._cli.messages import in_command
 
 _RUNNING = ("watching", "alarmed", "finished")

@@ -17,7 +17,7 @@ from pdmonitor._base.progress import showing_progress
 from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import label_text, match_names, printable, same_name
 from pdmonitor._cli import messages, output, watch_report
-from pdmonitor._cli.inputs import (
+from pdmonitor._cli.data.inputs import (
     Data,
     Seen,
     columns_in,
@@ -25,7 +25,7 @@ from pdmonitor._cli.inputs import (
     read_data,
     require_columns,
 )
-from pdmonitor._cli.joining import is_before
+from pdmonitor._cli.data.joining import is_before
 from pdmonitor._cli.parser import ALARM, NO_ALARM, NOT_WATCHING
 
 _CONTROLS = ("acknowledge", "accept", "retire", "forget")

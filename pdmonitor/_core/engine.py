@@ -15,14 +15,10 @@ from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.types import Bools, Floats, Ints, Keys, State
 from pdmonitor._core import states as state_tools
 from pdmonitor._core.contract import Boundary, Component
-from pdmonitor._core.corridor import (
-    RECENT_ROWS,
-    calibration_gaps,
-    monitored_gaps,
-)
 from pdmonitor._core.draws import shares_alarmed
 from pdmonitor._core.inputs import Block, SampleBlock, ordinary_fit
 from pdmonitor._core.signs import Sign, SignStatistic, band_of, on_side, strongest
+from pdmonitor._core.tolerance_band import RECENT_ROWS, calibration_gaps, monitored_gaps
 from pdmonitor._core.wiring import Pipeline, Stages, Wiring
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import autocorrelation, combine, dot
@@ -163,8 +159,8 @@ class Engine:
                         line, given.y, given.x
                     )
             spread = stage(names.variance, seen := samples[names.estimator])
-            if pipeline.corridor:
-                # Other estimators' lines are noisier, and can drift out of a corridor
+            if pipeline.tolerance_band:
+                # Other estimators' lines are noisier, and can drift out of a tolerance band
                 # while y stays put. So y must be outside that of the OLS line too.
                 line = ordinary_fit(seen).line(ordinary_fit(seen).beta)
                 _, states[names.ols_gap] = calibration_gaps(line, given.y, given.x)
@@ -182,8 +178,8 @@ class Engine:
             stage(names.statistic, seen)
             stage(names.randomiser, seen)
             states[names.alarm] = {"step": np.zeros(n_series, dtype=np.int64)}
-            if pipeline.corridor and pipeline.corridor.by_series:
-                states[names.alarm]["margins"] = pipeline.corridor.margins(labels)
+            if pipeline.tolerance_band and pipeline.tolerance_band.by_series:
+                states[names.alarm]["margins"] = pipeline.tolerance_band.margins(labels)
             if wiring.draws and pipeline.randomiser.is_random:
                 stage(names.draws, seen)
                 crossed = np.zeros((n_series, wiring.draws), dtype=bool)
@@ -292,8 +288,8 @@ class Engine:
             if self.wiring.has_gaps:
                 gap = gaps(names.gap)[:, RECENT_ROWS - 1 :]
             thresholds.append(boundary)
-            if pipeline.corridor:
-                outside = pipeline.corridor.is_outside(
+            if pipeline.tolerance_band:
+                outside = pipeline.tolerance_band.is_outside(
                     gaps(names.gap),
                     gaps(names.ols_gap),
                     margins=states[names.alarm].get("margins"),
@@ -317,10 +313,12 @@ class Engine:
     ) -> Paths:
         """Add the signs that count, and the band that they and any margin allow."""
         band = band_of(signs, paths.boundary)
-        if pipeline.corridor:
-            margins = self.states[names.alarm].get("margins", pipeline.corridor.margin)
+        if pipeline.tolerance_band:
+            margins = self.states[names.alarm].get(
+                "margins", pipeline.tolerance_band.margin
+            )
             band = np.maximum(band, margins)
-            signs = on_side(signs, pipeline.corridor.direction)
+            signs = on_side(signs, pipeline.tolerance_band.direction)
         return paths._replace(signs=signs, band=band)
 
     def _compare(
@@ -328,7 +326,7 @@ class Engine:
     ) -> Floats | None:
         """Record each series' first alarm, and return any p-values.
 
-        ``outside`` marks the rows outside the corridor, if there is one.
+        ``outside`` marks the rows outside the tolerance band, if there is one.
         """
         alarm, crossed = self.states[names.alarm], detector >= boundary
         if outside is not None:
@@ -346,7 +344,7 @@ class Engine:
         form: Boundary = self.wiring.forms[names.boundary]
         if outside is None:
             return form.p_value(self.states[names.boundary], peak)
-        # Until y first leaves the corridor there is no evidence, and so no peak.
+        # Until y first leaves the tolerance band there is no evidence, and so no peak.
         has_left = peak > -np.inf
         peak = np.where(has_left, peak, detector)
         return np.where(has_left, form.p_value(self.states[names.boundary], peak), 1.0)
@@ -359,7 +357,7 @@ class Engine:
         paths: list[Paths],
         thresholds: list[Floats],
     ) -> list[Paths]:
-        """Add the share of draws that have alarmed; inside a corridor none can."""
+        """Add the share of draws that have alarmed; inside a tolerance band none can."""
         states, stages = self.states, self.wiring.stages
         by_draws: dict[str, dict[str, Paths]] = {}
         for names, each, threshold in zip(stages, paths, thresholds, strict=True):

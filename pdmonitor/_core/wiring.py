@@ -15,14 +15,14 @@ from pdmonitor._core.contract import (
     Statistic,
     Variance,
 )
-from pdmonitor._core.corridor import Corridor
 from pdmonitor._core.signs import SignStatistic
+from pdmonitor._core.tolerance_band import ToleranceBand
 from pdmonitor._numeric import streams
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    """One component for each slot, the seed of the randomisation and any corridor."""
+    """One component for each slot, the seed of the randomisation and any tolerance band."""
 
     estimator: Estimator
     variance: Variance
@@ -30,7 +30,7 @@ class Pipeline:
     randomiser: Randomiser
     boundary: Boundary
     seed: int = 0
-    corridor: Corridor | None = None
+    tolerance_band: ToleranceBand | None = None
 
     @property
     def upstream(self) -> tuple[Component, ...]:
@@ -75,7 +75,7 @@ class Wiring:
     """Pipelines, with a shared name for each stage that they have in common.
 
     ``alarms_only``, for simulations, skips the p-values, and also the gaps unless a
-    corridor needs them.
+    tolerance band needs them.
     """
 
     def __init__(
@@ -91,7 +91,9 @@ class Wiring:
         self.uses_horizon = self.is_stepwise = False
         self._names: dict[Hashable, str] = {}
         self.stages = [self._wire(each, n) for n, each in enumerate(self.pipelines)]
-        self.has_gaps = not alarms_only or any(each.corridor for each in pipelines)
+        self.has_gaps = not alarms_only or any(
+            each.tolerance_band for each in pipelines
+        )
         if alarms_only:
             self.with_p_values.clear()
         self.has_p_values = any(
@@ -126,7 +128,7 @@ class Wiring:
         boundary = name("boundary", pipeline.boundary, draws)
         components = estimator, variance, statistic, randomiser, draws, boundary
         crossings = self._names.setdefault(
-            (boundary, pipeline.corridor), f"crossings.{number}"
+            (boundary, pipeline.tolerance_band), f"crossings.{number}"
         )
         gap = estimator.replace("estimator", "gap")
         return Stages(*components, crossings, f"alarm.{number}", gap, f"ols {gap}")

@@ -12,14 +12,14 @@ from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._diagnostics import fitness
 from pdmonitor._diagnostics.monitored import Monitored
 from pdmonitor._diagnostics.samples import Case, measure_samples
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import chosen
-from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.suspect_rows import describe_suspect_rows
+from pdmonitor._findings.notes import frozen_sentence, outlier_sentence
 from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._frames.rows import Rows
-from pdmonitor._report.notes import frozen_sentence, outlier_sentence
-from pdmonitor._report.table import Table
+from pdmonitor._results.table import Table
 from pdmonitor._run.dataset import run_coordinates
 from pdmonitor._run.plan import layout_of, make_plan
 from pdmonitor._run.settings import Options, Pairs, Regressors, settings_of
@@ -136,24 +136,24 @@ def _measure(case: Case) -> list[dict[str, Any]]:
     model = case.job.model
     boundaries = [each.boundary for each in model.wiring.pipelines]
     reverse = [isinstance(each, RandomWalkBoundary) for each in boundaries]
-    return _judged(model, case.rows, case.cohort, case.sample, reverse)
+    return _judged(model, case.rows, case.batch, case.sample, reverse)
 
 
 def _judged(
-    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock, reverse: Any
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock, reverse: Any
 ) -> list[dict[str, Any]]:
     """Return a row for each of ``reverse``, which says whether that is the method."""
-    found = fitness.figures_of(model, rows, cohort, sample)
+    found = fitness.figures_of(model, rows, batch, sample)
     claim = "cointegration" if len(rows.values) > 1 else "stationarity"
     verdicts = {
         each: fitness.conclude_reverse(found, claim)
         if each
-        else fitness.conclude(found, claim, model, rows, cohort, sample)
+        else fitness.conclude(found, claim, model, rows, batch, sample)
         for each in set(reverse)
     }
     found |= {
-        "note": _note(rows, cohort),
-        "choices": chosen(model, rows, cohort, sample).get(0, ""),
+        "note": _note(rows, batch),
+        "choices": chosen(model, rows, batch, sample).get(0, ""),
     }
     return [
         found | dict(zip(("status", "conclusion"), verdicts[each], strict=True))
@@ -161,11 +161,11 @@ def _judged(
     ]
 
 
-def _note(rows: Rows, cohort: Cohort) -> str:
+def _note(rows: Rows, batch: Batch) -> str:
     """Describe any outliers and frozen values among the calibration rows in use."""
-    series, used = int(cohort.series[0]), np.arange(cohort.m)
-    if cohort.aside is not None:
-        used = used[~cohort.aside[0]]
+    series, used = int(batch.series[0]), np.arange(batch.m)
+    if batch.aside is not None:
+        used = used[~batch.aside[0]]
     values = rows.values[:, series, used]
     suspect = describe_suspect_rows(values, len(used), rows.names[series])
     notes = []

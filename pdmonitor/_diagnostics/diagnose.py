@@ -19,9 +19,9 @@ from pdmonitor._diagnostics.onset import (
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.outliers import without_outliers
 from pdmonitor._numeric.regression import dot, n_deterministics, regress
-from pdmonitor._report.seeds import by_seed
-from pdmonitor._report.table import Table
-from pdmonitor._report.view import View
+from pdmonitor._results.seeds import by_seed
+from pdmonitor._results.table import Table
+from pdmonitor._results.view import View
 from pdmonitor.statistics import AdaptiveResiduals, GapMedians
 
 CHANGED = "coefficients changed"
@@ -65,7 +65,7 @@ def diagnose(monitored: Monitored, level: float) -> pd.DataFrame:
                 )
                 record = {
                     "verdict": SEED,
-                    "alarm_time": episode.ticks[episode.alarm],
+                    "alarm_time": episode.ordinals[episode.alarm],
                     "note": note,
                 }
             else:
@@ -79,8 +79,8 @@ def diagnose(monitored: Monitored, level: float) -> pd.DataFrame:
     table, leading = Table(records), ["verdict", *_DATES, *_PROBABILITIES]
     others = [name for name in table if name not in (*leading, "note")]
     table = table.reindex(columns=[*leading, *others, "note"])
-    for name, ticks in dates.items():
-        table[name] = view.calendar.labels_or_missing(ticks)
+    for name, ordinals in dates.items():
+        table[name] = view.calendar.labels_or_missing(ordinals)
     runs, episodes = np.array(index, dtype=np.int64).reshape(-1, 2).T
     table = table.set_axis(view.index()[runs])
     if "episode_start" in ds:
@@ -91,7 +91,7 @@ def diagnose(monitored: Monitored, level: float) -> pd.DataFrame:
 
 
 def with_onsets(view: View, diagnosis: pd.DataFrame) -> xr.Dataset:
-    """Return the result with the onset dates as integer ticks, for the plots."""
+    """Return the result with the onset dates as integer ordinals, for the plots."""
     if not isinstance(diagnosis, pd.DataFrame) or "onset" not in diagnosis:
         raise InputError("diagnosis must be the table from ds.cointmon.diagnose(df).")
     ds, table = view.ds, diagnosis.reset_index()
@@ -102,16 +102,16 @@ def with_onsets(view: View, diagnosis: pd.DataFrame) -> xr.Dataset:
     for run in range(view.n_runs):
         runs.setdefault(tuple(each[run] for each in labels), []).append(run)
     count = int(table["episode"].max()) if "episode" in table else 1
-    ticks = np.full((3, view.n_runs, count), NEVER)
+    ordinals = np.full((3, view.n_runs, count), NEVER)
     for row in table[table["onset"].notna()].to_dict("records"):
         for run in runs.get(tuple(row[name] for name in keys), []):
-            found = [view.calendar.tick(row[name]) for name in _DATES[1:]]
-            ticks[:, run, row.get("episode", 1) - 1] = found
+            found = [view.calendar.ordinal(row[name]) for name in _DATES[1:]]
+            ordinals[:, run, row.get("episode", 1) - 1] = found
     dims, shape = [*view.dims, "break"], (*ds["status"].shape, count)
     return ds.assign(
         {
             n: (dims, each.reshape(shape))
-            for n, each in zip(_DATES[1:], ticks, strict=True)
+            for n, each in zip(_DATES[1:], ordinals, strict=True)
         }
     )
 
@@ -124,7 +124,7 @@ def _explain(
     ``robust`` says that the statistic ignores isolated outliers, so that the size of
     one is no reason to blame the alarm on it.
     """
-    _, ticks, y, x, m, alarm, names, trend, slopes = episode
+    _, ordinals, y, x, m, alarm, names, trend, slopes = episode
     (y,), (x,), (outlying,) = without_outliers(y[None], x[None], trend, m)
     data = standard_rows(y, x, m, trend, slopes)
     evidence = weigh_breaks(data, m)
@@ -166,7 +166,9 @@ def _explain(
     if outliers.size and outliers[-1] < len(y) - 1 and no_break_by_alarm:
         verdict = OUTLIER
         low = onset = high = outliers[-1]
-        remark = f" The row at {view.text(ticks[onset])} is an outlier, and no break."
+        remark = (
+            f" The row at {view.text(ordinals[onset])} is an outlier, and no break."
+        )
     elif p_none > 0.5 and not near_line(data)[-1]:
         remark = (
             " The gap has not come back, but larger swings about the old line would "
@@ -183,22 +185,20 @@ def _explain(
         # If this row is nearer the previous gap than the line, the return is one later.
         if abs(now) > abs(now - last):
             return_row += 1
-        remark = (
-            f" The old relation holds again from about {view.text(ticks[return_row])}."
-        )
+        remark = f" The old relation holds again from about {view.text(ordinals[return_row])}."
     elif later_break and p_none <= 0.5:
         clearest = m + int(any_lasting.argmax())
         remark += (
-            f" The clearest break is at {view.text(ticks[clearest])}, "
+            f" The clearest break is at {view.text(ordinals[clearest])}, "
             "after the alarm, which was false or caught a smaller one."
         )
 
     record: dict[str, Any] = dict(
-        zip(_DATES, ticks[[alarm, onset, low, high]], strict=True)
+        zip(_DATES, ordinals[[alarm, onset, low, high]], strict=True)
     )
     record.update(zip(_PROBABILITIES, probabilities, strict=True), verdict=verdict)
     record["note"] = (
-        f"Retrospective: it uses all rows to {view.text(ticks[-1])}.{remark}"
+        f"Retrospective: it uses all rows to {view.text(ordinals[-1])}.{remark}"
     )
     before = _coefficients(y[:onset], x[:, :onset], 0, episode, slopes)
     after = dict.fromkeys(before, np.nan)

@@ -12,8 +12,8 @@ from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._diagnostics.stability import sup_lm
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import Repair, Words, repairs, sample_of
-from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
@@ -39,14 +39,12 @@ def _engle_granger(sample: SampleBlock) -> tuple[float, float]:
 
 
 def figures_of(
-    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock, level: float = 1.0
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock, level: float = 1.0
 ) -> Figures:
     """Return the tests; that of stability only if Engle-Granger passes at ``level``."""
     tests = {sample.trend: _engle_granger(sample)}
     if model.chooses_trend:  # try both trends, each at half the level
-        other = replace(
-            cohort, trend="c" if cohort.trend == "ct" else "ct", effects=None
-        )
+        other = replace(batch, trend="c" if batch.trend == "ct" else "ct", effects=None)
         with contextlib.suppress(SeriesError):  # x may hold a trend already
             tests[other.trend] = _engle_granger(screened(model, rows, other)[1])
     p, statistic = min(tests.values())
@@ -116,13 +114,13 @@ def conclude(
     claim: str,
     model: Model,
     rows: Rows,
-    cohort: Cohort,
+    batch: Batch,
     sample: SampleBlock,
 ) -> tuple[str, str]:
     """Return the status, and a conclusion that names any repair that works."""
     status, finding, advice = _finding(found, claim)
-    words = Words(rows, cohort, 0)
-    costly = repairs(model, rows, cohort, sample)[0].get(0)
+    words = Words(rows, batch, 0)
+    costly = repairs(model, rows, batch, sample)[0].get(0)
     if found["needs_trend"]:
         advice = f". It shows {claim} only about a trend, too faint to be chosen"
         advice += "; pass trend='ct' to fit it"
@@ -131,7 +129,7 @@ def conclude(
         tries += _guesses(sample, costly)
     fault, partial = f" {words.fault(costly)}" if costly else "", ""
     for repair, level in tries:
-        after = _after(repair, level, model, rows, cohort)
+        after = _after(repair, level, model, rows, batch)
         if after.get("engle_granger_p", 1) > level:
             continue
         remedy = f"With {words.arguments(repair, model)} the sample shows {claim}"
@@ -159,21 +157,21 @@ def _guesses(
 
 
 def _after(
-    repair: Repair, level: float, model: Model, rows: Rows, cohort: Cohort
+    repair: Repair, level: float, model: Model, rows: Rows, batch: Batch
 ) -> Figures:
     """Return the tests under a repair's arguments, or none if they are refused."""
-    series = int(cohort.series[0])
+    series = int(batch.series[0])
     if repair.trend is not None:
         model = replace(model, trend="ct", chooses_trend=False)
     if repair.seasons:
         model = replace(model, seasons=model.cycle)
     if repair.spells is not None:
-        ticks = rows.ticks[series].tolist()
-        spans = [(ticks[a], ticks[b - 1]) for a, b in stretches(repair.spells)]
+        ordinals = rows.ordinals[series].tolist()
+        spans = [(ordinals[a], ordinals[b - 1]) for a, b in stretches(repair.spells)]
         model = replace(model, exclude=(*model.exclude, *spans))
-    planned = PlannedEpisode(repair.begin, cohort.m - repair.begin)
+    planned = PlannedEpisode(repair.begin, batch.m - repair.begin)
     try:
-        cohort, sample = sample_of(model, rows, series, planned)
+        batch, sample = sample_of(model, rows, series, planned)
     except SeriesError:
         return {}
-    return figures_of(model, rows, cohort, sample, level)
+    return figures_of(model, rows, batch, sample, level)

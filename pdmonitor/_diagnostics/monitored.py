@@ -12,8 +12,8 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._core.wiring import Wiring
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import sample_of
-from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import filled
 from pdmonitor._driver.slopes import GivenSlopes
@@ -22,8 +22,8 @@ from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.seasons import Seasons
 from pdmonitor._frames.sources import Source, open_source
 from pdmonitor._numeric.regression import autocorrelation, checksum
-from pdmonitor._report import upgrade
-from pdmonitor._report.view import View
+from pdmonitor._results import upgrade
+from pdmonitor._results.view import View
 from pdmonitor._run.plan import model_of, usual_cycle
 from pdmonitor._run.settings import Settings
 from pdmonitor._run.sweeps import coordinate_labels
@@ -37,7 +37,7 @@ class Episode(NamedTuple):
     """The rows from one calibration to the next, with seasonal effects removed."""
 
     number: int
-    ticks: Ints
+    ordinals: Ints
     y: Floats
     x: Floats
     m: int
@@ -61,14 +61,14 @@ class Monitored:
         self.settings = {name: view.setting(name) for name in names}
         self.starts = view.by_episode("start")
         self.alarms = view.by_episode("alarm_time")
-        self.ends = view.ticks("monitoring_end")
+        self.ends = view.ordinals("monitoring_end")
         self._sources: dict[Hashable, tuple[Source, dict[str, int], Any]] = {}
 
     def alarmed_episodes(self, run: int) -> Iterator[Episode]:
         """Yield each episode of a run that ended in an alarm."""
         view, (rows, model) = self.view, self._rows(run)
-        ticks = rows.ticks[0]
-        starts = np.searchsorted(ticks, self.starts[run]).tolist()
+        ordinals = rows.ordinals[0]
+        starts = np.searchsorted(ordinals, self.starts[run]).tolist()
         sizes = np.atleast_1d(
             view.flat("episode_m" if "episode_m" in view.ds else "m")[run]
         )
@@ -76,22 +76,22 @@ class Monitored:
             np.atleast_1d(view.ds["episode"]) if "episode" in view.ds.coords else [1]
         )
         for n in np.flatnonzero(self.alarms[run] != NEVER).tolist():
-            m, stop = int(sizes[n]), [*starts[1:], len(ticks)][n]
+            m, stop = int(sizes[n]), [*starts[1:], len(ordinals)][n]
             first = starts[n] - m
-            cohort = sample_of(model, rows, 0, PlannedEpisode(first, m))[0]
-            values = cohort.values(model, rows, -m, stop - first)[:, 0].copy()
-            if cohort.aside is not None:
-                values[:, :m] = filled(model, cohort, values[:, None, :m])[:, 0]
-            alarm = int(np.searchsorted(ticks, self.alarms[run, n])) - first
-            span = ticks[first:stop], values[0], values[1:]
+            batch = sample_of(model, rows, 0, PlannedEpisode(first, m))[0]
+            values = batch.values(model, rows, -m, stop - first)[:, 0].copy()
+            if batch.aside is not None:
+                values[:, :m] = filled(model, batch, values[:, None, :m])[:, 0]
+            alarm = int(np.searchsorted(ordinals, self.alarms[run, n])) - first
+            span = ordinals[first:stop], values[0], values[1:]
             names, slopes = list(rows.names[0][1:]), self._given_slopes(run)
-            yield Episode(int(numbers[n]), *span, m, alarm, names, cohort.trend, slopes)
+            yield Episode(int(numbers[n]), *span, m, alarm, names, batch.trend, slopes)
 
-    def calibration(self, run: int) -> tuple[Model, Rows, Cohort, SampleBlock]:
+    def calibration(self, run: int) -> tuple[Model, Rows, Batch, SampleBlock]:
         """Return a run's model and rows, and its first calibration."""
         rows, model = self._rows(run)
         model = replace(
-            model, cycle=usual_cycle(rows.calendar, *rows.ticks, *rows.starts)
+            model, cycle=usual_cycle(rows.calendar, *rows.ordinals, *rows.starts)
         )
         planned = PlannedEpisode(0, int(self.view.flat("m")[run]))
         return model, rows, *sample_of(model, rows, 0, planned)
@@ -115,7 +115,7 @@ class Monitored:
     ) -> tuple[Source, dict[str, int], Any]:
         """Return the frame's source, its series' positions by label, and its dates.
 
-        The dates are ticks of the result's calendar, or None if only one of the frame
+        The dates are ordinals of the result's calendar, or None if only one of the frame
         and the result has integer labels.
         """
         if variables not in self._sources:
@@ -125,35 +125,39 @@ class Monitored:
                 raise OtherFrameError(*error.args) from None
             calendar = self.view.calendar
             labels = map(str, coordinate_labels(source.labels))
-            ticks = None
+            ordinals = None
             if (source.calendar.kind == "integer") == (calendar.kind == "integer"):
-                ticks = calendar.ticks_from(source.calendar.coordinate(source.ticks))
+                ordinals = calendar.ordinals_from(
+                    source.calendar.coordinate(source.ordinals)
+                )
             numbers = {text: n for n, text in enumerate(labels)}
-            self._sources[variables] = source, numbers, ticks
+            self._sources[variables] = source, numbers, ordinals
         return self._sources[variables]
 
     def _rows(self, run: int) -> tuple[Rows, Model]:
         """Return a run's rows and model, or raise if the frame has other data."""
         view, label = self.view, self.series[run]
         variables = view.settings.y, *self.settings["x"][run]
-        source, numbers, ticks = self._open(variables)
+        source, numbers, ordinals = self._open(variables)
         number, m = numbers.get(str(label)), int(view.flat("m")[run])
-        if number is not None and ticks is not None:
+        if number is not None and ordinals is not None:
             values = source.read(number, number + 1).values
             count = m + int(view.flat("n_monitored")[run])
             complete = np.isfinite(values[:, 0]).all(axis=0)
-            is_used = complete & (ticks <= self.ends[run])
+            is_used = complete & (ordinals <= self.ends[run])
             if "observed" in view.ds and "time" in view.ds.dims:
                 # A live monitor may have forgotten rows that the frame still has.
-                is_gone = np.isnan(view.values_at("observed", run, ticks))
-                is_used &= ~(is_gone & (view.grid[0] < ticks) & (ticks < view.grid[-1]))
+                is_gone = np.isnan(view.values_at("observed", run, ordinals))
+                is_used &= ~(
+                    is_gone & (view.grid[0] < ordinals) & (ordinals < view.grid[-1])
+                )
             used = np.flatnonzero(is_used)[-count:]
-            start = view.ticks("monitoring_start")[run : run + 1]
-            if len(used) == count and (count == m or ticks[used[m]] == start[0]):
-                found = values[..., used], ticks[None, used], np.array([count])
+            start = view.ordinals("monitoring_start")[run : run + 1]
+            if len(used) == count and (count == m or ordinals[used[m]] == start[0]):
+                found = values[..., used], ordinals[None, used], np.array([count])
                 rows = Rows(view.calendar, [label], [variables], *found, start)
                 rho = view.flat("autocorrelation")[run]
-                for model in self._models(run, ticks, ticks[complete], start[0]):
+                for model in self._models(run, ordinals, ordinals[complete], start[0]):
                     if _has_autocorrelation(model, rows, m, rho) and self._has_values(
                         run, rows
                     ):
@@ -182,14 +186,14 @@ class Monitored:
 
     def _has_values(self, run: int, rows: Rows) -> bool:
         """Return whether the rows, monitored ones too, match the run's checksum."""
-        view, (ticks, values) = self.view, rows.of(0)
+        view, (ordinals, values) = self.view, rows.of(0)
         allowed = _SAME_DATA * view.numbers("residual_scale")[run]
         if "checksum" in view.ds:
             slopes = self._by_own_regressor("beta", run)
             change = checksum(values, slopes) - view.flat("checksum")[run]
-            return not abs(change) > allowed * np.sqrt(len(ticks))
+            return not abs(change) > allowed * np.sqrt(len(ordinals))
         # A result without a checksum has at most y to compare with.
-        observed = view.values_at("observed", run, ticks)
+        observed = view.values_at("observed", run, ordinals)
         return not (np.abs(observed - values[0]) > allowed).any()
 
 

@@ -30,7 +30,7 @@ from pdmonitor._run.settings import (
     settings_of,
 )
 from pdmonitor.boundaries import RandomWalkBoundary
-from pdmonitor.boundaries._futures import Futures, StableFutures
+from pdmonitor.boundaries._bootstrap_samples import Futures, StableSamples
 
 KINDS = ("shift", "slope", "lost cointegration")
 _METHODS = ["randomised", "wagner-wied", "calibrated"]
@@ -176,7 +176,7 @@ def _blank(runs: tuple[int, int], n_sizes: int) -> dict[str, Any]:
 
 
 def _measure(sizes: list[float], total: int, case: Case) -> list[dict[str, Any]]:
-    label = case.rows.labels[case.cohort.series[0]]
+    label = case.rows.labels[case.batch.series[0]]
     return _Experiment(case.sample, sizes).measure(case.job, total, label)
 
 
@@ -192,7 +192,7 @@ class _Experiment:
         fit, (kinds,) = regress(y, x, sample.trend), regressors.kinds_of(x)
         self.line, self.scale = fit.line(fit.beta), float(fit.residual.std())
         aside = sample._unfilled.aside[0] if sample._unfilled else None
-        self.model = StableFutures(
+        self.model = StableSamples(
             x[0], fit.residual[0], sample.trend, list(kinds), sample._pooled, aside
         )
         self.centre = x.mean(axis=2, keepdims=True)
@@ -239,7 +239,9 @@ class _Experiment:
             return list(map(branch.alarm_step, range(len(signs))))
 
         signs = [
-            -1 if each.corridor and each.corridor.direction == "below" else 1
+            -1
+            if each.tolerance_band and each.tolerance_band.direction == "below"
+            else 1
             for each in engine.wiring.pipelines
         ]
         steps = {

@@ -8,8 +8,8 @@ from pdmonitor._base.errors import InputError, SeriesError
 from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.types import Ints
 from pdmonitor._core.inputs import SampleBlock
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import sample_of
-from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import Results
 from pdmonitor._frames.rows import Rows
@@ -26,7 +26,7 @@ class Case(NamedTuple):
 
     job: Job
     rows: Rows
-    cohort: Cohort  # of that series alone
+    batch: Batch  # of that series alone
     sample: SampleBlock
 
 
@@ -111,8 +111,8 @@ def _measure_series(
     planned, horizon = PlannedEpisode(0, m), job.model.policy.horizon or m
     try:
         with showing_progress(False):
-            cohort, sample = sample_of(job.model, rows, series, planned, horizon)
-            found = measure(Case(job, rows, cohort, sample))
+            batch, sample = sample_of(job.model, rows, series, planned, horizon)
+            found = measure(Case(job, rows, batch, sample))
     except SeriesError as error:
         if len(job.points) == 1:
             yield Outcome(m, {}, error)

@@ -10,7 +10,7 @@ from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.text import rounded
 from pdmonitor._base.types import Bools, Floats
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
-from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
@@ -26,27 +26,25 @@ ASIDE = " set aside"
 _MOST_RANGES = 6  # in a description of the rows that were set aside
 
 
-def samples(
-    model: Model, rows: Rows, cohort: Cohort
-) -> list[tuple[Cohort, SampleBlock]]:
-    """Return a cohort's calibration samples: one for each trend that is chosen."""
-    aside = cohort.excluded(model, rows)
-    cohort = replace(cohort, trend=model.trend, aside=aside)
+def samples(model: Model, rows: Rows, batch: Batch) -> list[tuple[Batch, SampleBlock]]:
+    """Return a batch's calibration samples: one for each trend that is chosen."""
+    aside = batch.excluded(model, rows)
+    batch = replace(batch, trend=model.trend, aside=aside)
     if not model.is_auto:
-        return [screened(model, rows, cohort)]
+        return [screened(model, rows, batch)]
     if aside is None:
-        aside = np.zeros((len(cohort.series), cohort.m), dtype=bool)
-    ready, sample = screened(model, rows, replace(cohort, aside=aside))
+        aside = np.zeros((len(batch.series), batch.m), dtype=bool)
+    ready, sample = screened(model, rows, replace(batch, aside=aside))
     # At least half of the rows must stay, after those that the user excluded.
-    room = np.minimum(_MOST_CHOSEN * cohort.m, cohort.m / 2 - aside.sum(axis=1))
+    room = np.minimum(_MOST_CHOSEN * batch.m, batch.m / 2 - aside.sum(axis=1))
     found = survey(sample.y, sample.x, model.trend, room, try_trend=model.chooses_trend)
     if not (found.has_trend.any() or found.spells.any()):
         return [(ready, sample)]
-    cohort = replace(cohort, aside=aside | found.spells)
+    batch = replace(batch, aside=aside | found.spells)
     try:
         return [
             screened(
-                model, rows, replace(cohort.take(np.flatnonzero(mask)), trend=trend)
+                model, rows, replace(batch.take(np.flatnonzero(mask)), trend=trend)
             )
             for trend, mask in (
                 (model.trend, ~found.has_trend),
@@ -55,7 +53,7 @@ def samples(
             if mask.any()
         ]
     except SeriesError:  # a choice must not stop a series that would run without it
-        if len(cohort.series) > 1:
+        if len(batch.series) > 1:
             raise
         return [(ready, sample)]
 
@@ -66,9 +64,9 @@ def sample_of(
     series: int,
     planned: PlannedEpisode,
     horizon: int | None = None,
-) -> tuple[Cohort, SampleBlock]:
-    """Return one series' calibration sample, and its cohort of one."""
-    return samples(model, rows, Cohort.of({series: planned}, horizon))[0]
+) -> tuple[Batch, SampleBlock]:
+    """Return one series' calibration sample, and its batch of one."""
+    return samples(model, rows, Batch.of({series: planned}, horizon))[0]
 
 
 class Repair(NamedTuple):
@@ -89,7 +87,7 @@ class CleanScales(NamedTuple):
 
 
 def repairs(
-    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock
 ) -> tuple[dict[int, Repair], CleanScales]:
     """Return, by member, a change that would make the residuals much smaller.
 
@@ -100,7 +98,7 @@ def repairs(
     if sample.m < FEWEST_SURVEYED:
         return found, CleanScales(scale, scale)
     if model.cycle and not model.seasons:
-        seasons = cohort.seasons(model.cycle, rows, -sample.m, sample.m)
+        seasons = batch.seasons(model.cycle, rows, -sample.m, sample.m)
         left = np.maximum(1 - seasonal_share(e, seasons, model.cycle.slots), 1e-12)
         for n in np.flatnonzero(left < _COSTLY**-2).tolist():
             found[n] = Repair(left[n] ** -0.5, seasons=True)
@@ -111,7 +109,7 @@ def repairs(
         if lone.any():
             left = regress(y, x, trend).unexplained[:, -1]
             scale[some] = np.sqrt(left / sample.m)
-        used = np.ones(y.shape, bool) if cohort.aside is None else ~cohort.aside[some]
+        used = np.ones(y.shape, bool) if batch.aside is None else ~batch.aside[some]
         for n, repair in _surveyed(y, x, trend, used):
             if repair.cost >= found.get(some[n], Repair(_COSTLY)).cost:
                 found[int(some[n])] = repair
@@ -166,19 +164,19 @@ def _measured(
 class Words:
     """Describes one member's calibration in the user's dates and units."""
 
-    def __init__(self, rows: Rows, cohort: Cohort, member: int) -> None:
-        series, start = int(cohort.series[member]), int(cohort.start[member])
-        self.calendar, self.is_first = rows.calendar, not cohort.episode[member]
-        self.ticks = rows.ticks[series, start - cohort.m : start]
+    def __init__(self, rows: Rows, batch: Batch, member: int) -> None:
+        series, start = int(batch.series[member]), int(batch.start[member])
+        self.calendar, self.is_first = rows.calendar, not batch.episode[member]
+        self.ordinals = rows.ordinals[series, start - batch.m : start]
 
     def trend(self, slope: float) -> str:
         """Return words such as "a trend of -0.0015 a year (-0.15%, if in logs)"."""
         unit = "row"
         if self.calendar.kind != "integer":
-            first, last = self.calendar.coordinate(self.ticks[[0, -1]])
+            first, last = self.calendar.coordinate(self.ordinals[[0, -1]])
             days = (last - first) / np.timedelta64(1, "D")
             unit, length = ("year", 365.25) if days > 90 else ("day", 1)
-            slope *= (len(self.ticks) - 1) * length / days
+            slope *= (len(self.ordinals) - 1) * length / days
         words = f"a trend of {'+' if slope > 0 else ''}{rounded(slope)} a {unit}"
         is_rate = 1e-5 < abs(slope) < 0.1
         return f"{words} ({100 * slope:+.2g}%, if in logs)" if is_rate else words
@@ -186,7 +184,7 @@ class Words:
     def ranges(self, mask: Bools, between: str = " to ") -> list[str]:
         """Return each stretch of rows as its date, or as its first and last date."""
         ends = (sorted({first, stop - 1}) for first, stop in stretches(mask))
-        return [between.join(map(self.calendar.text, self.ticks[at])) for at in ends]
+        return [between.join(map(self.calendar.text, self.ordinals[at])) for at in ends]
 
     def choices(self, slope: float | None, aside: Bools) -> str:
         """Say which trend was chosen, if any, and which rows were set aside."""
@@ -210,7 +208,7 @@ class Words:
         return " and ".join(found)
 
     def _literal(self, row: int) -> str:
-        text = self.calendar.text(self.ticks[row])
+        text = self.calendar.text(self.ordinals[row])
         return text if self.calendar.kind == "integer" else repr(text)
 
     def fault(self, repair: Repair) -> str:
@@ -219,7 +217,7 @@ class Words:
         if repair.trend is not None:
             found.append(self.trend(repair.trend))
         if repair.begin:
-            found.append(f"a step at {self.calendar.text(self.ticks[repair.begin])}")
+            found.append(f"a step at {self.calendar.text(self.ordinals[repair.begin])}")
         if repair.spells is not None:
             found.append(f"unusual rows at {', '.join(self.ranges(repair.spells))}")
         return (
@@ -243,25 +241,23 @@ class Words:
 
 
 def chosen(
-    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock
 ) -> dict[int, str]:
     """Say, by member, which trend was chosen and which rows were set aside."""
-    if cohort.aside is None:
+    if batch.aside is None:
         return {}
-    fit, is_new = ordinary_fit(sample), cohort.trend != model.trend
+    fit, is_new = ordinary_fit(sample), batch.trend != model.trend
     slopes = fit.line(fit.beta)["drift"].tolist()
     return {
-        n: Words(rows, cohort, n).choices(
-            slopes[n] if is_new else None, cohort.aside[n]
-        )
-        for n in np.flatnonzero(cohort.aside.any(axis=1) | is_new).tolist()
+        n: Words(rows, batch, n).choices(slopes[n] if is_new else None, batch.aside[n])
+        for n in np.flatnonzero(batch.aside.any(axis=1) | is_new).tolist()
     }
 
 
 def advised(
-    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock
 ) -> tuple[dict[int, str], CleanScales]:
     """Return what `repairs` does, with each repair as a note."""
-    found, scales = repairs(model, rows, cohort, sample)
-    notes = {n: Words(rows, cohort, n).advice(r, model) for n, r in found.items()}
+    found, scales = repairs(model, rows, batch, sample)
+    notes = {n: Words(rows, batch, n).advice(r, model) for n, r in found.items()}
     return notes, scales

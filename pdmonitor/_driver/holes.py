@@ -8,7 +8,7 @@ import numpy as np
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
-from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.model import Model
 from pdmonitor._frames.rows import Rows
 
@@ -33,20 +33,20 @@ def hole_sentence(date: str) -> str:
     )
 
 
-def _times(model: Model, rows: Rows, cohort: Cohort, step: int, n: int) -> Ints:
+def _times(model: Model, rows: Rows, batch: Batch, step: int, n: int) -> Ints:
     """Return the times of the n rows after ``step``, in the units of their spacing."""
-    ticks = rows.ticks[cohort.cells(step, n)]
-    return model.spacing.measure(rows.calendar, ticks) if model.spacing else ticks
+    ordinals = rows.ordinals[batch.cells(step, n)]
+    return model.spacing.measure(rows.calendar, ordinals) if model.spacing else ordinals
 
 
 def longest_steps(
-    model: Model, rows: Rows, cohort: Cohort, sample: SampleBlock
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock
 ) -> Floats | None:
     """Return the longest time between two rows that leaves each trend in place."""
     if sample.trend != "ct":
         return None
     fit = ordinary_fit(sample)
-    steps = np.diff(_times(model, rows, cohort, -cohort.m, cohort.m))
+    steps = np.diff(_times(model, rows, batch, -batch.m, batch.m))
     usual = np.maximum(np.quantile(steps, 0.9, axis=1), 1)  # such as a weekend
     a_row = np.minimum(steps, usual[:, None]).mean(axis=1)
     drift = np.maximum(np.abs(fit.line(fit.beta)["drift"]), 1e-150)
@@ -54,20 +54,18 @@ def longest_steps(
 
 
 def holes(
-    model: Model, rows: Rows, cohort: Cohort, step: int, n: int, counts: Ints | None
+    model: Model, rows: Rows, batch: Batch, step: int, n: int, counts: Ints | None
 ) -> Iterator[Hole]:
     """Yield the holes before the n rows after ``step``; ``counts`` may end sooner."""
-    if cohort.longest_step is None:
+    if batch.longest_step is None:
         return
-    times, longest = _times(model, rows, cohort, step - 1, n + 1), cohort.longest_step
+    times, longest = _times(model, rows, batch, step - 1, n + 1), batch.longest_step
     is_long = np.diff(times) > longest[:, None]
     if step >= 0:  # many short holes add up too, beyond the variation in holidays
-        first, last = (_times(model, rows, cohort, at, 1) for at in (-cohort.m, -1))
-        usual = (last - first) / (cohort.m - 1) * (step + np.arange(n + 1))
+        first, last = (_times(model, rows, batch, at, 1) for at in (-batch.m, -1))
+        usual = (last - first) / (batch.m - 1) * (step + np.arange(n + 1))
         is_behind = times - last > _SLOWER * usual + 2 * longest[:, None]
         is_long |= is_behind[:, 1:] & ~is_behind[:, :-1]
     for member, at in np.argwhere(is_long).tolist():
         if counts is None or at < counts[member]:
-            yield Hole(
-                int(cohort.series[member]), int(cohort.start[member]) + step + at
-            )
+            yield Hole(int(batch.series[member]), int(batch.start[member]) + step + at)

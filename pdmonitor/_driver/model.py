@@ -59,7 +59,7 @@ class Model:
     """A regression, the pipelines that watch it and the policy for its episodes.
 
     A policy with episodes goes with one pipeline, whose alarms set their dates.
-    Each cohort starts from ``trend``, and may choose "ct" if ``chooses_trend``.
+    Each batch starts from ``trend``, and may choose "ct" if ``chooses_trend``.
     """
 
     trend: str
@@ -68,7 +68,7 @@ class Model:
     wiring: Wiring
     policy: Policy
     given: GivenSlopes | None = None
-    exclude: tuple[tuple[int, int], ...] = ()  # each range's first and last tick
+    exclude: tuple[tuple[int, int], ...] = ()  # each range's first and last ordinal
     is_auto: bool = False
     chooses_trend: bool = False
     cycle: Seasons | None = None  # what seasonal=True would fit, for a note on it

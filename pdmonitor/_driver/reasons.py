@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdmonitor._base.text import counted, rounded
-from pdmonitor._driver.fleet import Advanced
+from pdmonitor._driver.scheduler import Advanced
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.spacing import period_name
 
@@ -13,8 +13,8 @@ _MOST_DIGITS = 7
 
 def window_words(rows: Rows, series: int, stop: int, count: int) -> str:
     """Return words such as "20 days", for some of a series' rows before ``stop``."""
-    ticks = rows.ticks[series, :stop][-_ROWS_DATED:]
-    return counted(count, period_name(rows.calendar, ticks))
+    ordinals = rows.ordinals[series, :stop][-_ROWS_DATED:]
+    return counted(count, period_name(rows.calendar, ordinals))
 
 
 def _told_apart(size: float, limit: float) -> tuple[str, str]:
@@ -27,20 +27,20 @@ def _told_apart(size: float, limit: float) -> tuple[str, str]:
     return f"{size:,.{digits}g}", f"{limit:,.{digits}g}"
 
 
-def alarm_reason(notice: Advanced, rows: Rows, point: int, member: int) -> str:
+def alarm_reason(step_result: Advanced, rows: Rows, point: int, member: int) -> str:
     """Say why a member alarmed in this block, or return "" if its method cannot."""
-    paths = notice.paths[point]
+    paths = step_result.paths[point]
     if not paths.signs:
         return ""
-    step = int(notice.alarm_steps[point][member])
-    cell = member, step - notice.k - 1
+    step = int(step_result.alarm_steps[point][member])
+    cell = member, step - step_result.k - 1
     sign = max(paths.signs, key=lambda each: each.strength[cell])
     boundary = np.broadcast_to(paths.boundary, sign.size.shape)[cell]
     size, bound = _told_apart(sign.size[cell], boundary * sign.width[cell])
     limit = f"its limit of {bound}"
 
-    series = int(notice.cohort.series[member])
-    stop = int(notice.cohort.start[member]) + step
+    series = int(step_result.batch.series[member])
+    stop = int(step_result.batch.start[member]) + step
     window = window_words(rows, series, stop, sign.rows)
     if sign.kind == "median":
         return f"the median gap of the last {window}, {size}, passed {limit}"

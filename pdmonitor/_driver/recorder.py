@@ -7,8 +7,7 @@ import numpy as np
 
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.engine import Fit, Paths
-from pdmonitor._driver.cohort import Cohort
-from pdmonitor._driver.fleet import Advanced, Failed, Notice, Opened
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.holes import Hole
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.reasons import alarm_reason
@@ -23,6 +22,7 @@ from pdmonitor._driver.results import (
     RUN_DATES,
     Results,
 )
+from pdmonitor._driver.scheduler import Advanced, Failed, Opened, StepResult
 from pdmonitor._driver.suspect_rows import suspect_rows
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
@@ -40,86 +40,94 @@ class Recorder:
         self.results, self.arrays = results, results.arrays
         self.model, self.policy = model, model.policy
 
-    def record(self, notice: Notice, rows: Rows) -> None:
+    def record(self, step_result: StepResult, rows: Rows) -> None:
         """Write one notice into the results."""
-        if isinstance(notice, Advanced):
-            for point, paths in enumerate(notice.paths):
-                self._paths(point, notice, paths)
-                self._latest(point, notice, paths)
-                self._alarms(point, notice, rows)
-                self._last_gap(point, notice, paths)
+        if isinstance(step_result, Advanced):
+            for point, paths in enumerate(step_result.paths):
+                self._paths(point, step_result, paths)
+                self._latest(point, step_result, paths)
+                self._alarms(point, step_result, rows)
+                self._last_gap(point, step_result, paths)
                 if "crossing_time" in self.arrays:
-                    self._crossings(point, notice, paths)
-            self._rare_seasons(notice.cohort, rows, notice.k, notice.n, notice.counts)
-        elif isinstance(notice, Opened):
-            self._rare_seasons(notice.cohort, rows, -notice.cohort.m, notice.cohort.m)
-            for point, fit in enumerate(notice.fits):
-                self._fit(point, notice.cohort, fit)
-            self.words(notice.cohort, "choices", notice.choices)
-            self.words(notice.cohort, "repair", notice.repairs)
-        elif isinstance(notice, Hole):
-            latest = self.results["hole_time"][:, notice.series]
-            latest[(latest == NEVER) | (latest < notice.row)] = notice.row
-        elif isinstance(notice, Failed):
-            self._failure(notice, rows)
+                    self._crossings(point, step_result, paths)
+            self._rare_seasons(
+                step_result.batch,
+                rows,
+                step_result.k,
+                step_result.n,
+                step_result.counts,
+            )
+        elif isinstance(step_result, Opened):
+            self._rare_seasons(
+                step_result.batch, rows, -step_result.batch.m, step_result.batch.m
+            )
+            for point, fit in enumerate(step_result.fits):
+                self._fit(point, step_result.batch, fit)
+            self.words(step_result.batch, "choices", step_result.choices)
+            self.words(step_result.batch, "repair", step_result.repairs)
+        elif isinstance(step_result, Hole):
+            latest = self.results["hole_time"][:, step_result.series]
+            latest[(latest == NEVER) | (latest < step_result.row)] = step_result.row
+        elif isinstance(step_result, Failed):
+            self._failure(step_result, rows)
 
-    def words(self, cohort: Cohort, name: str, by_member: Mapping[int, str]) -> None:
+    def words(self, batch: Batch, name: str, by_member: Mapping[int, str]) -> None:
         """Record a sentence on some members' calibrations."""
         for member, text in by_member.items():
-            series, episode = cohort.series[member], cohort.episode[member]
+            series, episode = batch.series[member], batch.episode[member]
             if not episode:
                 self.results[name][:, series] = text
             if self.policy.has_episodes:
                 self.results[f"episode_{name}"][0, series, episode] = text
 
-    def _fit(self, point: int, cohort: Cohort, fit: Fit) -> None:
-        results, m = self.results, cohort.m
-        is_first = cohort.episode == 0
-        at = point, cohort.series[is_first]
+    def _fit(self, point: int, batch: Batch, fit: Fit) -> None:
+        results, m = self.results, batch.m
+        is_first = batch.episode == 0
+        at = point, batch.series[is_first]
         results["status"][at] = "stable"
         for name in ("beta", *ESTIMATES, "regressor_kind", "beta_given", *POOLED):
             if (values := getattr(fit, name)) is not None:
                 results[name][at] = values[is_first]
         if self.policy.has_episodes:
-            self._episode(cohort.series, cohort.episode, cohort.start, m, "stable")
-            episodes = 0, cohort.series, cohort.episode
+            self._episode(batch.series, batch.episode, batch.start, m, "stable")
+            episodes = 0, batch.series, batch.episode
             for name in EPISODE_ESTIMATES:
                 results[f"episode_{name}"][episodes] = getattr(fit, name)
 
         # A renewal calibrates on rows already monitored; do not overwrite their paths.
         fresh = None
         if self.policy.renew:
-            ends = np.where(is_first, 0, self._previous_end(cohort) + 1)
-            fresh = (cohort.start - m)[:, None] + np.arange(m) >= ends[:, None]
-        cells = point, *cohort.cells(-m, m)
+            ends = np.where(is_first, 0, self._previous_end(batch) + 1)
+            fresh = (batch.start - m)[:, None] + np.arange(m) >= ends[:, None]
+        cells = point, *batch.cells(-m, m)
         self._write("residual", cells, fit.residual, fresh)
         if fit.gap is not None:
             self._write("gap", cells, fit.gap, fresh)
-            results["last_gap"][point, cohort.series] = fit.gap[:, -1]
+            results["last_gap"][point, batch.series] = fit.gap[:, -1]
         aside = fit.set_aside
         if aside is not None and fresh is not None:
             aside = aside & fresh
-        if cohort.aside is not None:
-            self._write("excluded", cells, True, cohort.aside)
-        self._set_aside(cells, cohort, cohort.all_aside(aside), None)
+        if batch.aside is not None:
+            self._write("excluded", cells, True, batch.aside)
+        self._set_aside(cells, batch, batch.all_aside(aside), None)
 
     def _rare_seasons(
-        self, cohort: Cohort, rows: Rows, step: int, n: int, counts: Ints | None = None
+        self, batch: Batch, rows: Rows, step: int, n: int, counts: Ints | None = None
     ) -> None:
         """Record each series' first row whose season was too rare to get an effect."""
-        if cohort.effects is None:
+        if batch.effects is None:
             return
-        rare = np.isnan(cohort.seasonal_part(self.model, rows, step, n)[0])
+        rare = np.isnan(batch.seasonal_part(self.model, rows, step, n)[0])
         if counts is not None:
             rare &= np.arange(n) < counts[:, None]
         if rare.any():
-            found = cohort.start + step + rare.argmax(axis=1)
-            first, at = self.results["rare_season_time"], (slice(None), cohort.series)
+            found = batch.start + step + rare.argmax(axis=1)
+            first, at = self.results["rare_season_time"], (slice(None), batch.series)
             first[at] = np.minimum(first[at], np.where(rare.any(axis=1), found, NEVER))
 
-    def _previous_end(self, cohort: Cohort) -> Ints:
+    def _previous_end(self, batch: Batch) -> Ints:
         """Return the last row of each member's earlier episodes, or -1."""
-        ends = self.results["episode_end"][0, cohort.series]
+        ends = self.results["episode_end"][0, batch.series]
         return np.asarray(np.where(ends == NEVER, -1, ends).max(axis=1))
 
     def _episode(
@@ -136,45 +144,47 @@ class Recorder:
                 values if mask is None else np.where(mask, values, path[cells])
             )
 
-    def _set_aside(self, cells: Any, cohort: Cohort, aside: Any, mask: Any) -> None:
+    def _set_aside(self, cells: Any, batch: Batch, aside: Any, mask: Any) -> None:
         """Count and mark the rows that a component ignored."""
         if aside is not None:
             counted = aside if mask is None else aside & mask
-            self.results["n_set_aside"][cells[0], cohort.series] += counted.sum(axis=1)
+            self.results["n_set_aside"][cells[0], batch.series] += counted.sum(axis=1)
             if "residual" in self.arrays:
                 self.results["set_aside"][cells] |= counted
 
-    def _paths(self, point: int, notice: Advanced, paths: Paths) -> None:
-        cohort, n = notice.cohort, notice.n
-        cells = point, *cohort.cells(notice.k, n)
-        own = None if notice.own is None else np.arange(n) < notice.own[:, None]
+    def _paths(self, point: int, step_result: Advanced, paths: Paths) -> None:
+        batch, n = step_result.batch, step_result.n
+        cells = point, *batch.cells(step_result.k, n)
+        own = (
+            None if step_result.own is None else np.arange(n) < step_result.own[:, None]
+        )
         for name, values in zip(PATHS, paths, strict=False):
             if values is not None:
                 mask = own
                 if name == "alarm_probability" and self.policy.restart:
                     # Without renewal it is the chance of any alarm, restarts or not.
-                    mask = own if self.policy.renew else cohort.quiet[:, None]
+                    mask = own if self.policy.renew else batch.quiet[:, None]
                 self._write(name, cells, values, mask)
         if paths.band is not None:
             self._write("band", cells, paths.band, own)
-        if notice.real is not None:
-            own = np.arange(n) < notice.real[:, None]
-        self._set_aside(cells, cohort, paths.set_aside, own)
+        if step_result.real is not None:
+            own = np.arange(n) < step_result.real[:, None]
+        self._set_aside(cells, batch, paths.set_aside, own)
 
-    def _latest(self, point: int, notice: Advanced, paths: Paths) -> None:
+    def _latest(self, point: int, step_result: Advanced, paths: Paths) -> None:
         """Record what a summary needs from a block, as the paths may not be kept."""
-        cohort, arrays, n = notice.cohort, self.arrays, notice.n
-        series, real = cohort.series, notice.real
+        batch, arrays, n = step_result.batch, self.arrays, step_result.n
+        series, real = batch.series, step_result.real
         members: Any = slice(None)
         last: Any = n - 1
         if real is not None:
             members = np.flatnonzero(real)
             last = real[members] - 1
         if self.policy.has_episodes:
-            self._latest_of_episodes(notice)
-            members = np.flatnonzero(cohort.quiet)
+            self._latest_of_episodes(step_result)
+            members = np.flatnonzero(batch.quiet)
         else:
-            arrays["n_monitored"][point, series[members]] = notice.k + last + 1
+            arrays["n_monitored"][point, series[members]] = step_result.k + last + 1
         at = point, series[members]
         if paths.window_beta is not None:
             self.results["window_beta"][at] = paths.window_beta[members]
@@ -187,73 +197,75 @@ class Recorder:
             fresh = (latest > 0.5) & (median[at] == NEVER)
             if fresh.any():
                 reached = (share[members] > 0.5).argmax(axis=1)
-                row = cohort.start[members] + notice.k + reached
+                row = batch.start[members] + step_result.k + reached
                 median[point, at[1][fresh]] = row[fresh]
 
-    def _latest_of_episodes(self, notice: Advanced) -> None:
+    def _latest_of_episodes(self, step_result: Advanced) -> None:
         """Update each episode's last row, and each run's count of monitored rows."""
-        cohort, arrays = notice.cohort, self.arrays
-        at, steps = (0, cohort.series), notice.k + notice.n
-        alarm = notice.alarm_steps[0]
+        batch, arrays = step_result.batch, self.arrays
+        at, steps = (0, batch.series), step_result.k + step_result.n
+        alarm = step_result.alarm_steps[0]
         own = np.full(len(alarm), steps)
         if self.policy.restart:  # an alarm ends its episode
             own = np.where(alarm > 0, alarm, steps)
-        arrays["episode_end"][*at, cohort.episode] = cohort.start + own - 1
+        arrays["episode_end"][*at, batch.episode] = batch.start + own - 1
         # Steps after an alarm count only in the episode of a series' first alarm, which
-        # the fleet keeps advancing. So the count does not depend on the block size.
-        monitored = cohort.start + np.where(cohort.quiet, steps, own) - arrays["m"][at]
+        # the scheduler keeps advancing. So the count does not depend on the block size.
+        monitored = batch.start + np.where(batch.quiet, steps, own) - arrays["m"][at]
         arrays["n_monitored"][at] = np.maximum(arrays["n_monitored"][at], monitored)
-        if not notice.k and "median_alarm_time" in arrays:
-            arrays["median_alarm_time"][0, cohort.series[cohort.quiet]] = NEVER
+        if not step_result.k and "median_alarm_time" in arrays:
+            arrays["median_alarm_time"][0, batch.series[batch.quiet]] = NEVER
 
-    def _last_gap(self, point: int, notice: Advanced, paths: Paths) -> None:
+    def _last_gap(self, point: int, step_result: Advanced, paths: Paths) -> None:
         if paths.gap is None:
             return
-        series, last_gap = notice.cohort.series, self.arrays["last_gap"]
-        if (counts := notice.counts) is None:
+        series, last_gap = step_result.batch.series, self.arrays["last_gap"]
+        if (counts := step_result.counts) is None:
             last_gap[point, series] = paths.gap[:, -1]
         else:
             members = np.flatnonzero(counts)
             last_gap[point, series[members]] = paths.gap[members, counts[members] - 1]
 
-    def _crossings(self, point: int, notice: Advanced, paths: Paths) -> None:
-        """Record each run's first crossing, also one inside the corridor."""
-        cohort, first = notice.cohort, self.arrays["crossing_time"]
+    def _crossings(self, point: int, step_result: Advanced, paths: Paths) -> None:
+        """Record each run's first crossing, also one inside the tolerance band."""
+        batch, first = step_result.batch, self.arrays["crossing_time"]
         crossed = paths.detector >= paths.boundary
-        if notice.counts is not None:
-            crossed &= np.arange(notice.n) < notice.counts[:, None]
-        rows = cohort.start + notice.k + crossed.argmax(axis=1)
-        at = point, cohort.series
+        if step_result.counts is not None:
+            crossed &= np.arange(step_result.n) < step_result.counts[:, None]
+        rows = batch.start + step_result.k + crossed.argmax(axis=1)
+        at = point, batch.series
         first[at] = np.minimum(first[at], np.where(crossed.any(axis=1), rows, NEVER))
 
-    def _alarms(self, point: int, notice: Advanced, rows: Rows) -> None:
-        cohort, arrays, paths = notice.cohort, self.arrays, notice.paths[point]
-        steps = notice.alarm_steps[point]
-        fresh = steps > notice.k
+    def _alarms(self, point: int, step_result: Advanced, rows: Rows) -> None:
+        batch, arrays, paths = step_result.batch, self.arrays, step_result.paths[point]
+        steps = step_result.alarm_steps[point]
+        fresh = steps > step_result.k
         if not np.count_nonzero(fresh):
             return
-        if notice.real is not None:
-            fresh &= steps <= notice.k + notice.real
+        if step_result.real is not None:
+            fresh &= steps <= step_result.k + step_result.real
         members = np.flatnonzero(fresh)
         found = {"status": np.full(len(members), "alarm", dtype=object)}
-        found["alarm_time"] = cohort.start[members] + steps[members] - 1
+        found["alarm_time"] = batch.start[members] + steps[members] - 1
         for name, path in (
             ("probability_at_alarm", paths.alarm_probability),
             ("gap_at_alarm", paths.gap),
         ):
             if path is not None:
-                found[name] = path[members, steps[members] - notice.k - 1]
+                found[name] = path[members, steps[members] - step_result.k - 1]
         if paths.signs:
-            reasons = [alarm_reason(notice, rows, point, n) for n in members.tolist()]
+            reasons = [
+                alarm_reason(step_result, rows, point, n) for n in members.tolist()
+            ]
             found["reason"] = np.array(reasons, dtype=object)
-        series, quiet = cohort.series[members], cohort.quiet[members]
+        series, quiet = batch.series[members], batch.quiet[members]
         for name, values in found.items():
             arrays[name][point, series[quiet]] = values[quiet]
             if self.policy.has_episodes:
-                arrays[f"episode_{name}"][0, series, cohort.episode[members]] = values
+                arrays[f"episode_{name}"][0, series, batch.episode[members]] = values
 
-    def _failure(self, notice: Failed, rows: Rows) -> None:
-        results, (series, error, opening) = self.results, notice
+    def _failure(self, step_result: Failed, rows: Rows) -> None:
+        results, (series, error, opening) = self.results, step_result
         if opening is None:
             results.erase(series, keep=("m", "n_trimmed", "n_dropped"))
             results.fail(series, rows.labels[series], error)
@@ -298,7 +310,7 @@ def _first_line_gaps(results: Results, rows: Rows) -> Floats:
 
 
 def completed(results: Results, rows: Rows) -> Results:
-    """Add observed y, suspect rows and checksums, and turn row numbers into ticks."""
+    """Add observed y, suspect rows and checksums, and turn row numbers into ordinals."""
     ran = np.isin(results["status"], RAN)
     arrays = results.arrays | suspect_rows(rows, results, ran)
     if "residual" in arrays:
@@ -319,6 +331,6 @@ def completed(results: Results, rows: Rows) -> Results:
         if name in arrays:
             index = series[:, None] if DIMENSIONS[name] else series
             known = arrays[name] < rows.count[index]
-            ticks = rows.ticks[index, np.where(known, arrays[name], 0)]
-            arrays[name] = np.where(known, ticks, NEVER)
+            ordinals = rows.ordinals[index, np.where(known, arrays[name], 0)]
+            arrays[name] = np.where(known, ordinals, NEVER)
     return Results(results.sizes, arrays, results.failures, results.irregular)

@@ -32,7 +32,7 @@ ESTIMATES = (
     "trend_slope",
     "critical_value",
 )
-# Row numbers while a series runs, then ticks, and dates in the Dataset.
+# Row numbers while a series runs, then ordinals, and dates in the Dataset.
 RUN_DATES = (
     "alarm_time",
     "crossing_time",
@@ -97,7 +97,7 @@ def array_names(
     p_values: bool,
     bands: bool,
     episodes: bool,
-    corridor: bool,
+    tolerance_band: bool,
     choices: bool,
     renewals: bool,
 ) -> list[str]:
@@ -108,7 +108,7 @@ def array_names(
         if name not in _IF_REPORTED
         and (paths or "time" not in dims)
         and (episodes or "episode" not in dims)
-        and (corridor or name != "crossing_time")
+        and (tolerance_band or name != "crossing_time")
         and (choices or not ("choices" in name or name == "excluded"))
         and (renewals or name != "first_line_gap")
         and (p_values or "p_value" not in name)

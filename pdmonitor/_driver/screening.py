@@ -1,7 +1,7 @@
 """Making calibration samples, and refusing those on which a fit would mean nothing.
 
-Messages name the dates and columns of a cohort's first series. The fleet splits a
-cohort that fails, and reports only the message of a cohort of one.
+Messages name the dates and columns of a batch's first series. The scheduler splits a
+batch that fails, and reports only the message of a batch of one.
 """
 
 import math
@@ -15,7 +15,7 @@ from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Floats
 from pdmonitor._core.inputs import Pooled, SampleBlock, Unfilled, ordinary_fit
-from pdmonitor._driver.cohort import Cohort
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.rows import Rows
@@ -37,49 +37,49 @@ _DESCRIPTION_AND_REMEDY = {
 }
 
 
-def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBlock]:
-    """Return a cohort, with its seasonal effects and given slopes, and its sample.
+def screened(model: Model, rows: Rows, batch: Batch) -> tuple[Batch, SampleBlock]:
+    """Return a batch, with its seasonal effects and given slopes, and its sample.
 
-    The cohort's ``trend`` is fitted, and the rows that it has ``aside`` are filled in.
+    The batch's ``trend`` is fitted, and the rows that it has ``aside`` are filled in.
     """
-    m, series, start = cohort.m, int(cohort.series[0]), int(cohort.start[0])
+    m, series, start = batch.m, int(batch.series[0]), int(batch.start[0])
     names, given, pooled = rows.names[series], model.given, None
     if given:
         names = [names[0], *given.estimated(names[1:])]
-    values = unadjusted = cohort.values(model, rows, -m, m)
-    terms = len(names) - 1 + n_deterministics(cohort.trend)
-    cohort = with_seasons(model, rows, cohort, terms)
+    values = unadjusted = batch.values(model, rows, -m, m)
+    terms = len(names) - 1 + n_deterministics(batch.trend)
+    batch = with_seasons(model, rows, batch, terms)
     if model.seasons:
-        values = cohort.values(model, rows, -m, m)
+        values = batch.values(model, rows, -m, m)
     try:
         if given:
             if given.covariances is not None:
                 _check_varying(unadjusted, rows.names[series])
-            cohort = _with_slopes(given, rows, cohort)
-            _check_error_left(unadjusted, cohort.less_given(model, unadjusted), names)
+            batch = _with_slopes(given, rows, batch)
+            _check_error_left(unadjusted, batch.less_given(model, unadjusted), names)
         unfilled = None
-        if cohort.aside is not None:
-            first = np.argmin(cohort.aside, axis=1)[None, :, None]
+        if batch.aside is not None:
+            first = np.argmin(batch.aside, axis=1)[None, :, None]
             in_use = np.where(
-                cohort.aside, np.take_along_axis(unadjusted, first, 2), unadjusted
+                batch.aside, np.take_along_axis(unadjusted, first, 2), unadjusted
             )
-            _check_varying(cohort.less_given(model, in_use), names)
-            raw = cohort.less_given(model, values)
-            unfilled = Unfilled(raw[0], raw[1:].swapaxes(0, 1), cohort.aside)
-            unadjusted = filled(model, cohort, unadjusted)
-            values = filled(model, cohort, values) if model.seasons else unadjusted
+            _check_varying(batch.less_given(model, in_use), names)
+            raw = batch.less_given(model, values)
+            unfilled = Unfilled(raw[0], raw[1:].swapaxes(0, 1), batch.aside)
+            unadjusted = filled(model, batch, unadjusted)
+            values = filled(model, batch, values) if model.seasons else unadjusted
         if given and given.covariances is not None:
             x, at = (
                 values[1:].swapaxes(0, 1),
-                given.rows_for(rows, cohort.series),
+                given.rows_for(rows, batch.series),
             )
-            own = regress(values[0], x, cohort.trend)
+            own = regress(values[0], x, batch.trend)
             pooled = Pooled.of(x, own, given.covariances[at])
-            cohort = replace(cohort, slope_errors=pooled.basis)
-        values, unadjusted = (cohort.less_given(model, v) for v in (values, unadjusted))
+            batch = replace(batch, slope_errors=pooled.basis)
+        values, unadjusted = (batch.less_given(model, v) for v in (values, unadjusted))
         y, x = values[0], values[1:].swapaxes(0, 1)
         sample = SampleBlock(
-            y, x, cohort.trend, cohort.horizon, _pooled=pooled, _unfilled=unfilled
+            y, x, batch.trend, batch.horizon, _pooled=pooled, _unfilled=unfilled
         )
         _check_rank(sample, unadjusted, names, bool(model.seasons))
         pipelines = model.wiring.pipelines
@@ -88,11 +88,11 @@ def screened(model: Model, rows: Rows, cohort: Cohort) -> tuple[Cohort, SampleBl
     except _Unfit as unfit:
         before, after, status = unfit.args
         span = f"{rows.text(series, start - m)} to {rows.text(series, start - 1)}"
-        if cohort.aside is not None and cohort.aside[0].any():
+        if batch.aside is not None and batch.aside[0].any():
             span += ", less those set aside"
         message = f"{before} over the calibration rows, {span}{after}"
         raise SeriesError(message, status) from None
-    return cohort, sample
+    return batch, sample
 
 
 class _Unfit(Exception):
@@ -102,9 +102,9 @@ class _Unfit(Exception):
     """
 
 
-def _with_slopes(given: GivenSlopes, rows: Rows, cohort: Cohort) -> Cohort:
-    """Add the given slopes to a cohort."""
-    slopes = given.values[given.rows_for(rows, cohort.series)]
+def _with_slopes(given: GivenSlopes, rows: Rows, batch: Batch) -> Batch:
+    """Add the given slopes to a batch."""
+    slopes = given.values[given.rows_for(rows, batch.series)]
     if np.isnan(slopes).any():
         raise SeriesError(
             Message(
@@ -114,42 +114,42 @@ def _with_slopes(given: GivenSlopes, rows: Rows, cohort: Cohort) -> Cohort:
             ),
             "too-short",
         )
-    return replace(cohort, slopes=slopes)
+    return replace(batch, slopes=slopes)
 
 
-def filled(model: Model, cohort: Cohort, values: Floats) -> Floats:
-    """Fill in the (variable, series, row) values that a cohort has set aside."""
-    assert cohort.aside is not None
+def filled(model: Model, batch: Batch, values: Floats) -> Floats:
+    """Fill in the (variable, series, row) values that a batch has set aside."""
+    assert batch.aside is not None
     values, slopes = values.copy(), np.full(len(values) - 1, np.nan)
-    for n in np.flatnonzero(cohort.aside.any(axis=1)).tolist():
-        if model.given and cohort.slopes is not None:
-            slopes[np.array(model.given.mask)] = cohort.slopes[n]
-        values[:, n] = without_rows(values[:, n], slopes, cohort.trend, cohort.aside[n])
+    for n in np.flatnonzero(batch.aside.any(axis=1)).tolist():
+        if model.given and batch.slopes is not None:
+            slopes[np.array(model.given.mask)] = batch.slopes[n]
+        values[:, n] = without_rows(values[:, n], slopes, batch.trend, batch.aside[n])
     return values
 
 
-def with_seasons(model: Model, rows: Rows, cohort: Cohort, terms: int = 0) -> Cohort:
+def with_seasons(model: Model, rows: Rows, batch: Batch, terms: int = 0) -> Batch:
     """Require enough rows for some terms and any seasons, and fit the seasons."""
-    m, rule = cohort.m, model.seasons
+    m, rule = batch.m, model.seasons
     if rule is None:
-        _check_enough(rows, cohort, terms + SPARE_ROWS)
-        return cohort
-    seasons = cohort.seasons(rule, rows, -m, m)
+        _check_enough(rows, batch, terms + SPARE_ROWS)
+        return batch
+    seasons = batch.seasons(rule, rows, -m, m)
     count = int(np.count_nonzero(season_counts(seasons, rule.slots), axis=1).max())
     if count == m:  # the rows are less than a cycle
         count = max(count, rule.period)
-    _check_enough(rows, cohort, max(terms + count - 1 + SPARE_ROWS, 2 * count))
-    values = cohort.values(model, rows, -m, m)
-    effects = seasonal_effects(values, seasons, rule.slots, cohort.trend, cohort.aside)
-    return replace(cohort, effects=effects)
+    _check_enough(rows, batch, max(terms + count - 1 + SPARE_ROWS, 2 * count))
+    values = batch.values(model, rows, -m, m)
+    effects = seasonal_effects(values, seasons, rule.slots, batch.trend, batch.aside)
+    return replace(batch, effects=effects)
 
 
-def _check_enough(rows: Rows, cohort: Cohort, needed: int) -> None:
-    m, needed = cohort.m, max(needed, FEWEST_ROWS)
-    kept = m if cohort.aside is None else m - int(cohort.aside.sum(axis=1).max())
+def _check_enough(rows: Rows, batch: Batch, needed: int) -> None:
+    m, needed = batch.m, max(needed, FEWEST_ROWS)
+    kept = m if batch.aside is None else m - int(batch.aside.sum(axis=1).max())
     if kept >= max(needed, m / 2):
         return
-    last = rows.text(int(cohort.series[0]), int(cohort.start[0]) - 1)
+    last = rows.text(int(batch.series[0]), int(batch.start[0]) - 1)
     if m < needed:
         raise SeriesError(
             Message(

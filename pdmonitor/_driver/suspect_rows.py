@@ -17,7 +17,7 @@ _CELLS_AT_ONCE = 2**16
 
 def suspect_rows(rows: Rows, results: Results, ran: Bools) -> dict[str, Any]:
     """Return the first outlier and the longest freeze of each (point, series) run."""
-    n_series, width = rows.ticks.shape
+    n_series, width = rows.ordinals.shape
     found: dict[str, Any] = {
         "outlier_time": np.full(n_series, NEVER),
         "n_outliers": np.zeros(n_series, np.int64),

@@ -1,4 +1,4 @@
-"""The user's time labels as whole numbers ("ticks"), and back."""
+"""The user's time labels as whole numbers ("ordinals"), and back."""
 
 import contextlib
 import datetime
@@ -18,7 +18,7 @@ from pdmonitor._frames.dates import parse_dates
 
 _Stamps = TypeVar("_Stamps", pd.Timestamp, pd.DatetimeIndex)
 
-# Ticks before and after all others; the latter also stands for a missing date.
+# Ordinals before and after all others; the latter also stands for a missing date.
 EARLIEST, NEVER = -(2**63), 2**63 - 1
 EPOCH = np.datetime64("1970-01-01")
 _MONTHS_IN = {"M": 1, "Q-DEC": 3, "Y-DEC": 12}
@@ -27,51 +27,53 @@ _MICROSECONDS_A_DAY = 86_400_000_000
 
 @dataclass(frozen=True)
 class Calendar:
-    """What ticks mean: period ordinals, UTC instants in ``unit``, or plain integers."""
+    """What ordinals mean: period ordinals, UTC instants in ``unit``, or plain integers."""
 
     kind: str
     frequency: str = ""
     zone: str = ""
     unit: Literal["us", "ns"] = "us"
 
-    def labels(self, ticks: Ints) -> "pd.Index":
+    def labels(self, ordinals: Ints) -> "pd.Index":
         """Return the user's labels."""
         if self.kind == "period":
-            return pd.PeriodIndex.from_ordinals(ticks, freq=self.frequency)
+            return pd.PeriodIndex.from_ordinals(ordinals, freq=self.frequency)
         if self.kind == "integer":
-            return pd.Index(ticks)
-        return self._in_zone(pd.DatetimeIndex(self.coordinate(ticks)))
+            return pd.Index(ordinals)
+        return self._in_zone(pd.DatetimeIndex(self.coordinate(ordinals)))
 
-    def labels_or_missing(self, ticks: Ints) -> "pd.Index":
+    def labels_or_missing(self, ordinals: Ints) -> "pd.Index":
         """Return the user's labels, with a missing value for `NEVER`."""
-        missing = ticks == NEVER
-        labels = self.labels(np.where(missing, 0, ticks))
+        missing = ordinals == NEVER
+        labels = self.labels(np.where(missing, 0, ordinals))
         if self.kind == "integer":
             labels = labels.astype("Int64")
         return labels.where(~missing)
 
-    def label(self, tick: int) -> Any:
+    def label(self, ordinal: int) -> Any:
         """Return one label."""
         if self.kind == "period":
-            return pd.Period(ordinal=int(tick), freq=self.frequency)
+            return pd.Period(ordinal=int(ordinal), freq=self.frequency)
         if self.kind == "integer":
-            return int(tick)
-        return self._in_zone(pd.Timestamp(np.datetime64(int(tick), self.unit)))
+            return int(ordinal)
+        return self._in_zone(pd.Timestamp(np.datetime64(int(ordinal), self.unit)))
 
-    def text(self, tick: int) -> str:
+    def text(self, ordinal: int) -> str:
         """Return one label as it reads in a message."""
-        return label_text(self.label(tick))
+        return label_text(self.label(ordinal))
 
-    def coordinate(self, ticks: Ints) -> Any:
+    def coordinate(self, ordinals: Ints) -> Any:
         """Return a Dataset's time values."""
         if self.kind == "integer":
-            return ticks
+            return ordinals
         if self.kind == "period" and self.frequency in _MONTHS_IN:  # a fast path
-            ticks = (ticks * _MONTHS_IN[self.frequency]).view("datetime64[M]")
+            ordinals = (ordinals * _MONTHS_IN[self.frequency]).view("datetime64[M]")
         elif self.kind == "period":
-            periods: Any = self.labels(ticks.ravel())
-            ticks = periods.asfreq(self.unit, how="start").asi8.reshape(ticks.shape)
-        return ticks.astype(f"datetime64[{self.unit}]")
+            periods: Any = self.labels(ordinals.ravel())
+            ordinals = periods.asfreq(self.unit, how="start").asi8.reshape(
+                ordinals.shape
+            )
+        return ordinals.astype(f"datetime64[{self.unit}]")
 
     def wall_clock(self, values: Any) -> Any:
         """Return a Dataset's dates as naive times in the data's time zone."""
@@ -83,33 +85,33 @@ class Calendar:
     def _in_zone(self, utc: _Stamps) -> _Stamps:
         return utc.tz_localize("UTC").tz_convert(self.zone) if self.zone else utc
 
-    def ticks_from(self, values: Any) -> Ints:
-        """Return the ticks of a Dataset's time values, with `NEVER` where missing."""
+    def ordinals_from(self, values: Any) -> Ints:
+        """Return the ordinals of a Dataset's time values, with `NEVER` where missing."""
         values = np.asarray(values)
         if self.kind == "integer":
             known = values < NEVER  # false for NaN
             return np.where(known, np.where(known, values, 0).astype(np.int64), NEVER)
         instants = as_instants(values).astype(f"datetime64[{self.unit}]")
-        ticks = instants.view(np.int64)
+        ordinals = instants.view(np.int64)
         if self.kind == "period":
             periods = pd.DatetimeIndex(instants.ravel()).to_period(self.frequency)
-            ticks = _ordinals(periods).reshape(values.shape)
-        return np.where(np.isnat(instants), NEVER, ticks)
+            ordinals = _as_integers(periods).reshape(values.shape)
+        return np.where(np.isnat(instants), NEVER, ordinals)
 
-    def argument(self, tick: int) -> int | str:
-        """Return a tick as a user would write it in a call."""
-        return int(tick) if self.kind == "integer" else self.text(tick)
+    def argument(self, ordinal: int) -> int | str:
+        """Return an ordinal as a user would write it in a call."""
+        return int(ordinal) if self.kind == "integer" else self.text(ordinal)
 
     def span(self, label: Any, name: str) -> tuple[int, int]:
-        """Return the first and last tick that a date or period covers.
+        """Return the first and last ordinal that a date or period covers.
 
         This follows ``df.loc[start:end]``: a date inside one of the data's periods
         stands for that period.
         """
         moment = self._as_moment(label, name)
         if isinstance(moment, int):
-            tick = min(max(moment, EARLIEST + 1), NEVER - 1)
-            return tick, tick
+            ordinal = min(max(moment, EARLIEST + 1), NEVER - 1)
+            return ordinal, ordinal
         if self.kind == "period":
             if isinstance(moment, pd.Timestamp):
                 moment = pd.Period(moment.tz_localize(None), freq="us")
@@ -120,16 +122,16 @@ class Calendar:
             )
             return first, last
         if isinstance(moment, pd.Timestamp):
-            tick = self._instant(moment, name)
-            return tick, tick
+            ordinal = self._instant(moment, name)
+            return ordinal, ordinal
         first, after = (
             self._instant(_first_instant(period), name)
             for period in (moment, moment + 1)
         )
         return first, after - 1
 
-    def tick(self, label: Any) -> int:
-        """Return the tick of a new row's label."""
+    def ordinal(self, label: Any) -> int:
+        """Return the ordinal of a new row's label."""
         if self.kind == "period" and isinstance(label, pd.Period):
             if label.freqstr == self.frequency:
                 return label.ordinal
@@ -174,7 +176,7 @@ class Calendar:
         return label.year if self.kind == "integer" else label
 
     def _instant(self, stamp: pd.Timestamp, name: str) -> int:
-        """Return a timestamp's tick; a naive one is taken in the data's time zone."""
+        """Return a timestamp's ordinal; a naive one is taken in the data's time zone."""
         if stamp.tz is None and self.zone:
             stamp = stamp.tz_localize(
                 self.zone, ambiguous=True, nonexistent="shift_forward"
@@ -220,12 +222,12 @@ def _first_instant(period: pd.Period) -> pd.Timestamp:
     return pd.Timestamp(np.datetime64(period.asfreq("us", how="S").ordinal, "us"))
 
 
-def _ordinals(index: Any) -> Ints:
+def _as_integers(index: Any) -> Ints:
     return np.asarray(index.array.asi8, dtype=np.int64)
 
 
 def read_times(values: Any, where: str) -> tuple[Calendar, Ints]:
-    """Return the calendar and the ticks of a column or index of time labels."""
+    """Return the calendar and the ordinals of a column or index of time labels."""
     index = values if isinstance(values, pd.Index) else pd.Index(values)
     if isinstance(index, pd.MultiIndex):
         raise InputError(
@@ -241,15 +243,17 @@ def read_times(values: Any, where: str) -> tuple[Calendar, Ints]:
     index = _typed(index, where)
     if isinstance(index, pd.PeriodIndex):
         if not isinstance(index.freq, pd.offsets.BusinessDay):
-            return Calendar("period", index.freqstr), _ordinals(index)
+            return Calendar("period", index.freqstr), _as_integers(index)
         # pandas warns at every use of business-day periods.
-        index = pd.DatetimeIndex(np.busday_offset(EPOCH, _ordinals(index)))
+        index = pd.DatetimeIndex(np.busday_offset(EPOCH, _as_integers(index)))
     if isinstance(index, pd.DatetimeIndex):
         unit: Literal["us", "ns"] = "us"
-        if index.unit == "ns" and (_ordinals(index) % 1000).any():
+        if index.unit == "ns" and (_as_integers(index) % 1000).any():
             unit = "ns"
         calendar = Calendar("datetime", index.freqstr or "", _zone_name(index.tz), unit)
-        return calendar, _ordinals(index if index.unit == unit else index.as_unit(unit))
+        return calendar, _as_integers(
+            index if index.unit == unit else index.as_unit(unit)
+        )
     return Calendar("integer"), index.to_numpy(dtype=np.int64)
 
 

@@ -18,38 +18,38 @@ class Rows:
     labels: list[Any]
     names: list[Sequence[Hashable]]  # of each series' y and x, for messages
     values: Floats  # (variable, series, row), y first
-    ticks: Ints  # (series, row)
+    ordinals: Ints  # (series, row)
     count: Ints
-    starts: Ints  # rows before this tick are the first calibration's
+    starts: Ints  # rows before this ordinal are the first calibration's
 
     def text(self, series: int, row: int) -> str:
         """Return a row's date as it reads in a message."""
-        return self.calendar.text(self.ticks[series, row])
+        return self.calendar.text(self.ordinals[series, row])
 
     def of(self, series: int) -> tuple[Ints, Floats]:
-        """Return one series' ticks and (variable, row) values."""
+        """Return one series' ordinals and (variable, row) values."""
         n = self.count[series]
-        return self.ticks[series, :n], self.values[:, series, :n]
+        return self.ordinals[series, :n], self.values[:, series, :n]
 
     def draft(self, length: int, *, copy: bool = False) -> "Rows":
         """Return rows with room for ``length``, to append to without changing these.
 
         Unless ``copy``, the two may share memory: write only beyond ``count``.
         """
-        values, ticks, room = self.values, self.ticks, self.ticks.shape[1]
+        values, ordinals, room = self.values, self.ordinals, self.ordinals.shape[1]
         if length > room or copy:
             new_room = room if length <= room else length + length // 8 + 16
             more = (0, new_room - room)
             values = np.pad(values, ((0, 0), (0, 0), more))
-            ticks = np.pad(ticks, ((0, 0), more))
-        fields = values, ticks, self.count.copy(), self.starts.copy()
+            ordinals = np.pad(ordinals, ((0, 0), more))
+        fields = values, ordinals, self.count.copy(), self.starts.copy()
         return Rows(self.calendar, self.labels, self.names, *fields)
 
-    def append(self, series: Any, ticks: Ints, values: Floats) -> None:
-        """Append rows with the same ticks to some series; call `draft` first."""
-        at = cells(series, self.count[series], len(ticks))
-        self.ticks[at], self.values[:, *at] = ticks, values
-        self.count[series] += len(ticks)
+    def append(self, series: Any, ordinals: Ints, values: Floats) -> None:
+        """Append rows with the same ordinals to some series; call `draft` first."""
+        at = cells(series, self.count[series], len(ordinals))
+        self.ordinals[at], self.values[:, *at] = ordinals, values
+        self.count[series] += len(ordinals)
 
     def with_series(self, labels: list[Any], names: list[Sequence[Hashable]]) -> "Rows":
         """Return a copy with further series, which have no rows yet."""
@@ -59,7 +59,7 @@ class Rows:
             self.labels + labels,
             self.names + names,
             np.pad(self.values, ((0, 0), more, (0, 0))),
-            np.pad(self.ticks, (more, (0, 0))),
+            np.pad(self.ordinals, (more, (0, 0))),
             np.pad(self.count, more),
             np.pad(self.starts, more, constant_values=NEVER),
         )

@@ -44,18 +44,18 @@ class Seasons:
             return cls("rows", period, period)
         return cls("steps", period, period, spacing=spacing)
 
-    def of(self, calendar: Calendar, ticks: Ints, rows: Ints) -> Ints:
-        """Return the slots of some rows, given their ticks and their positions."""
+    def of(self, calendar: Calendar, ordinals: Ints, rows: Ints) -> Ints:
+        """Return the slots of some rows, given their ordinals and their positions."""
         if self.kind == "clock":
-            share = _local_time(calendar, ticks) % self.length / self.length
+            share = _local_time(calendar, ordinals) % self.length / self.length
             counts = np.floor(share * self.slots + 0.5).astype(np.int64)
         elif self.kind == "weekday":
-            counts = local_days(calendar, ticks)
+            counts = local_days(calendar, ordinals)
         elif self.kind == "year":
-            counts = self._parts_of_year(local_days(calendar, ticks))
+            counts = self._parts_of_year(local_days(calendar, ordinals))
         elif spacing := self.spacing:
             step = 1 if spacing.scale == "business days" else spacing.widest
-            counts = spacing.measure(calendar, ticks) // step
+            counts = spacing.measure(calendar, ordinals) // step
         else:
             counts = rows
         return np.asarray(counts % self.slots)
@@ -72,22 +72,22 @@ class Seasons:
         return np.minimum(parts, self.slots - 1)
 
 
-def _local_time(calendar: Calendar, ticks: Ints) -> Ints:
-    local = calendar.wall_clock(calendar.coordinate(ticks))
+def _local_time(calendar: Calendar, ordinals: Ints) -> Ints:
+    local = calendar.wall_clock(calendar.coordinate(ordinals))
     return np.asarray(local.astype("datetime64[us]").view(np.int64))
 
 
-def infer_seasons(asked: int | None, calendar: Calendar, ticks: Ints) -> Seasons:
+def infer_seasons(asked: int | None, calendar: Calendar, ordinals: Ints) -> Seasons:
     """Return the rule for ``asked`` rows a cycle or, for None, the dates' own cycle."""
-    found, spacing = None, infer_spacing(calendar, ticks)
-    if calendar.kind != "integer" and len(ticks) > 2:
-        days = local_days(calendar, ticks)
+    found, spacing = None, infer_spacing(calendar, ordinals)
+    if calendar.kind != "integer" and len(ordinals) > 2:
+        days = local_days(calendar, ordinals)
         usual = float(np.median(np.diff(days)))
         if asked == 12 and 0 < usual <= 7:  # the months of daily or weekly rows
             found = Seasons.in_turn(12, Spacing("months", 1))
         elif usual == 0:
             found = _intraday_seasons(
-                asked, _local_time(calendar, ticks), days, spacing
+                asked, _local_time(calendar, ordinals), days, spacing
             )
         elif usual < 4:
             found = _daily_seasons(asked, days)

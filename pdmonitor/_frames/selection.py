@@ -20,7 +20,7 @@ class Selection:
     """The rows from ``begin`` to ``end`` that have all of some variables.
 
     Incomplete rows at either end are trimmed; those inside are dropped or, unless
-    ``drop_missing``, are a failure. Rows before a series' tick in ``starts`` calibrate.
+    ``drop_missing``, are a failure. Rows before a series' ordinal in ``starts`` calibrate.
     """
 
     def __init__(
@@ -33,24 +33,26 @@ class Selection:
         drop_missing: bool,
     ) -> None:
         self.chunk, self.variables, self.starts = chunk, list(variables), starts
-        first = int(np.searchsorted(chunk.ticks, span[0]))
-        self.columns = slice(first, int(np.searchsorted(chunk.ticks, span[1], "right")))
+        first = int(np.searchsorted(chunk.ordinals, span[0]))
+        self.columns = slice(
+            first, int(np.searchsorted(chunk.ordinals, span[1], "right"))
+        )
         self.values = chunk.values[..., self.columns]
         if self.variables != list(range(len(chunk.values))):
             self.values = self.values[self.variables]
-        self.ticks = chunk.ticks[self.columns]
+        self.ordinals = chunk.ordinals[self.columns]
         self.inside = self.present = chunk.present[:, self.columns]
         self.complete = np.asarray((np.abs(self.values) < LARGEST_VALUE).all(axis=0))
-        self.is_full = bool(self.complete.all() and self.ticks.size)
+        self.is_full = bool(self.complete.all() and self.ordinals.size)
         self.failures: dict[int, SeriesError] = {}
 
         self.trimmed = self.dropped = np.zeros(len(starts), dtype=np.int64)
-        self.m = np.searchsorted(self.ticks, starts)
-        self.count = np.full(len(starts), len(self.ticks))
+        self.m = np.searchsorted(self.ordinals, starts)
+        self.count = np.full(len(starts), len(self.ordinals))
         if not self.is_full:
             self._count_ragged(drop_missing)
         for series, position in chunk.duplicates.items():
-            date = chunk.calendar.text(chunk.ticks[position])
+            date = chunk.calendar.text(chunk.ordinals[position])
             self.failures[series] = SeriesError(
                 f"The date {date} is duplicated. Drop the extra rows, or check that "
                 "by= names the series.",
@@ -62,11 +64,11 @@ class Selection:
             )
 
     def _text(self, position: int) -> str:
-        return self.chunk.calendar.text(self.ticks[position])
+        return self.chunk.calendar.text(self.ordinals[position])
 
     def _count_ragged(self, drop_missing: bool) -> None:
         """Count each series' usable, trimmed and dropped rows, and record failures."""
-        complete, positions = self.complete, np.arange(len(self.ticks))
+        complete, positions = self.complete, np.arange(len(self.ordinals))
         self.count = _count(complete)
         self.m = _count(complete & (positions < self.m[:, None]))
         if positions.size:
@@ -127,18 +129,18 @@ class Selection:
 
     def irregularities(self, spacing: Spacing | None) -> dict[int, str]:
         """Return a message for each series that skips or repeats a period."""
-        if spacing is None or not self.ticks.size:
+        if spacing is None or not self.ordinals.size:
             return {}
         calendar, inside = self.chunk.calendar, self.inside
 
         suspects = np.ones(len(inside), dtype=bool)
-        if not spacing.irregularity(calendar, self.ticks):
+        if not spacing.irregularity(calendar, self.ordinals):
             suspects = _count(inside[:, 1:] & ~inside[:, :-1]) + inside[:, 0] > 1
         found: dict[int, str] = {}
         known: dict[bytes, str] = {}
         for series in set(np.flatnonzero(suspects).tolist()) - set(self.failures):
             if (key := inside[series].tobytes()) not in known:
-                own = self.ticks[inside[series]]
+                own = self.ordinals[inside[series]]
                 known[key] = spacing.fitted_to(calendar, own).irregularity(
                     calendar, own
                 )
@@ -149,18 +151,18 @@ class Selection:
     def rows(self) -> Rows:
         """Return the complete rows, padding each short series with its last row."""
         chunk, values = self.chunk, self.values
-        ticks = np.broadcast_to(self.ticks, self.complete.shape)
+        ordinals = np.broadcast_to(self.ordinals, self.complete.shape)
         if not self.is_full:
-            values, ticks = self._packed(values), self._packed(ticks[None])[0]
+            values, ordinals = self._packed(values), self._packed(ordinals[None])[0]
         names = chunk.names
         if self.variables != list(range(len(chunk.values))):
             names = list(map(self._names, range(len(names))))
-        last = ticks[np.arange(len(ticks)), np.maximum(self.count - 1, 0)]
+        last = ordinals[np.arange(len(ordinals)), np.maximum(self.count - 1, 0)]
         # A series without a start calibrates on all its rows.
         starts = np.where(
             (self.starts == NEVER) & (self.count > 0), last + 1, self.starts
         )
-        fields = values, ticks, self.count, starts
+        fields = values, ordinals, self.count, starts
         return Rows(chunk.calendar, chunk.labels, names, *fields)
 
     def _packed(self, tables: np.ndarray) -> np.ndarray:
@@ -176,7 +178,7 @@ class Selection:
 
 def before(chunk: Chunk, starts: Ints) -> Chunk:
     """Blank each series from its start on, so that no later row can matter."""
-    early = chunk.ticks < starts[:, None]
+    early = chunk.ordinals < starts[:, None]
     # A series with no earlier row stays whole, so that its error can name its dates.
     early |= ~(early & chunk.present).any(axis=1, keepdims=True)
     return replace(

@@ -33,7 +33,7 @@ class Chunk:
     """Some series on the grid. Cells are NaN if absent or missing, inf if text."""
 
     calendar: Calendar
-    ticks: Ints
+    ordinals: Ints
     labels: list[Any]
     names: list[Sequence[Hashable]]  # of each series' variables, for messages
     values: Floats  # (variable, series, time)
@@ -46,7 +46,7 @@ class Source:
     """The series of a frame; ``dimension`` is None if there is just one."""
 
     calendar: Calendar
-    ticks: Ints
+    ordinals: Ints
     labels: list[Any]
     dimension: str | None
 
@@ -57,7 +57,7 @@ class Source:
 
 def complete_dates(source: Source, variables: Sequence[int]) -> Bools:
     """Return the dates at which any series has all of some variables."""
-    found = np.zeros(len(source.ticks), dtype=bool)
+    found = np.zeros(len(source.ordinals), dtype=bool)
     size = max(1, 2**20 // len(found))
     for first in range(0, len(source.labels), size):
         values = source.read(first, first + size).values[list(variables)]
@@ -229,13 +229,13 @@ class _TableSource(Source):
         self.places, self.heads = places, frame.columns.tolist()
         if dimension is not None:
             _check_distinct(labels)
-        self.calendar, self.ticks = read_times(*_time_values(frame, layout))
+        self.calendar, self.ordinals = read_times(*_time_values(frame, layout))
         self.order: Ints | None = None
-        if not (np.diff(self.ticks) > 0).all():
-            self.order = np.argsort(self.ticks, kind="stable")
-            self.ticks = self.ticks[self.order]
-            if (repeats := np.diff(self.ticks) == 0).any():
-                date = self.calendar.text(self.ticks[repeats.argmax()])
+        if not (np.diff(self.ordinals) > 0).all():
+            self.order = np.argsort(self.ordinals, kind="stable")
+            self.ordinals = self.ordinals[self.order]
+            if (repeats := np.diff(self.ordinals) == 0).any():
+                date = self.calendar.text(self.ordinals[repeats.argmax()])
                 raise InputError(
                     Message(
                         f"The date {date} is duplicated. Drop the extra rows or, if "
@@ -253,10 +253,10 @@ class _TableSource(Source):
 
     def read(self, first: int, stop: int) -> Chunk:
         places, heads = self.places[first:stop], self.heads
-        shape = len(places), len(self.ticks)
+        shape = len(places), len(self.ordinals)
         chunk = Chunk(
             self.calendar,
-            self.ticks,
+            self.ordinals,
             self.labels[first:stop],
             [
                 [heads[at] if at >= 0 else self.roles[n] for n, at in enumerate(row)]
@@ -295,16 +295,16 @@ class _LongSource(Source):
         _check_distinct(self.labels)
         values, where = _time_values(frame, layout)
         dates, self.date_codes = encode(values, where)
-        self.calendar, ticks = read_times(dates, where)
-        self.ticks, self.position_of_code = np.unique(ticks, return_inverse=True)
+        self.calendar, ordinals = read_times(dates, where)
+        self.ordinals, self.position_of_code = np.unique(ordinals, return_inverse=True)
 
     def read(self, first: int, stop: int) -> Chunk:
-        groups, n = self.order[first:stop], len(self.ticks)
+        groups, n = self.order[first:stop], len(self.ordinals)
         rows, owners = self.groups.rows(groups)
         cells = owners * n + self.position_of_code[self.date_codes[rows]]
         chunk = Chunk(
             self.calendar,
-            self.ticks,
+            self.ordinals,
             self.labels[first:stop],
             [self.names] * len(groups),
             np.full((len(self.columns), len(groups), n), np.nan),

@@ -31,11 +31,13 @@ class Spacing:
     sessions: bool = False
     weekmask: str = "1111100"  # the business days, from Monday
 
-    def measure(self, calendar: Calendar, ticks: Ints) -> Ints:
-        """Return the ticks on this scale."""
+    def measure(self, calendar: Calendar, ordinals: Ints) -> Ints:
+        """Return the ordinals on this scale."""
         if self.scale == "ticks":
-            return ticks
-        days = calendar.wall_clock(calendar.coordinate(ticks)).astype("datetime64[D]")
+            return ordinals
+        days = calendar.wall_clock(calendar.coordinate(ordinals)).astype(
+            "datetime64[D]"
+        )
         if self.scale == "business days":
             return np.asarray(np.busday_count(EPOCH, days, self.weekmask))
         if self.scale == "months":
@@ -43,31 +45,31 @@ class Spacing:
         counts: Ints = days.view(np.int64)
         return (counts + 3) // 7 if self.scale == "weeks" else counts  # from Monday
 
-    def irregularity(self, calendar: Calendar, ticks: Ints) -> str:
+    def irregularity(self, calendar: Calendar, ordinals: Ints) -> str:
         """Describe the first period with two rows or else the longest skip, if any."""
-        if self.can_crowd and (crowded := self.crowded(calendar, ticks)).any():
-            before, after = ticks[crowded.argmax() :][:2]
+        if self.can_crowd and (crowded := self.crowded(calendar, ordinals)).any():
+            before, after = ordinals[crowded.argmax() :][:2]
             message = self.crowding(calendar, before, after)
             return f"{message} Each counts as a step; drop one if it is only a part."
-        return self.longest_skip(calendar, ticks)
+        return self.longest_skip(calendar, ordinals)
 
-    def fitted_to(self, calendar: Calendar, ticks: Ints) -> "Spacing":
+    def fitted_to(self, calendar: Calendar, ordinals: Ints) -> "Spacing":
         """Return one series' spacing: beside a daily market, weekdays skip nothing."""
         own = (
-            infer_spacing(calendar, ticks)
-            if self.irregularity(calendar, ticks)
+            infer_spacing(calendar, ordinals)
+            if self.irregularity(calendar, ordinals)
             else None
         )
         return own if own and own.scale == "business days" else self
 
-    def longest_skip(self, calendar: Calendar, ticks: Ints) -> str:
+    def longest_skip(self, calendar: Calendar, ordinals: Ints) -> str:
         """Describe the widest step between rows, if it skips periods."""
-        scale = self.measure(calendar, ticks)
+        scale = self.measure(calendar, ordinals)
         steps = scale[1:] - scale[:-1]
         count = int(np.count_nonzero(steps > self.widest))
         if not count:
             return ""
-        before, after = ticks[steps.argmax() :][:2]
+        before, after = ordinals[steps.argmax() :][:2]
         others = f", the largest of {count} skips" if count > 1 else ""
         return (
             f"Periods are skipped between {calendar.text(before)} and "
@@ -81,11 +83,13 @@ class Spacing:
         """Whether two different dates can fall in one period."""
         return self.scale in ("months", "weeks")
 
-    def crowded(self, calendar: Calendar, ticks: Ints) -> Bools:
+    def crowded(self, calendar: Calendar, ordinals: Ints) -> Bools:
         """Return which rows, from the second on, are in the previous row's period."""
-        same = np.diff(self.measure(calendar, ticks)) < self.widest
+        same = np.diff(self.measure(calendar, ordinals)) < self.widest
         if self.scale == "months":
-            same &= np.diff(local_days(calendar, ticks)) < _SHORTEST_MONTH * self.widest
+            same &= (
+                np.diff(local_days(calendar, ordinals)) < _SHORTEST_MONTH * self.widest
+            )
         return same
 
     def crowding(self, calendar: Calendar, before: int, after: int) -> str:
@@ -97,41 +101,45 @@ class Spacing:
         )
 
 
-def local_days(calendar: Calendar, ticks: Ints) -> Ints:
+def local_days(calendar: Calendar, ordinals: Ints) -> Ints:
     """Return the days since 1970, in the data's time zone."""
-    return Spacing("days", 1).measure(calendar, ticks)
+    return Spacing("days", 1).measure(calendar, ordinals)
 
 
-def period_name(calendar: Calendar, ticks: Ints) -> str:
+def period_name(calendar: Calendar, ordinals: Ints) -> str:
     """Return what one of some rows is called, such as "month"; by default "row"."""
     if calendar.kind == "integer":
         return "row"
-    usual_days = np.median(np.diff(local_days(calendar, ticks)))
+    usual_days = np.median(np.diff(local_days(calendar, ordinals)))
     for name, (least, most) in _PERIOD_DAYS.items():
         if least <= usual_days <= most:
             return name
     return "row"
 
 
-def infer_spacing(calendar: Calendar, ticks: Ints) -> Spacing | None:
-    """Return the spacing of sorted ticks, or None if they have no regular one."""
-    if len(ticks) < 3:
+def infer_spacing(calendar: Calendar, ordinals: Ints) -> Spacing | None:
+    """Return the spacing of sorted ordinals, or None if they have no regular one."""
+    if len(ordinals) < 3:
         return None
-    if calendar.kind == "integer" and ticks[0] > 100_000 and (ticks % 100).max() <= 31:
+    if (
+        calendar.kind == "integer"
+        and ordinals[0] > 100_000
+        and (ordinals % 100).max() <= 31
+    ):
         return None  # dates written as 199612 or 19961231
     if calendar.kind != "datetime" and calendar.frequency != "D":
-        return _even_ticks(ticks, 0.5)
-    days = local_days(calendar, ticks)
+        return _even_ordinals(ordinals, 0.5)
+    days = local_days(calendar, ordinals)
     usual, scale = np.median(np.diff(days)), "days"
     if usual == 0:
-        return _sessions(calendar, ticks, days) or _even_ticks(ticks, 0.9)
+        return _sessions(calendar, ordinals, days) or _even_ordinals(ordinals, 0.9)
     if usual < 4 and "0" in (mask := trading_days(days)):
         return Spacing("business days", _LONGEST_HOLIDAY + 1, weekmask=mask)
     if usual >= _SHORTEST_MONTH:
         scale = "months"
     elif usual % 7 == 0:
         scale = "weeks"
-    steps = np.diff(Spacing(scale, 0).measure(calendar, ticks))
+    steps = np.diff(Spacing(scale, 0).measure(calendar, ordinals))
     step = int(np.sort(steps)[(len(steps) - 1) // 2])
     return Spacing(scale, step) if step and np.mean(steps == step) >= 0.5 else None
 
@@ -142,17 +150,17 @@ def trading_days(days: Ints) -> str:
     return "".join(str(int(2 * n >= counts.max())) for n in counts)
 
 
-def _even_ticks(ticks: Ints, share: float) -> Spacing | None:
+def _even_ordinals(ordinals: Ints, share: float) -> Spacing | None:
     """Return the smallest step as the spacing, if ``share`` of the steps equal it."""
-    steps = np.diff(ticks)
+    steps = np.diff(ordinals)
     step = int(steps.min())
     return Spacing("ticks", step) if np.mean(steps == step) >= share else None
 
 
-def _sessions(calendar: Calendar, ticks: Ints, days: Ints) -> Spacing | None:
+def _sessions(calendar: Calendar, ordinals: Ints, days: Ints) -> Spacing | None:
     """Recognise nights or weekends: pauses that often begin at one time of day."""
-    steps = np.diff(ticks)
-    closes = ticks[:-1][steps > 1.5 * np.median(steps)]
+    steps = np.diff(ordinals)
+    closes = ordinals[:-1][steps > 1.5 * np.median(steps)]
     clock = calendar.wall_clock(calendar.coordinate(closes))
     _, counts = np.unique(clock - clock.astype("datetime64[D]"), return_counts=True)
     if counts.max(initial=0) < max(2, len(np.unique(days)) // 14):

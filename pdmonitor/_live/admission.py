@@ -28,21 +28,21 @@ class Admitted(NamedTuple):
 
 
 def first_unconfirmed(
-    ticks: Ints,
+    ordinals: Ints,
     n_accepted: int,
     calendar: Calendar,
     spacing: Spacing | None,
     doubted: Collection[int] = (),
 ) -> int:
-    """Return the first new tick that lies far after the one before it, or NEVER.
+    """Return the first new ordinal that lies far after the one before it, or NEVER.
 
     Such a date may be mistyped. Only a row one usual step after another confirms it.
-    A tick in ``doubted`` stays unconfirmed even if earlier rows have come closer to it.
+    An ordinal in ``doubted`` stays unconfirmed even if earlier rows have come closer to it.
     """
     found = NEVER
-    for stop in range(len(ticks), max(n_accepted, 3), -1):
-        *usual, step = np.diff(ticks[max(0, stop - _STEPS_COMPARED) : stop]).tolist()
-        pair = ticks[stop - 2 : stop]
+    for stop in range(len(ordinals), max(n_accepted, 3), -1):
+        *usual, step = np.diff(ordinals[max(0, stop - _STEPS_COMPARED) : stop]).tolist()
+        pair = ordinals[stop - 2 : stop]
         if step <= 1.5 * min(usual):  # the common case, which needs no median
             break
         median = np.median(usual)
@@ -60,10 +60,10 @@ def first_unconfirmed(
     return found
 
 
-def stray_beginning(ticks: Ints, first_accepted: int, calendar: Calendar) -> int:
-    """Return the last leading tick that lies far before the rest, or EARLIEST."""
-    n_later = int(np.count_nonzero(ticks >= first_accepted))
-    mirrored = first_unconfirmed(-ticks[::-1], n_later, calendar, None)
+def stray_beginning(ordinals: Ints, first_accepted: int, calendar: Calendar) -> int:
+    """Return the last leading ordinal that lies far before the rest, or EARLIEST."""
+    n_later = int(np.count_nonzero(ordinals >= first_accepted))
+    mirrored = first_unconfirmed(-ordinals[::-1], n_later, calendar, None)
     return EARLIEST if mirrored == NEVER else -mirrored
 
 
@@ -76,10 +76,10 @@ def late_rows_error(
     at = int(np.searchsorted(past, late[-1]))
     if at == 0:
         return None
-    ticks = np.r_[np.union1d(past[:at], late), past[at]]
+    ordinals = np.r_[np.union1d(past[:at], late), past[at]]
     if (
         len(past) - at > _FEW_ROWS
-        or first_unconfirmed(ticks, len(ticks) - 1, calendar, spacing) == NEVER
+        or first_unconfirmed(ordinals, len(ordinals) - 1, calendar, spacing) == NEVER
     ):
         return None
     fault = (
@@ -105,9 +105,9 @@ def cell_error(
     if not bad.any():
         return None
     row, variable = np.argwhere(bad.T)[0].tolist()
-    tick = int(rows.ticks[row])
-    value = rows.texts.get((variable, tick), rows.values[variable, row])
-    return bad_cell(names[variable], calendar.text(tick), value)
+    ordinal = int(rows.ordinals[row])
+    value = rows.texts.get((variable, ordinal), rows.values[variable, row])
+    return bad_cell(names[variable], calendar.text(ordinal), value)
 
 
 def unreadable(rows: History) -> Bools:
@@ -137,8 +137,8 @@ def admit(
     if is_bad.any():
         row = int(is_bad.argmax())
         taken[row:] = False
-        bad = unreadable(rows) & (rows.ticks == rows.ticks[row])
-        date = calendar.text(rows.ticks[row])
+        bad = unreadable(rows) & (rows.ordinals == rows.ordinals[row])
+        date = calendar.text(rows.ordinals[row])
         error = cell_error(rows, bad, names, calendar) or SeriesError(
             f"The row at {date} still has a missing value. Pass it again, "
             "filled in, or pass missing='drop' to leave out incomplete rows.",
@@ -156,12 +156,12 @@ def one_row_per_period(
     """Drop each row that is in the same period as the one before; name the first."""
     message = ""
     while spacing is not None and spacing.can_crowd:
-        counted = rows.complete & (rows.ticks > last)
-        ticks = np.r_[last, rows.ticks[counted]]
-        crowded = np.flatnonzero(spacing.crowded(calendar, ticks))
+        counted = rows.complete & (rows.ordinals > last)
+        ordinals = np.r_[last, rows.ordinals[counted]]
+        crowded = np.flatnonzero(spacing.crowded(calendar, ordinals))
         if not crowded.size:
             break
-        before, extra = ticks[crowded[0] :][:2]
+        before, extra = ordinals[crowded[0] :][:2]
         message = message or spacing.crowding(calendar, before, extra)
-        rows = rows.where(rows.ticks != extra)
+        rows = rows.where(rows.ordinals != extra)
     return rows, message

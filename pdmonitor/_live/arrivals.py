@@ -25,7 +25,7 @@ class Reader:
     variables: list[Hashable]
     calendar: Calendar
     index_name: Hashable
-    example: int  # a tick that the monitor has taken
+    example: int  # an ordinal that the monitor has taken
 
     def read(self, rows: Any, time: Any) -> Chunk | None:
         """Return a frame or a single row, or None for an empty frame."""
@@ -39,18 +39,18 @@ class Reader:
                 f"{type(rows).__name__}."
             )
         series, time = self._identify(rows, time)
-        tick = self.calendar.tick(time)
+        ordinal = self.calendar.ordinal(time)
         if self.layout.kind in ("wide", "pairs"):
             frame = pd.Series(rows).to_frame().T
-            frame.index = self.calendar.labels(np.array([tick]))
+            frame.index = self.calendar.labels(np.array([ordinal]))
             return self._frame(frame, replace(self.layout, time=None))
         cells = [_cell(rows, name) for name in self.variables]
         numbers = list(map(as_number, cells))
         texts = {(n, 0, 0): cells[n] for n, each in enumerate(numbers) if each is None}
         values = np.array([[[math.inf if each is None else each]] for each in numbers])
-        ticks, present = np.array([tick]), np.array([[True]])
+        ordinals, present = np.array([ordinal]), np.array([[True]])
         return Chunk(
-            self.calendar, ticks, [series], [self.variables], values, present, texts
+            self.calendar, ordinals, [series], [self.variables], values, present, texts
         )
 
     def _identify(self, row: Any, time: Any) -> tuple[Any, Any]:
@@ -83,31 +83,31 @@ class Reader:
     def _frame(self, frame: pd.DataFrame, layout: Layout) -> Chunk:
         source = open_source(frame, layout, self.variables)
         chunk = source.read(0, len(source.labels))
-        return replace(chunk, calendar=self.calendar, ticks=self._ticks(source))
+        return replace(chunk, calendar=self.calendar, ordinals=self._ordinals(source))
 
-    def _ticks(self, source: Source) -> Any:
-        """Return the new rows' dates as ticks of the monitor's calendar."""
+    def _ordinals(self, source: Source) -> Any:
+        """Return the new rows' dates as ordinals of the monitor's calendar."""
         own, new = self.calendar, source.calendar
         if own == new:
-            return source.ticks
+            return source.ordinals
         if own.kind != new.kind and "integer" in (own.kind, new.kind):
             raise InputError(
-                f"The new rows are labelled like {new.text(source.ticks[0])}, and the "
+                f"The new rows are labelled like {new.text(source.ordinals[0])}, and the "
                 f"calibration rows by {own.kind}. Label them alike."
             )
-        labels: Any = new.labels(source.ticks)
+        labels: Any = new.labels(source.ordinals)
         if (own.kind, new.kind, own.zone) == ("datetime", "period", ""):
             known = own.label(self.example)
             if known == known.to_period(new.frequency).start_time:
                 # The monitor dates periods by their start.
                 labels = labels.to_timestamp()
-        ticks = np.array([own.tick(label) for label in labels])
-        if (same := np.diff(ticks) == 0).any():
+        ordinals = np.array([own.ordinal(label) for label in labels])
+        if (same := np.diff(ordinals) == 0).any():
             raise InputError(
-                f"Several new rows fall in {own.text(ticks[same.argmax()])}. Give "
+                f"Several new rows fall in {own.text(ordinals[same.argmax()])}. Give "
                 "them at the frequency of the calibration rows."
             )
-        return ticks
+        return ordinals
 
 
 def columns_of(rows: Any, *, numeric: bool = False) -> list[Hashable]:

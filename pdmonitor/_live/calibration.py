@@ -115,7 +115,7 @@ def calibrate(
             "Calibrate a monitor for each value."
         )
     (job,), series = plan.jobs, list(range(len(source.labels)))
-    check_size(settings, 1, len(series), len(source.ticks))
+    check_size(settings, 1, len(series), len(source.ordinals))
     _check_start_follows_data(start, source, job.model.spacing)
     listeners = check_listeners(listeners)
     names = df.index.names
@@ -134,7 +134,7 @@ def calibrate(
         )
     # end= limits this frame, not the rows that are still to come.
     state.plan = replace(plan, jobs=[replace(job, span=(job.span[0], NEVER))])
-    for each in sorted(events, key=lambda each: (each.series, each.tick)):
+    for each in sorted(events, key=lambda each: (each.series, each.ordinal)):
         for listener in listeners:
             listener(each.event)
     warn_mismatch(state.plan)
@@ -149,7 +149,7 @@ def _check_start_follows_data(
     """Refuse a start that leaves periods between the end of the data and itself."""
     if start is None or spacing is None or not pd.api.types.is_scalar(start):
         return
-    calendar, last = source.calendar, source.ticks[-1]
+    calendar, last = source.calendar, source.ordinals[-1]
     if spacing.longest_skip(
         calendar, np.array([last, calendar.span(start, "start")[0]])
     ):

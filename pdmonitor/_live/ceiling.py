@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdmonitor._base.text import gap_text, rounded
-from pdmonitor._core.corridor import RECENT_ROWS, Corridor
+from pdmonitor._core.tolerance_band import RECENT_ROWS, ToleranceBand
 from pdmonitor._driver.reasons import window_words
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.following import BACK_AT_LINE
@@ -29,9 +29,9 @@ def missed_gap(state: LiveState, series: int) -> str:
     A gap counts while it stands. One that stood when its line was renewed goes on
     counting, because the new line hides it.
     """
-    record, ticks = state.records[series], state.rows.ticks[series]
+    record, ordinals = state.records[series], state.rows.ordinals[series]
     for line in reversed(_lines(state, series)):
-        is_dismissed = line.stop != NEVER and record.accepted >= ticks[line.stop]
+        is_dismissed = line.stop != NEVER and record.accepted >= ordinals[line.stop]
         if line.alarm != NEVER or is_dismissed:
             break
         first, tolerated = _after_acceptance(state, series, line)
@@ -56,9 +56,9 @@ def _lines(state: LiveState, series: int) -> list[Line]:
 
     Other methods keep a lone outlier in the calibration, which would raise the ceiling.
     """
-    lines, sight = state.lines(series), state.records[series].sight
-    if lines and sight:
-        lines[-1] = lines[-1]._replace(scale=min(lines[-1].scale, sight.scale))
+    lines, sensitivity = state.lines(series), state.records[series].sensitivity
+    if lines and sensitivity:
+        lines[-1] = lines[-1]._replace(scale=min(lines[-1].scale, sensitivity.scale))
     return lines
 
 
@@ -68,18 +68,20 @@ def _after_acceptance(state: LiveState, series: int, line: Line) -> tuple[int, f
     An acceptance covers one departure. Once the gap has come back to the line or has
     crossed it, the rows until then are left out and nothing more is tolerated.
     """
-    record, ticks = state.records[series], state.rows.of(series)[0]
-    accepted = int(np.searchsorted(ticks, record.accepted, "right")) - 1
-    if not (record.sight and record.sight.tolerated and accepted >= line.start):
+    record, ordinals = state.records[series], state.rows.of(series)[0]
+    accepted = int(np.searchsorted(ordinals, record.accepted, "right")) - 1
+    if not (
+        record.sensitivity and record.sensitivity.tolerated and accepted >= line.start
+    ):
         return line.start, 0.0
     rows = slice(accepted + 1 - RECENT_ROWS, _stop(state, series, line))
     gaps = state.results["gap"][0, series, rows]
     if len(gaps) < RECENT_ROWS:  # the acceptance came after the last monitored row
-        return line.start, record.sight.tolerated
+        return line.start, record.sensitivity.tolerated
     medians = trailing_medians(gaps, RECENT_ROWS)
     is_back = medians * np.sign(medians[0]) < BACK_AT_LINE * line.scale
     if not is_back.any():
-        return line.start, record.sight.tolerated
+        return line.start, record.sensitivity.tolerated
     # A median follows a move only once that fills half of its window.
     return accepted + int(is_back.argmax()) - RECENT_ROWS // 2, 0.0
 
@@ -94,15 +96,15 @@ def _excesses(
     state: LiveState, series: int, line: Line, first: int
 ) -> Iterator[_Excess]:
     """Yield the medians beyond their ceilings, in a line's last monitored row."""
-    corridor = state.corridor(series)
+    tolerance_band = state.tolerance_band(series)
     gaps = state.results["gap"][0, series, first : _stop(state, series, line)]
     for rows, rule in zip(band.windows(line.m), band.WIDTH_RULES, strict=True):
-        limit = max(rule.ceiling * line.scale, corridor.margin)
+        limit = max(rule.ceiling * line.scale, tolerance_band.margin)
         recent = gaps[-rows:]
         if (np.abs(recent) > limit).any():  # most series have none, which saves time
             # Rows before the first count as lying on it.
             median = float(np.median(np.pad(recent, (rows - len(recent), 0))))
-            if Corridor(limit, corridor.direction).counts(median):
+            if ToleranceBand(limit, tolerance_band.direction).counts(median):
                 yield _Excess(rows, median, limit)
 
 

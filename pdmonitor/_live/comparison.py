@@ -10,7 +10,7 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.text import differs, same_name
 from pdmonitor._run import presets
 from pdmonitor._run.configuration import describe
-from pdmonitor._run.dates import excluded_ticks, exclusions
+from pdmonitor._run.dates import excluded_ordinals, exclusions
 from pdmonitor._run.entries import BY_SERIES, settled
 from pdmonitor._run.literals import Foreign, code
 from pdmonitor._run.plan import Plan
@@ -48,14 +48,14 @@ def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
         return True
     if name in ("margin", "direction"):
         new = replace(plan.settings, **{name: value})
-        corridor = presets.corridor_of(new.margin, new.direction)
-        return corridor == plan.pipelines[0].corridor
+        tolerance_band = presets.tolerance_band_of(new.margin, new.direction)
+        return tolerance_band == plan.pipelines[0].tolerance_band
     if name == "replications" and old is None:
         return bool(value == getattr(plan.pipelines[0].boundary, "n_simulated", None))
     if name == "calibration":
         return bool((value or "given") == (old or "given"))
     if name == "exclude":
-        spans = excluded_ticks(exclusions(value), plan.calendar)
+        spans = excluded_ordinals(exclusions(value), plan.calendar)
         return set(spans) == set(plan.jobs[0].model.exclude)
     if name == "beta":
         if is_pooled(value) or is_pooled(old):

@@ -30,7 +30,7 @@ from pdmonitor._live.series import Phase
 from pdmonitor._live.status import Concerns, if_ended
 from pdmonitor._live.update import Update
 from pdmonitor._run.entries import lacking, settled
-from pdmonitor._run.presets import corridor_of
+from pdmonitor._run.presets import tolerance_band_of
 from pdmonitor._run.slopes import given_slopes
 
 
@@ -83,7 +83,7 @@ def acknowledge(update: Update, series: Any) -> None:
     """Mark the alarms announced so far as seen, and cover the gap as it is now."""
     for n in chosen(update, series):
         record = update.records[n]
-        fresh = [each.tick for each in record.alarms if not each.acknowledged]
+        fresh = [each.ordinal for each in record.alarms if not each.acknowledged]
         if fresh or following.described(update.state, n)[1]:
             update.records[n] = record.acknowledge(
                 following.covered_now(update.state, n)
@@ -110,7 +110,7 @@ def retire(update: Update, series: Any) -> None:
     if series is None:
         raise InputError("retire() needs the label of a series, or a list of them.")
     numbers = chosen(update, series)
-    update.fleet.drop(numbers)
+    update.scheduler.drop(numbers)
     for n in numbers:
         if update.records[n].phase is not Phase.RETIRED:
             update.records[n] = update.records[n].retire()
@@ -127,18 +127,21 @@ def forget(update: Update, dates: Any, series: Any) -> None:
     spoils_pool = False
     for n in chosen(update, series):
         record = update.records[n]
-        rows, before = update.past(n).overlaid(record.pending), record.forgotten.ticks
-        inside = (first <= rows.ticks) & (rows.ticks <= last)
+        rows, before = (
+            update.past(n).overlaid(record.pending),
+            record.forgotten.ordinals,
+        )
+        inside = (first <= rows.ordinals) & (rows.ordinals <= last)
         if is_retired := record.phase is Phase.RETIRED:  # only pooled slopes use it
-            inside &= ~np.isin(rows.ticks, before)
+            inside &= ~np.isin(rows.ordinals, before)
             if not pooling.is_behind_slopes(update, n, rows.where(inside.any(axis=0))):
                 continue
         known |= inside.any(axis=1) | ((first <= before) & (before <= last)).any(axis=1)
-        if (gone := rows.where(inside.any(axis=0))).ticks.size:
+        if (gone := rows.where(inside.any(axis=0))).ordinals.size:
             update.records[n] = record._replace(
                 forgotten=record.forgotten.overlaid(gone)
             )
-            update.log("forget", n, listing(map(calendar.text, gone.ticks)))
+            update.log("forget", n, listing(map(calendar.text, gone.ordinals)))
             spoils_pool |= pooling.is_behind_slopes(update, n, gone)
             if not is_retired:
                 left[n] = rows.where(~inside.any(axis=0))
@@ -189,7 +192,7 @@ def _replay_on(update: Update, series: int, rows: History) -> None:
     if update.records[series].has_results:
         # If the start lay after a date now forgotten, move it back to the data's end.
         update.rows = update.rows.draft(0)
-        after = int(rows.ticks[rows.complete][-1]) + 1
+        after = int(rows.ordinals[rows.complete][-1]) + 1
         update.rows.starts[series] = min(update.rows.starts[series], after)
     update.replay(series, rows)
 
@@ -251,10 +254,12 @@ def add_entries(update: Update, entries: dict[str, Any]) -> None:
     if settings is plan.settings:
         return
     update.plan = replace(plan, settings=settings)
-    corridor = corridor_of(settings.margin, settings.direction)
-    wiring = Wiring([replace(update.state.pipeline, corridor=corridor)], settings.draws)
+    tolerance_band = tolerance_band_of(settings.margin, settings.direction)
+    wiring = Wiring(
+        [replace(update.state.pipeline, tolerance_band=tolerance_band)], settings.draws
+    )
     slopes = given_slopes(settings.beta, x, x, is_pairs)
-    update.remodel(wiring=wiring, given=slopes or update.fleet.model.given)
+    update.remodel(wiring=wiring, given=slopes or update.scheduler.model.given)
 
 
 def add_new_columns(update: Update, columns: Iterable[Hashable]) -> None:
@@ -296,11 +301,11 @@ def set_missing(update: Update, missing: str) -> bool:
     if missing == update.plan.settings.missing:
         return False
     for n, record in enumerate(update.records):
-        ticks, pending = update.past(n).ticks, record.pending.ticks
-        first, last = ticks.min(initial=0), ticks.max(initial=0)
+        ordinals, pending = update.past(n).ordinals, record.pending.ordinals
+        first, last = ordinals.min(initial=0), ordinals.max(initial=0)
         inside = pending[(first < pending) & (pending < last)]
-        if missing == "raise" and record.has_results and (inside > ticks[0]).any():
-            date = update.rows.calendar.text(inside[inside > ticks[0]][0])
+        if missing == "raise" and record.has_results and (inside > ordinals[0]).any():
+            date = update.rows.calendar.text(inside[inside > ordinals[0]][0])
             message = (
                 f"The row at {date} has already been dropped, so rows must still be."
             )

@@ -5,11 +5,11 @@ import numpy as np
 from pdmonitor._base.types import Ints
 from pdmonitor._core.signs import SignStatistic
 from pdmonitor._driver.holes import hole_sentence
+from pdmonitor._findings.notes import frozen_sentence, outlier_sentence
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._live.sight import stale_units
+from pdmonitor._live.sensitivity import stale_units
 from pdmonitor._live.state import Line, LiveState
 from pdmonitor._numeric.outliers import FEWEST_FROZEN, longest_freeze, without_outliers
-from pdmonitor._report.notes import frozen_sentence, outlier_sentence
 from pdmonitor.statistics import AdaptiveResiduals
 
 _MOST_DROPPED = 5  # rows in turn; more count as skipped
@@ -31,57 +31,62 @@ def frozen(
 
 
 def dates_given(state: LiveState, series: int, since: int, until: int = NEVER) -> Ints:
-    """Return the ticks between two, with forgotten rows and briefly dropped ones."""
-    record, ticks = state.records[series], state.rows.of(series)[0]
-    until = min(until, ticks[-1])
-    if record.pending.ticks.size or record.forgotten.ticks.size:
-        holes = np.searchsorted(ticks, dropped := record.pending.ticks)
+    """Return the ordinals between two, with forgotten rows and briefly dropped ones."""
+    record, ordinals = state.records[series], state.rows.of(series)[0]
+    until = min(until, ordinals[-1])
+    if record.pending.ordinals.size or record.forgotten.ordinals.size:
+        holes = np.searchsorted(ordinals, dropped := record.pending.ordinals)
         dropped = dropped[np.bincount(holes)[holes] <= _MOST_DROPPED]
-        ticks = np.unique(np.r_[ticks, dropped, record.forgotten.ticks])
-    first, stop = np.searchsorted(ticks, [since, until], "right")
-    return ticks[max(first - 1, 0) : stop]
+        ordinals = np.unique(np.r_[ordinals, dropped, record.forgotten.ordinals])
+    first, stop = np.searchsorted(ordinals, [since, until], "right")
+    return ordinals[max(first - 1, 0) : stop]
 
 
-def skip_sentence(state: LiveState, ticks: Ints) -> str:
-    """Describe the longest skip among some ticks, if there is one."""
-    spacing, calendar = state.fleet.model.spacing, state.rows.calendar
+def skip_sentence(state: LiveState, ordinals: Ints) -> str:
+    """Describe the longest skip among some ordinals, if there is one."""
+    spacing, calendar = state.scheduler.model.spacing, state.rows.calendar
     return (
-        spacing.fitted_to(calendar, ticks).longest_skip(calendar, ticks)
+        spacing.fitted_to(calendar, ordinals).longest_skip(calendar, ordinals)
         if spacing
         else ""
     )
 
 
 def hole(state: LiveState, series: int, line: Line) -> tuple[int, str]:
-    """Return the tick and the note of a hole that has left a line's trend behind."""
+    """Return the ordinal and the note of a hole that has left a line's trend behind."""
     row = int(state.results["hole_time"][0, series])
     if not line.start - line.m < row < line.stop:
         return NEVER, ""
-    return int(state.rows.ticks[series, row]), hole_sentence(
+    return int(state.rows.ordinals[series, row]), hole_sentence(
         state.rows.text(series, row)
     )
 
 
 def doubts(
-    state: LiveState, series: int, tick: int, seam_is_new: bool
+    state: LiveState, series: int, ordinal: int, lacks_overlap_now: bool
 ) -> tuple[str, ...]:
-    """Return the reasons to doubt an announcement at a tick."""
-    ticks = state.rows.of(series)[0]
-    row = int(np.searchsorted(ticks, tick))
+    """Return the reasons to doubt an announcement at an ordinal."""
+    ordinals = state.rows.of(series)[0]
+    row = int(np.searchsorted(ordinals, ordinal))
     line = [each for each in state.lines(series) if each.start <= row][-1]
-    first, seam = max(row - _LATELY, 0), state.seams.get(series, NEVER)
-    hole_tick, hole_note = hole(state, series, line)
+    first, unchecked_from = (
+        max(row - _LATELY, 0),
+        state.without_overlap.get(series, NEVER),
+    )
+    hole_ordinal, hole_note = hole(state, series, line)
     found = [
         frozen(state, series, first, row, FEWEST_FROZEN)
         or frozen(state, series, row, row, 3),
         _outlier(state, series, line, row),
-        skip_sentence(state, dates_given(state, series, ticks[first], tick)),
-        hole_note if hole_tick <= tick else "",
+        skip_sentence(state, dates_given(state, series, ordinals[first], ordinal)),
+        hole_note if hole_ordinal <= ordinal else "",
         stale_units(state, series),
     ]
-    if seam <= tick and (seam_is_new or seam >= ticks[first]):
+    if unchecked_from <= ordinal and (
+        lacks_overlap_now or unchecked_from >= ordinals[first]
+    ):
         found.append(
-            f"The rows from {state.rows.calendar.text(seam)} came without any seen "
+            f"The rows from {state.rows.calendar.text(unchecked_from)} came without any seen "
             "before, so a split or a change of units there could not be noticed."
         )
     return tuple(filter(None, found))

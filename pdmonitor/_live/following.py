@@ -7,7 +7,7 @@ import numpy as np
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.text import gap_text
 from pdmonitor._base.types import Floats
-from pdmonitor._core.corridor import RECENT_ROWS, Corridor
+from pdmonitor._core.tolerance_band import RECENT_ROWS, ToleranceBand
 from pdmonitor._driver.event_maker import DatedEvent
 from pdmonitor._driver.events import Moved
 from pdmonitor._live.series import Covered, Record
@@ -43,45 +43,45 @@ def _is_back(gaps: Floats, near: float) -> bool:
 
 
 def _near(state: LiveState, series: int, line: Line) -> float:
-    return max(BACK_AT_LINE * line.scale, state.corridor(series).margin / 2)
+    return max(BACK_AT_LINE * line.scale, state.tolerance_band(series).margin / 2)
 
 
 def covered_now(state: LiveState, series: int) -> Covered | None:
     """Return what an acknowledgement covers now; None if the series is being tested."""
     record, row = state.records[series], int(state.rows.count[series]) - 1
-    if not record.sight or not record.has_results or state.is_reverse:
+    if not record.sensitivity or not record.has_results or state.is_reverse:
         return None
     if (line := _alarmed_line(state, series, row)) is None:
         return None
     gaps = _recent(state, series, line, row)
     # Just after a jump, the median has not yet followed the last gap.
     gap = max(float(np.median(gaps[-RECENT_ROWS:])), float(gaps[-1]), key=abs)
-    noise = np.clip(record.sight.size, *np.multiply(_NOISE, line.scale))
+    noise = np.clip(record.sensitivity.size, *np.multiply(_NOISE, line.scale))
     is_back = _is_back(gaps, _near(state, series, line))
     return Covered(
-        int(state.rows.ticks[series, row]), 0.0 if is_back else gap, float(noise)
+        int(state.rows.ordinals[series, row]), 0.0 if is_back else gap, float(noise)
     )
 
 
 def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
     """Announce what a series' acknowledgement does not cover in its new rows."""
-    record, (ticks, _) = state.records[series], state.rows.of(series)
+    record, (ordinals, _) = state.records[series], state.rows.of(series)
     if not (covered := record.covered) or covered.has_lapsed or not record.has_results:
         return
-    first = int(np.searchsorted(ticks, covered.tick, "right")) - 1
+    first = int(np.searchsorted(ordinals, covered.ordinal, "right")) - 1
     if (line := _alarmed_line(state, series, first)) is None:
         return  # a later restatement may bring the alarm back
-    stop, corridor = min(line.stop, len(ticks)), state.corridor(series)
+    stop, tolerance_band = min(line.stop, len(ordinals)), state.tolerance_band(series)
     gaps = state.gaps(series, line, first + 1 - _ROWS_BACK, stop)
     windows = np.lib.stride_tricks.sliding_window_view(gaps, _ROWS_BACK)
-    distances = corridor.distance(gaps[None])[0, -len(windows) :]
+    distances = tolerance_band.distance(gaps[None])[0, -len(windows) :]
     # The first row was seen before, but a restatement may have changed it.
-    for tick, window, distance in zip(
-        ticks[first:stop].tolist(), windows, distances, strict=True
+    for ordinal, window, distance in zip(
+        ordinals[first:stop].tolist(), windows, distances, strict=True
     ):
         was = abs(covered.gap) if covered.gap * window[-1] > 0 else 0.0
-        covered, change = covered._replace(tick=tick), ""
-        if distance > max(2 * was, was + covered.noise, corridor.margin):
+        covered, change = covered._replace(ordinal=ordinal), ""
+        if distance > max(2 * was, was + covered.noise, tolerance_band.margin):
             covered, change = (
                 covered._replace(has_lapsed=True),
                 "widened" if was else "left",
@@ -93,8 +93,10 @@ def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
         if change:
             gap, label = float(window[-1]), state.rows.labels[series]
             words = f"{_CHANGES[change].format(now=gap_text(gap))} {_CAVEAT}"
-            time = state.rows.calendar.label(tick)
-            yield DatedEvent(tick, series, Moved(time, label, {}, change, gap, words))
+            time = state.rows.calendar.label(ordinal)
+            yield DatedEvent(
+                ordinal, series, Moved(time, label, {}, change, gap, words)
+            )
         if covered.has_lapsed:
             record = _lapsed(record)
             break
@@ -116,20 +118,20 @@ def described(state: LiveState, series: int) -> tuple[str, bool]:
     line = _alarmed_line(state, series, row) if record.alarms else None
     if line is None or state.is_reverse:
         return "", False
-    covered, ticks = record.covered, state.rows.ticks[series]
+    covered, ordinals = record.covered, state.rows.ordinals[series]
     acknowledge = remedy("acknowledge", state.rows.labels[series])
     again = Message(" To cover the gap as it is now, use ", acknowledge, ".")
-    if covered is None or covered.tick < ticks[line.alarm]:
+    if covered is None or covered.ordinal < ordinals[line.alarm]:
         if not all(each.acknowledged for each in record.alarms):
             return "", False
         return Message("A restatement has brought back its alarm.", again), True
     if covered.has_lapsed:
-        date = state.rows.calendar.text(covered.tick)
+        date = state.rows.calendar.text(covered.ordinal)
         return Message(f"Its acknowledgement lapsed at {date}.", again), True
     now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
-    corridor = state.corridor(series)
-    far = max(_FAR * line.scale, corridor.margin)
-    is_watched = Corridor(covered.noise, corridor.direction).counts(now)
+    tolerance_band = state.tolerance_band(series)
+    far = max(_FAR * line.scale, tolerance_band.margin)
+    is_watched = ToleranceBand(covered.noise, tolerance_band.direction).counts(now)
     if covered.gap and abs(now - covered.gap) > far and is_watched:
         words = f"{gap_text(covered.gap)}, and is now {gap_text(now)}."
         return Message("The gap was acknowledged at ", words, again), True

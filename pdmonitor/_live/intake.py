@@ -28,48 +28,56 @@ class Intake:
     def __init__(self, update: Update, *, wait: bool) -> None:
         self.update, self.settings, self.wait = update, update.settings, wait
         self.calendar = update.rows.calendar
-        self.spacing = update.fleet.model.spacing
+        self.spacing = update.scheduler.model.spacing
         self.refused: list[tuple[int, revisions.Revision]] = []
 
     def take(self, chunk: Chunk, span: tuple[int, int]) -> None:
-        """Take the rows of a chunk that lie inside a span of ticks."""
+        """Take the rows of a chunk that lie inside a span of ordinals."""
         update, series = self.update, self._numbers(chunk)
-        wanted = (span[0] <= chunk.ticks) & (chunk.ticks <= span[1])
-        self._note_seams(chunk, series, wanted)
+        wanted = (span[0] <= chunk.ordinals) & (chunk.ordinals <= span[1])
+        self._note_missing_overlap(chunk, series, wanted)
         first_new = self._first_new_rows(chunk, series, wanted)
         plain = first_new >= 0
         for first in set(first_new[plain].tolist()):
             members = np.flatnonzero(first_new == first)
             members = members[np.argsort(series[members])]
             values = chunk.values[:, members, first:]
-            update.append(series[members], chunk.ticks[first:], values)
+            update.append(series[members], chunk.ordinals[first:], values)
         for member in np.flatnonzero(~plain).tolist():
             n = int(series[member])
             if update.records[n].phase is Phase.RETIRED:
                 continue
             if member in chunk.duplicates:
-                date = self.calendar.text(chunk.ticks[chunk.duplicates[member]])
+                date = self.calendar.text(chunk.ordinals[chunk.duplicates[member]])
                 message = f"The date {date} is duplicated. Drop the extra rows."
                 update.hold(n, SeriesError(message, "duplicates"))
-            elif (rows := History.of(chunk, member, wanted)).ticks.size:
+            elif (rows := History.of(chunk, member, wanted)).ordinals.size:
                 self.take_rows(n, rows)
         if self.refused:
             message = revisions.refusal([r for _, r in self.refused], self.calendar)
             raise InputError(in_series(update.rows.labels[self.refused[0][0]], message))
 
-    def _note_seams(self, chunk: Chunk, series: Ints, wanted: Bools) -> None:
+    def _note_missing_overlap(self, chunk: Chunk, series: Ints, wanted: Bools) -> None:
         """Remember where rows came without overlap, until a download spans that."""
         update, usable = self.update, np.isfinite(chunk.values).all(axis=0) & wanted
         count = update.rows.count[series]
         is_known = usable.any(axis=1) & (count > 0)
-        firsts = chunk.ticks[usable.argmax(axis=1)]
-        is_seam = is_known & (firsts > update.rows.ticks[series, count - 1])
-        update.seams = seams = update.seams.copy()
-        for member in np.flatnonzero(is_known & ~is_seam).tolist() if seams else ():
-            if firsts[member] < seams.get(int(series[member]), EARLIEST):
-                del seams[int(series[member])]
-        seams.update(
-            zip(series[is_seam].tolist(), firsts[is_seam].tolist(), strict=True)
+        firsts = chunk.ordinals[usable.argmax(axis=1)]
+        lacks_overlap = is_known & (firsts > update.rows.ordinals[series, count - 1])
+        update.without_overlap = without_overlap = update.without_overlap.copy()
+        for member in (
+            np.flatnonzero(is_known & ~lacks_overlap).tolist()
+            if without_overlap
+            else ()
+        ):
+            if firsts[member] < without_overlap.get(int(series[member]), EARLIEST):
+                del without_overlap[int(series[member])]
+        without_overlap.update(
+            zip(
+                series[lacks_overlap].tolist(),
+                firsts[lacks_overlap].tolist(),
+                strict=True,
+            )
         )
 
     def _numbers(self, chunk: Chunk) -> Ints:
@@ -102,12 +110,14 @@ class Intake:
         complete[list(chunk.duplicates)] = False
         if self.spacing is None or not (wanted.all() and complete.any()):
             return found
-        lasts = rows.ticks[series, rows.count[series] - 1].tolist()
+        lasts = rows.ordinals[series, rows.count[series] - 1].tolist()
         firsts = {}
         for last in set(lasts):
-            first = int(chunk.ticks.searchsorted(last, "right"))
-            ticks = np.concatenate([[last], chunk.ticks[first:]])
-            if len(ticks) > 1 and not self.spacing.irregularity(self.calendar, ticks):
+            first = int(chunk.ordinals.searchsorted(last, "right"))
+            ordinals = np.concatenate([[last], chunk.ordinals[first:]])
+            if len(ordinals) > 1 and not self.spacing.irregularity(
+                self.calendar, ordinals
+            ):
                 firsts[last] = first
         for member, (n, last) in enumerate(zip(series.tolist(), lasts, strict=True)):
             record = records[n]
@@ -127,8 +137,8 @@ class Intake:
         past = update.past(series)
         rows = _without_blank_ends(record.forgotten.removed_from(rows, past), past)
         rows = self._without_stray_beginning(series, rows, past)
-        revision, is_old = None, np.zeros(len(rows.ticks), dtype=bool)
-        if past.ticks.size:
+        revision, is_old = None, np.zeros(len(rows.ordinals), dtype=bool)
+        if past.ordinals.size:
             names, tolerance = update.rows.names[series], self.settings.tolerance
             found = revisions.compare(rows, past, names, self.calendar, tolerance)
             revision, is_old = found.revision, found.is_old
@@ -136,8 +146,8 @@ class Intake:
                 return
             if record.has_results and rows.last <= past.last and revision is not None:
                 error = admission.late_rows_error(
-                    np.setdiff1d(rows.ticks[is_old], past.ticks),
-                    past.ticks,
+                    np.setdiff1d(rows.ordinals[is_old], past.ordinals),
+                    past.ordinals,
                     self.calendar,
                     self.spacing,
                     update.rows.labels[series],
@@ -153,7 +163,7 @@ class Intake:
             return
         # A past row that was incomplete, and still is, counts as already seen.
         is_old |= (
-            np.isin(rows.ticks, pending.ticks[pending.ticks < past.last])
+            np.isin(rows.ordinals, pending.ordinals[pending.ordinals < past.last])
             & ~rows.complete
         )
         if update.strict:
@@ -193,11 +203,11 @@ class Intake:
         return True
 
     def _unconfirmed(self, series: int, rows: History, past: History) -> int:
-        """Return the first new tick whose date may be mistyped, or NEVER."""
-        later = rows.ticks[rows.has_value & (rows.ticks > past.last)]
+        """Return the first new ordinal whose date may be mistyped, or NEVER."""
+        later = rows.ordinals[rows.has_value & (rows.ordinals > past.last)]
         return admission.first_unconfirmed(
-            np.r_[past.ticks, later],
-            len(past.ticks),
+            np.r_[past.ordinals, later],
+            len(past.ordinals),
             self.calendar,
             self.spacing,
             self.update.records[series].doubted,
@@ -207,28 +217,34 @@ class Intake:
         self, series: int, rows: History, past: History
     ) -> History:
         """Leave out first rows whose dates lie far before all others."""
-        if not (past.ticks.size and rows.ticks.size and rows.ticks[0] < past.ticks[0]):
+        if not (
+            past.ordinals.size
+            and rows.ordinals.size
+            and rows.ordinals[0] < past.ordinals[0]
+        ):
             return rows
-        ticks = np.union1d(rows.ticks[rows.complete], past.ticks)
-        stray = admission.stray_beginning(ticks, past.ticks[0], self.calendar)
-        if stray >= rows.ticks[0]:
+        ordinals = np.union1d(rows.ordinals[rows.complete], past.ordinals)
+        stray = admission.stray_beginning(ordinals, past.ordinals[0], self.calendar)
+        if stray >= rows.ordinals[0]:
             self.update.irregular[series] = (
                 f"The row at {self.calendar.text(stray)} is far before all others, so "
                 "it is left out. Correct its date if that is mistyped."
             )
-        return rows.where(rows.ticks > stray)
+        return rows.where(rows.ordinals > stray)
 
     def _without_dropped_dates(
         self, series: int, past: History, rows: History
     ) -> History:
         """Return the pending rows, less bad or far ones that the download omits."""
         pending = self.update.records[series].pending
-        if pending.last < max(past.last, rows.ticks[0]):
+        if pending.last < max(past.last, rows.ordinals[0]):
             return pending
-        is_far = pending.ticks >= self._unconfirmed(series, pending, past)
-        is_bad = ~pending.complete & (pending.ticks > past.last)
-        is_bad &= (pending.ticks < rows.last) | ~pending.has_value
-        return pending.where(~((is_far | is_bad) & (pending.ticks > rows.ticks[0])))
+        is_far = pending.ordinals >= self._unconfirmed(series, pending, past)
+        is_bad = ~pending.complete & (pending.ordinals > past.last)
+        is_bad &= (pending.ordinals < rows.last) | ~pending.has_value
+        return pending.where(
+            ~((is_far | is_bad) & (pending.ordinals > rows.ordinals[0]))
+        )
 
     def _one_row_per_period(self, series: int, rows: History, last: int) -> History:
         rows, crowding = admission.one_row_per_period(
@@ -245,8 +261,8 @@ class Intake:
     def _admit(self, series: int, rows: History, past: History) -> None:
         """Append the rows that can be monitored now, and keep the rest pending."""
         update, names = self.update, self.update.rows.names[series]
-        due = (past.last < rows.ticks) & (
-            rows.ticks < self._unconfirmed(series, rows, past)
+        due = (past.last < rows.ordinals) & (
+            rows.ordinals < self._unconfirmed(series, rows, past)
         )
         drop = self.settings.missing == "drop"
         new, pending, problem = admission.admit(
@@ -263,11 +279,13 @@ class Intake:
         update.touched.add(series)
         if problem is not None:
             update.hold(series, problem)
-        if new.ticks.size:
-            update.append(np.array([series]), new.ticks, new.values[:, None])
-            ticks = np.r_[past.last, rows.ticks[due & (rows.ticks <= new.last)]]
+        if new.ordinals.size:
+            update.append(np.array([series]), new.ordinals, new.values[:, None])
+            ordinals = np.r_[
+                past.last, rows.ordinals[due & (rows.ordinals <= new.last)]
+            ]
             if self.spacing:
-                skipped = self.spacing.longest_skip(self.calendar, ticks)
+                skipped = self.spacing.longest_skip(self.calendar, ordinals)
                 if skipped:
                     update.irregular.setdefault(series, skipped)
 
@@ -277,10 +295,10 @@ class Intake:
         bad = admission.unreadable(rows)
         if self.settings.missing == "raise":
             pending = self.update.records[series].pending
-            counts = unseen & (rows.ticks > past.ticks[0])
-            counts &= ~np.isin(rows.ticks, pending.ticks)
+            counts = unseen & (rows.ordinals > past.ordinals[0])
+            counts &= ~np.isin(rows.ordinals, pending.ordinals)
             if self.wait:
-                near = rows.ticks < self._unconfirmed(series, rows, past)
+                near = rows.ordinals < self._unconfirmed(series, rows, past)
                 counts &= admission.is_followed(rows.complete & near)
             bad |= np.isnan(rows.values) & counts
         names = self.update.rows.names[series]
@@ -294,20 +312,20 @@ class Intake:
         if self.update.strict:
             self.refused.append((series, revision))
             return
-        where = self.calendar.label(revision.tick), self.update.rows.labels[series]
+        where = self.calendar.label(revision.ordinal), self.update.rows.labels[series]
         message = revision.message
         if restated and is_pooled(self.settings.beta):
             message += (
                 " The pooled slope stays as it was; only a new monitor pools again."
             )
         event = Revised(*where, {}, revision.n_values, restated, message)
-        self.update.events.append(DatedEvent(revision.tick, series, event))
+        self.update.events.append(DatedEvent(revision.ordinal, series, event))
 
 
-def _repeats(chunk: Chunk, member: int, n: int, ticks: Ints, values: Floats) -> bool:
+def _repeats(chunk: Chunk, member: int, n: int, ordinals: Ints, values: Floats) -> bool:
     """Return whether a series' first n rows in a chunk equal its last stored ones."""
     return n == 0 or (
-        np.array_equal(chunk.ticks[:n], ticks[-n:])
+        np.array_equal(chunk.ordinals[:n], ordinals[-n:])
         and np.array_equal(chunk.values[:, member, :n], values[:, -n:])
     )
 
@@ -321,4 +339,4 @@ def _without_blank_ends(rows: History, past: History) -> History:
     if not is_blank.any():
         return rows
     inside = admission.is_followed(~is_blank) & np.logical_or.accumulate(~is_blank)
-    return rows.where(inside | ~np.isin(rows.ticks, past.ticks))
+    return rows.where(inside | ~np.isin(rows.ordinals, past.ordinals))

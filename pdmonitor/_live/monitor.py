@@ -16,15 +16,16 @@ from pdmonitor._frames import columns
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.foreign import Frame, as_pandas, is_foreign
 from pdmonitor._frames.sources import Chunk
-from pdmonitor._live import controls, saving
+from pdmonitor._live import controls
 from pdmonitor._live.arrivals import Reader, columns_of
 from pdmonitor._live.comparison import require_same
 from pdmonitor._live.intake import Intake
 from pdmonitor._live.series import Phase
 from pdmonitor._live.state import LiveState
 from pdmonitor._live.status import alarm_table, status_table
+from pdmonitor._live.storage import saving
 from pdmonitor._live.update import Update
-from pdmonitor._report.table import Table
+from pdmonitor._results.table import Table
 from pdmonitor._run.configuration import described
 from pdmonitor._run.settings import Revisions, Settings, check_fixed
 
@@ -415,7 +416,7 @@ def _read(update: Update, rows: Any, time: Any, wait: bool) -> Chunk | None:
         pairs = tuple(pair for n, pair in watched.items() if n not in absent)
         layout = replace(layout, pairs=pairs)
     plan, known = update.plan, update.state.rows
-    example = int(known.ticks[known.count.argmax(), 0])
+    example = int(known.ordinals[known.count.argmax(), 0])
     reader = Reader(
         layout, plan.variables, plan.calendar, update.state.index_name, example
     )

@@ -14,14 +14,14 @@ from pdmonitor._run.pooling import pool
 
 def is_behind_slopes(update: Update, series: int, gone: History) -> bool:
     """Return whether some rows of a series lie where pooled slopes are fitted."""
-    model, ticks = update.fleet.model, gone.ticks[gone.complete]
+    model, ordinals = update.scheduler.model, gone.ordinals[gone.complete]
     if (given := model.given) is None or given.starts is None:
         return False
     if not update.state.is_run(series) or series >= (given.n_pooled or np.inf):
         return False
     for first, last in model.exclude:
-        ticks = ticks[(ticks < first) | (last < ticks)]
-    return bool((ticks < min(given.starts[-1], update.rows.starts[series])).any())
+        ordinals = ordinals[(ordinals < first) | (last < ordinals)]
+    return bool((ordinals < min(given.starts[-1], update.rows.starts[series])).any())
 
 
 @contextlib.contextmanager
@@ -30,13 +30,13 @@ def again(update: Update, left: dict[int, History]) -> Iterator[None]:
 
     ``left`` holds the rows that remain in the series that have lost some.
     """
-    rows, (job,), old = update.rows, update.plan.jobs, update.fleet.model.given
+    rows, (job,), old = update.rows, update.plan.jobs, update.scheduler.model.given
     assert old is not None
     histories = []
     for n, record in enumerate(update.records):
         past = update.past(n)  # a retired series keeps its forgotten rows there
         if record.phase is Phase.RETIRED:
-            past = past.where(~np.isin(past.ticks, record.forgotten.ticks))
+            past = past.where(~np.isin(past.ordinals, record.forgotten.ordinals))
         histories.append(left.get(n) or past)
     first = slice(old.n_pooled)
     chunk = as_chunk(

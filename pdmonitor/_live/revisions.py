@@ -21,12 +21,12 @@ _NEGLIGIBLE, _JUMP = 0.02, 4.0
 class Revision(NamedTuple):
     """What differs in one series."""
 
-    tick: int  # of the first row that differs
+    ordinal: int  # of the first row that differs
     n_values: int
     message: str
     rows: History  # the new version of the rows that differ
     is_rescaled: bool = False  # whether a column has a new level, as after a split
-    # If so: the stored ticks that "restate" would leave on the old level,
+    # If so: the stored ordinals that "restate" would leave on the old level,
     lacking: Ints = np.zeros(0, np.int64)
     # and whether the last row compared has moved, so that "keep" would mix levels.
     reaches_the_end: bool = False
@@ -48,11 +48,11 @@ def compare(
     tolerance: float,
 ) -> Comparison:
     """Compare rows with the past, which has at least one."""
-    is_old = new.ticks <= past.ticks[-1]
+    is_old = new.ordinals <= past.ordinals[-1]
     n = int(np.count_nonzero(is_old))
-    ticks, values = new.ticks[:n], new.values[:, :n]
-    at = np.searchsorted(past.ticks, ticks)
-    seen, before = past.ticks[at] == ticks, past.values.take(at, axis=1)
+    ordinals, values = new.ordinals[:n], new.values[:, :n]
+    at = np.searchsorted(past.ordinals, ordinals)
+    seen, before = past.ordinals[at] == ordinals, past.values.take(at, axis=1)
     changed = seen & ~(np.abs(values - before) <= tolerance * np.abs(before))
     late = ~seen & new.complete[:n]
     is_old[:n] = seen | late
@@ -64,20 +64,20 @@ def compare(
     row = int(differs.argmax())
     if late[row]:
         message = (
-            f"The row at {calendar.text(ticks[row])} is out of order: the monitor has "
-            f"already reached {calendar.text(past.ticks[-1])}."
+            f"The row at {calendar.text(ordinals[row])} is out of order: the monitor has "
+            f"already reached {calendar.text(past.ordinals[-1])}."
         )
     else:
         column = int(changed[:, row].argmax())
-        now = new.texts.get((column, int(ticks[row])), float(values[column, row]))
+        now = new.texts.get((column, int(ordinals[row])), float(values[column, row]))
         message = (
-            f"Column {names[column]!r} at {calendar.text(ticks[row])} was revised from "
+            f"Column {names[column]!r} at {calendar.text(ordinals[row])} was revised from "
             f"{float(before[column, row])!r} to {now!r}."
         )
     count = int(changed.sum()) + len(values) * int(late.sum())
     # Cells within the tolerance keep their stored value, even in a revised row.
-    rows = History(ticks, np.where(changed | late, values, before), new.texts)
-    revision = Revision(int(ticks[row]), count, message, rows.where(differs))
+    rows = History(ordinals, np.where(changed | late, values, before), new.texts)
+    revision = Revision(int(ordinals[row]), count, message, rows.where(differs))
     both = seen & new.complete[:n]
     following = new.values[:, n:][:, new.complete[n:]][:, :1]
     moves = []
@@ -87,7 +87,7 @@ def compare(
         if how:
             moves.append((name, how, moved))
     if moves:
-        revision = _as_rescaled(revision, moves, past.ticks, at[both])
+        revision = _as_rescaled(revision, moves, past.ordinals, at[both])
     return Comparison(revision, is_old, any_unchanged)
 
 

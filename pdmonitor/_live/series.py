@@ -23,7 +23,7 @@ from pdmonitor._base.remedies import Message
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.history import History
-from pdmonitor._report.sensitivity import Figures
+from pdmonitor._results.detectable_shift import Figures
 
 # A revision that moves an alarm by more rows than this may have found another break.
 SAME_EVENT_ROWS = 5
@@ -42,15 +42,15 @@ class Phase(enum.StrEnum):
 class Announced(NamedTuple):
     """An alarm that was reported to the user. It is never removed."""
 
-    tick: int
-    current: int  # its tick on today's data, or NEVER if they do not support it
+    ordinal: int
+    current: int  # its ordinal on today's data, or NEVER if they do not support it
     side: int = 0  # the sign of its gap; 0 if unknown
     acknowledged: bool = False
     restated: bool = False  # whether it was found in rows seen before
     doubts: str = ""
 
 
-class Sight(NamedTuple):
+class Sensitivity(NamedTuple):
     """What a series' latest calibration lets it find, beside what is usual for it."""
 
     figures: Figures  # from which the detectable shift follows
@@ -65,7 +65,7 @@ class Sight(NamedTuple):
 class Covered(NamedTuple):
     """The gap that an acknowledgement covers."""
 
-    tick: int  # of the last row that was looked at
+    ordinal: int  # of the last row that was looked at
     gap: float  # as it was acknowledged, or 0 once it is back at its line
     noise: float  # the least move that counts
     has_lapsed: bool = False
@@ -79,9 +79,11 @@ class Record(NamedTuple):
     phase: Phase = Phase.NEW
     problem: tuple[str, str] | None = ("empty", "It has no rows yet.")  # status, why
     alarms: tuple[Announced, ...] = ()
-    sight: Sight | None = None
+    sensitivity: Sensitivity | None = None
     covered: Covered | None = None
-    accepted: int = NEVER  # frozen values and skips up to this tick need no attention
+    accepted: int = (
+        NEVER  # frozen values and skips up to this ordinal need no attention
+    )
 
     @classmethod
     def new(cls, n_variables: int) -> "Record":
@@ -99,9 +101,9 @@ class Record(NamedTuple):
 
     @property
     def doubted(self) -> list[int]:
-        """The ticks of the rows that wait only for their dates to be confirmed."""
+        """The ordinals of the rows that wait only for their dates to be confirmed."""
         is_doubted = self.pending.complete & (self.phase is Phase.RUNNING)
-        return list(self.pending.ticks[is_doubted])
+        return list(self.pending.ordinals[is_doubted])
 
     def resume(self) -> "Record":
         """Mark the series as running, after calibration or once its rows are fixed."""
@@ -126,35 +128,39 @@ class Record(NamedTuple):
         alarms = tuple(each._replace(acknowledged=True) for each in self.alarms)
         return self._replace(alarms=alarms, covered=covered)
 
-    def accept(self, tick: int, gap: float) -> "Record":
-        """Take the present sight, units and gap, and the rows to a tick, as normal."""
-        if sight := self.sight:
-            units = (1.0,) * len(sight.units)
-            sight = sight._replace(usual=sight.size, accepted=sight.size, units=units)
-            sight = sight._replace(tolerated=2 * gap)
-        return self._replace(sight=sight, accepted=tick)
+    def accept(self, ordinal: int, gap: float) -> "Record":
+        """Take the present sensitivity, units and gap, and the rows to an ordinal, as normal."""
+        if sensitivity := self.sensitivity:
+            units = (1.0,) * len(sensitivity.units)
+            sensitivity = sensitivity._replace(
+                usual=sensitivity.size, accepted=sensitivity.size, units=units
+            )
+            sensitivity = sensitivity._replace(tolerated=2 * gap)
+        return self._replace(sensitivity=sensitivity, accepted=ordinal)
 
 
 def matched(
-    announced: Sequence[Announced], found: Sequence[Announced], ticks: Ints
+    announced: Sequence[Announced], found: Sequence[Announced], ordinals: Ints
 ) -> tuple[tuple[Announced, ...], set[int]]:
     """Match a replay's alarms to those already announced, the nearest first.
 
-    Two are one event only if they lie a few of the series' ``ticks`` apart, on the
+    Two are one event only if they lie a few of the series' ``ordinals`` apart, on the
     same side of the line. Return the announced alarms with their new dates, and the
-    ticks of the found ones that need no announcement.
+    ordinals of the found ones that need no announcement.
     """
     pairs = []
     for (n, old), new in itertools.product(enumerate(announced), found):
         # An alarm whose date is unchanged is matched first, even if another is nearer.
-        is_unmoved = new.tick == old.current
-        rows = abs(int(np.diff(np.searchsorted(ticks, [old.tick, new.tick]))[0]))
+        is_unmoved = new.ordinal == old.current
+        rows = abs(
+            int(np.diff(np.searchsorted(ordinals, [old.ordinal, new.ordinal]))[0])
+        )
         if (is_unmoved or rows <= SAME_EVENT_ROWS) and old.side * new.side >= 0:
-            pairs.append((not is_unmoved, rows, n, new.tick))
+            pairs.append((not is_unmoved, rows, n, new.ordinal))
     current: dict[int, int] = {}
-    for *_, n, tick in sorted(pairs):
-        if n not in current and tick not in current.values():
-            current[n] = tick
+    for *_, n, ordinal in sorted(pairs):
+        if n not in current and ordinal not in current.values():
+            current[n] = ordinal
     dated = (
         old._replace(current=current.get(n, NEVER)) for n, old in enumerate(announced)
     )

@@ -11,21 +11,21 @@ import xarray as xr
 
 from pdmonitor._base.text import label_text
 from pdmonitor._base.types import Floats
-from pdmonitor._core.corridor import Corridor
+from pdmonitor._core.tolerance_band import ToleranceBand
 from pdmonitor._core.wiring import Pipeline
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import sample_of
-from pdmonitor._driver.cohort import Cohort
-from pdmonitor._driver.fleet import Fleet
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import completed
 from pdmonitor._driver.results import DIMENSIONS, RAN, Part, Results
+from pdmonitor._driver.scheduler import Scheduler
 from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import sorted_order
 from pdmonitor._live.series import Record
 from pdmonitor._numeric.regression import deviation
 from pdmonitor._run.dataset import build_dataset
-from pdmonitor._run.dates import start_ticks
+from pdmonitor._run.dates import start_ordinals
 from pdmonitor._run.plan import Plan
 from pdmonitor._run.presets import is_reverse
 from pdmonitor._run.settings import Settings
@@ -45,20 +45,20 @@ class Line(NamedTuple):
 
 @dataclass
 class LiveState:
-    """A fleet with its rows, results and records, each indexed by series number."""
+    """A scheduler with its rows, results and records, each indexed by series number."""
 
     plan: Plan
     index_name: Hashable  # of the calibration frame; a single row may be dated by it
     rows: Rows
-    fleet: Fleet
+    scheduler: Scheduler
     results: Results
     records: list[Record] = field(default_factory=list)
     all_pairs: bool = False  # whether a new column is paired with every other
     # What the operator did: the time, the control, the series and any detail.
     controls: list[tuple[str, str, int | None, str]] = field(default_factory=list)
     metadata: dict[str, Any] = field(default_factory=dict)
-    # By series, the first tick of its latest download that overlapped no stored row.
-    seams: dict[int, int] = field(default_factory=dict)
+    # By series, the first ordinal of its latest download that overlapped no stored row.
+    without_overlap: dict[int, int] = field(default_factory=dict)
     numbers: dict[str, int] = field(init=False)  # by the text of each label
 
     def __post_init__(self) -> None:
@@ -67,11 +67,11 @@ class LiveState:
     @classmethod
     def empty(cls, plan: Plan, index_name: Hashable) -> "LiveState":
         """Return a state without series."""
-        ticks, none = np.zeros((0, 0), np.int64), np.zeros(0, np.int64)
+        ordinals, none = np.zeros((0, 0), np.int64), np.zeros(0, np.int64)
         values = np.zeros((len(plan.variables), 0, 0))
-        rows = Rows(plan.calendar, [], [], values, ticks, none, none)
-        fleet = Fleet(plan.jobs[0].model)
-        return cls(plan, index_name, rows, fleet, plan.blank_results(0, 0))
+        rows = Rows(plan.calendar, [], [], values, ordinals, none, none)
+        scheduler = Scheduler(plan.jobs[0].model)
+        return cls(plan, index_name, rows, scheduler, plan.blank_results(0, 0))
 
     def is_run(self, series: int) -> bool:
         statuses = self.results["status"][0]
@@ -80,12 +80,12 @@ class LiveState:
     @property
     def pipeline(self) -> Pipeline:
         """The monitor's components; it has no sweep, so there is one set."""
-        return self.fleet.model.wiring.pipelines[0]
+        return self.scheduler.model.wiring.pipelines[0]
 
-    def corridor(self, series: int) -> Corridor:
+    def tolerance_band(self, series: int) -> ToleranceBand:
         """Return a series' margin and direction, which may let every crossing count."""
-        every = self.pipeline.corridor or Corridor()
-        return every.of(self.rows.labels[series]) or Corridor()
+        every = self.pipeline.tolerance_band or ToleranceBand()
+        return every.of(self.rows.labels[series]) or ToleranceBand()
 
     @property
     def is_reverse(self) -> bool:
@@ -94,7 +94,7 @@ class LiveState:
 
     def of_episode(self, name: str, series: int, episode: int) -> Any:
         """Return what one of a series' calibrations found, such as its ``choices``."""
-        if self.fleet.model.policy.has_episodes:
+        if self.scheduler.model.policy.has_episodes:
             return self.results[f"episode_{name}"][0, series, episode]
         return self.results["m" if name == "start" else name][0, series]
 
@@ -116,13 +116,13 @@ class LiveState:
 
     def gaps(self, series: int, line: Line, first: int, stop: int) -> Floats:
         """Return some rows' gaps from a line, also if they were not monitored."""
-        model, began = self.fleet.model, line.start - line.m
+        model, began = self.scheduler.model, line.start - line.m
         planned = PlannedEpisode(began, line.m)
         if model.seasons:  # the effects are not stored, so fit them again
-            cohort = sample_of(model, self.rows, series, planned)[0]
+            batch = sample_of(model, self.rows, series, planned)[0]
         else:
-            cohort = Cohort.of({series: planned}, None)
-        values = cohort.values(model, self.rows, first - line.start, stop - first)
+            batch = Batch.of({series: planned}, None)
+        values = batch.values(model, self.rows, first - line.start, stop - first)
         names = {"beta": "beta", "level": "intercept", "drift": "trend_slope"}
         fitted = {
             k: np.array([self.of_episode(n, series, line.episode)])
@@ -134,12 +134,12 @@ class LiveState:
     def dataset(self) -> xr.Dataset:
         """Return what a backtest gives on the same rows."""
         rows, plan = self.rows, self.plan
-        is_row = np.arange(rows.ticks.shape[1]) < rows.count[:, None]
-        ticks = np.sort(pd.unique(rows.ticks[is_row]))
-        complete = np.zeros((len(is_row), len(ticks)), dtype=bool)
-        complete[np.nonzero(is_row)[0], np.searchsorted(ticks, rows.ticks[is_row])] = (
-            True
-        )
+        is_row = np.arange(rows.ordinals.shape[1]) < rows.count[:, None]
+        ordinals = np.sort(pd.unique(rows.ordinals[is_row]))
+        complete = np.zeros((len(is_row), len(ordinals)), dtype=bool)
+        complete[
+            np.nonzero(is_row)[0], np.searchsorted(ordinals, rows.ordinals[is_row])
+        ] = True
 
         own = self._used_episodes(completed(self.results, rows))
         results = plan.blank_results(*complete.shape)
@@ -154,9 +154,11 @@ class LiveState:
         else:
             labels = rows.labels
         plan = replace(
-            plan, settings=self._as_backtest(int(ticks.max(initial=EARLIEST)))
+            plan, settings=self._as_backtest(int(ordinals.max(initial=EARLIEST)))
         )
-        ds = build_dataset(plan, labels, ticks, results, np.ones(len(ticks), bool))
+        ds = build_dataset(
+            plan, labels, ordinals, results, np.ones(len(ordinals), bool)
+        )
         if forgotten := self._forgotten():
             ds.attrs["forgotten"] = json.dumps(forgotten)
         if withdrawn := self._withdrawn():
@@ -176,10 +178,10 @@ class LiveState:
         if not series.size:
             return settings
         m = self.results["m"][0, series]
-        before, first = rows.ticks[series, m - 1], rows.ticks[series, m]
+        before, first = rows.ordinals[series, m - 1], rows.ordinals[series, m]
         if settings.start is None:
             settings = replace(settings, start=calendar.argument(first.min()))
-        starts = start_ticks(settings.start, calendar, rows.labels)[series]
+        starts = start_ordinals(settings.start, calendar, rows.labels)[series]
         if ((before < starts) & (starts <= first)).all():
             return settings
         # A series that joined has calibrated on other rows.
@@ -191,11 +193,11 @@ class LiveState:
         """Return by label how many rows were forgotten, and the first and last date."""
         found = {}
         for series, record in enumerate(self.records):
-            if (ticks := record.forgotten.ticks).size:
-                ticks = np.setdiff1d(ticks, self.rows.of(series)[0])
-            if ticks.size:
-                dates = map(self.rows.calendar.text, ticks[[0, -1]])
-                found[label_text(self.rows.labels[series])] = [len(ticks), *dates]
+            if (ordinals := record.forgotten.ordinals).size:
+                ordinals = np.setdiff1d(ordinals, self.rows.of(series)[0])
+            if ordinals.size:
+                dates = map(self.rows.calendar.text, ordinals[[0, -1]])
+                found[label_text(self.rows.labels[series])] = [len(ordinals), *dates]
         return found
 
     def _withdrawn(self) -> dict[str, list[str]]:
@@ -204,7 +206,7 @@ class LiveState:
         return {
             label_text(label): dates
             for label, record in zip(self.rows.labels, self.records, strict=True)
-            if (dates := [text(a.tick) for a in record.alarms if a.current == NEVER])
+            if (dates := [text(a.ordinal) for a in record.alarms if a.current == NEVER])
         }
 
     @staticmethod
@@ -221,10 +223,15 @@ class LiveState:
 
     def _count_left_out(self, results: Results, series: int) -> None:
         """Record how many of a series' incomplete rows were dropped and trimmed."""
-        if (pending := self.records[series].pending).ticks.size:
-            ticks, used = pending.ticks[~pending.complete], self.rows.of(series)[0]
-            dropped = int(np.count_nonzero((used[0] < ticks) & (ticks < used[-1])))
-            counts = dropped, len(ticks) - dropped
+        if (pending := self.records[series].pending).ordinals.size:
+            ordinals, used = (
+                pending.ordinals[~pending.complete],
+                self.rows.of(series)[0],
+            )
+            dropped = int(
+                np.count_nonzero((used[0] < ordinals) & (ordinals < used[-1]))
+            )
+            counts = dropped, len(ordinals) - dropped
         else:
             counts = 0, 0
         results["n_dropped"][0, series], results["n_trimmed"][0, series] = counts

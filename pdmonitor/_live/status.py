@@ -14,7 +14,7 @@ from pdmonitor._driver.results import RAN
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import sorted_order
-from pdmonitor._live import doubts, following, sight
+from pdmonitor._live import doubts, following, sensitivity
 from pdmonitor._live.admission import unconfirmed_sentence
 from pdmonitor._live.ceiling import missed_gap
 from pdmonitor._live.series import Phase, Record
@@ -40,9 +40,9 @@ def waiting_problem(
     last = rows.of(series)[0][-1]
     if record.pending.last < last:
         return None
-    waiting = record.pending.where(record.pending.ticks > last)
+    waiting = record.pending.where(record.pending.ordinals > last)
     text = rows.calendar.text
-    blank = waiting.ticks[~waiting.complete]
+    blank = waiting.ordinals[~waiting.complete]
     if len(blank) > _MOST_INCOMPLETE:
         message = (
             f"A column lags behind: {len(blank)} last dates, from {text(blank[0])}, "
@@ -53,7 +53,7 @@ def waiting_problem(
         return "lagging" if drop_missing else "missing", message
     if waiting.complete.any():
         return "watching", unconfirmed_sentence(
-            text(waiting.ticks[waiting.complete][0])
+            text(waiting.ordinals[waiting.complete][0])
         )
     return None
 
@@ -62,8 +62,8 @@ def status_table(state: LiveState, max_age: Any) -> pd.DataFrame:
     """Return one row a series."""
     rows, results, calendar = state.rows, state.results, state.rows.calendar
     series, left = list(range(len(rows.labels))), _steps_left(state)
-    first = np.where(rows.count > 0, rows.ticks[:, 0], NEVER)
-    last = np.where(rows.count > 0, rows.ticks[series, rows.count - 1], NEVER)
+    first = np.where(rows.count > 0, rows.ordinals[:, 0], NEVER)
+    last = np.where(rows.count > 0, rows.ordinals[series, rows.count - 1], NEVER)
     stale = {} if max_age is None else _too_old(calendar, set(last.tolist()), max_age)
     stale = _behind(state, last) | stale
     concerns = Concerns(state)
@@ -74,7 +74,9 @@ def status_table(state: LiveState, max_age: Any) -> pd.DataFrame:
     latest = 0, series, np.maximum(results["m"][0] + results["n_monitored"][0] - 1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         closeness = results["detector"][latest] / results["boundary"][latest]
-    alarms = [max(each.alarms).tick if each.alarms else NEVER for each in state.records]
+    alarms = [
+        max(each.alarms).ordinal if each.alarms else NEVER for each in state.records
+    ]
     table: dict[str, Any] = {
         "status": words,
         "last_date": calendar.labels_or_missing(last),
@@ -108,30 +110,30 @@ def status_table(state: LiveState, max_age: Any) -> pd.DataFrame:
 
 
 def _behind(state: LiveState, last: Ints) -> dict[int, str]:
-    """Return a sentence for each last tick that is far behind the newest series."""
+    """Return a sentence for each last ordinal that is far behind the newest series."""
     rows = state.rows
-    ticks = rows.of(int(np.where(last == NEVER, EARLIEST, last).argmax()))[0]
+    ordinals = rows.of(int(np.where(last == NEVER, EARLIEST, last).argmax()))[0]
     return {
-        tick: Message(
-            f"Its rows end at {rows.calendar.text(tick)}, and another series' "
-            f"at {rows.calendar.text(ticks[-1])}. ",
+        ordinal: Message(
+            f"Its rows end at {rows.calendar.text(ordinal)}, and another series' "
+            f"at {rows.calendar.text(ordinals[-1])}. ",
             if_ended(),
         )
-        for tick in set(last.tolist())
-        if len(ticks) - np.searchsorted(ticks, tick, "right") > _MOST_BEHIND
+        for ordinal in set(last.tolist())
+        if len(ordinals) - np.searchsorted(ordinals, ordinal, "right") > _MOST_BEHIND
     }
 
 
-def _too_old(calendar: Calendar, ticks: set[int], max_age: Any) -> dict[int, str]:
-    """Return a sentence for each tick whose period ended longer ago than an age."""
+def _too_old(calendar: Calendar, ordinals: set[int], max_age: Any) -> dict[int, str]:
+    """Return a sentence for each ordinal whose period ended longer ago than an age."""
     limit = max_age
     if found := re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([mhdwHDW])", str(max_age)):
         limit = pd.Timedelta(minutes=float(found[1]) * _MINUTES[found[2].lower()])
     if not hasattr(limit, "total_seconds"):
         raise InputError(f"max_age={max_age!r} is not like 90m, 12h, 5d or 2w.")
     sentences = {}
-    for tick in ticks - {NEVER}:
-        end = calendar.label(tick)
+    for ordinal in ordinals - {NEVER}:
+        end = calendar.label(ordinal)
         if isinstance(end, int):
             if not 1700 <= end <= 2200:
                 raise InputError("max_age= needs dates, and these rows are numbered.")
@@ -143,8 +145,8 @@ def _too_old(calendar: Calendar, ticks: set[int], max_age: Any) -> dict[int, str
         if (age := pd.Timestamp.now(end.tz) - end) > limit:
             hours = int(age.total_seconds() // 3600)
             words = counted(age.days, "day") if age.days > 1 else counted(hours, "hour")
-            sentences[tick] = (
-                f"The newest row, at {calendar.text(tick)}, is {words} old. Check that "
+            sentences[ordinal] = (
+                f"The newest row, at {calendar.text(ordinal)}, is {words} old. Check that "
                 "the feed is being refreshed."
             )
     return sentences
@@ -152,19 +154,19 @@ def _too_old(calendar: Calendar, ticks: set[int], max_age: Any) -> dict[int, str
 
 def _steps_left(state: LiveState) -> dict[int, int | None]:
     """Return the steps to the horizon, None without one, for series that go on."""
-    policy, left = state.fleet.model.policy, dict[int, int | None]()
-    for cohort, engine in state.fleet.running:
+    policy, left = state.scheduler.model.policy, dict[int, int | None]()
+    for batch, engine in state.scheduler.running:
         is_open = (engine.alarm_step() == 0) | (not policy.restart)
-        steps = cohort.horizon and cohort.horizon - engine.k
-        left |= dict.fromkeys(cohort.series[is_open].tolist(), steps)
-    return left | dict.fromkeys(state.fleet.waiting, policy.horizon)
+        steps = batch.horizon and batch.horizon - engine.k
+        left |= dict.fromkeys(batch.series[is_open].tolist(), steps)
+    return left | dict.fromkeys(state.scheduler.waiting, policy.horizon)
 
 
 class Concerns:
     """Works out what needs attention in each series of a state."""
 
     def __init__(self, state: LiveState) -> None:
-        self.state, self.shifts = state, sight.shifts_in_force(state)
+        self.state, self.shifts = state, sensitivity.shifts_in_force(state)
         every = map(state.lines, range(len(state.records)))
         self.latest = [lines[-1] if lines else None for lines in every]
         self._skips: dict[bytes, str] = {}
@@ -188,24 +190,27 @@ class Concerns:
     def acceptable(self, series: int) -> list[str]:
         """Return the reasons for attention that `Monitor.accept` can dismiss."""
         state, line = self.state, self.latest[series]
-        record, ticks = state.records[series], state.rows.of(series)[0]
+        record, ordinals = state.records[series], state.rows.of(series)[0]
         if line is None or not record.has_results:
             return []
-        given, last = doubts.dates_given(state, series, record.accepted), len(ticks) - 1
+        given, last = (
+            doubts.dates_given(state, series, record.accepted),
+            len(ordinals) - 1,
+        )
         if (key := given.tobytes()) not in self._skips:
             self._skips[key] = doubts.skip_sentence(state, given)
-        accepted = int(np.searchsorted(ticks, record.accepted, "right")) - 1
+        accepted = int(np.searchsorted(ordinals, record.accepted, "right")) - 1
         found = [
             self._skips[key],
             doubts.frozen(state, series, last, last, FEWEST_FROZEN, accepted),
         ]
-        hole_tick, hole = doubts.hole(state, series, line)
-        found.append(hole if hole_tick > record.accepted else "")
+        hole_ordinal, hole = doubts.hole(state, series, line)
+        found.append(hole if hole_ordinal > record.accepted else "")
         if not state.is_reverse:
             found.append(missed_gap(state, series))
             found.append(
-                sight.stale_units(state, series)
-                or sight.blindness(state, series, self.shifts[series])
+                sensitivity.stale_units(state, series)
+                or sensitivity.blindness(state, series, self.shifts[series])
             )
         return list(filter(None, found))
 
@@ -240,7 +245,7 @@ class Concerns:
         remarks = self._remarks(series, word)
         covered, has_moved = following.described(state, series)
         (problems if has_moved else remarks).append(covered)
-        planned = state.fleet.waiting.get(series)
+        planned = state.scheduler.waiting.get(series)
         rows_needed = planned.start - state.rows.count[series] if planned else 0
         if rows_needed > 0:
             remarks.append(
@@ -277,7 +282,7 @@ class Concerns:
 def alarm_table(state: LiveState) -> pd.DataFrame:
     """Return one row for each alarm that was announced, earliest first."""
     entries = sorted(
-        (each.tick, each.current, n, each.acknowledged, each.restated, each.doubts)
+        (each.ordinal, each.current, n, each.acknowledged, each.restated, each.doubts)
         for n, record in enumerate(state.records)
         for each in record.alarms
     )
@@ -304,17 +309,17 @@ def alarm_table(state: LiveState) -> pd.DataFrame:
     return table
 
 
-def _reason(state: LiveState, series: int, tick: int) -> str:
-    """Return the sign behind the alarm at a tick, or "" if there is none now."""
-    ticks = state.rows.of(series)[0]
+def _reason(state: LiveState, series: int, ordinal: int) -> str:
+    """Return the sign behind the alarm at an ordinal, or "" if there is none now."""
+    ordinals = state.rows.of(series)[0]
     for line in state.lines(series):
-        if line.alarm != NEVER and ticks[line.alarm] == tick:
+        if line.alarm != NEVER and ordinals[line.alarm] == ordinal:
             return str(state.of_episode("reason", series, line.episode))
     return ""
 
 
-def _gap_at(state: LiveState, series: int, tick: int) -> float:
-    if tick == NEVER:
+def _gap_at(state: LiveState, series: int, ordinal: int) -> float:
+    if ordinal == NEVER:
         return np.nan
-    row = np.searchsorted(state.rows.of(series)[0], tick)
+    row = np.searchsorted(state.rows.of(series)[0], ordinal)
     return float(state.results["gap"][0, series, row])

@@ -19,14 +19,14 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import DatedEvent, EventMaker
 from pdmonitor._driver.events import Alarm, Event, Moved
-from pdmonitor._driver.fleet import Failed, Notice, Opened
 from pdmonitor._driver.holes import Hole, hole_sentence
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder
+from pdmonitor._driver.scheduler import Failed, Opened, StepResult
 from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.selection import Selection
 from pdmonitor._frames.sources import Chunk
-from pdmonitor._live import admission, following, sight
+from pdmonitor._live import admission, following, sensitivity
 from pdmonitor._live.doubts import doubts
 from pdmonitor._live.history import History, as_chunk
 from pdmonitor._live.series import Announced, Phase, Record, matched
@@ -59,14 +59,14 @@ class Update:
         self.state, self.settings, self.with_events = state, settings, with_events
         self.strict = settings.revisions == "raise"
         self.plan, self.rows, self.numbers = state.plan, state.rows, state.numbers
-        self.fleet, self.records = state.fleet.fork(), state.records.copy()
+        self.scheduler, self.records = state.scheduler.fork(), state.records.copy()
         self.all_pairs, self.controls = state.all_pairs, state.controls
-        self.seams = state.seams
+        self.without_overlap = state.without_overlap
         self.touched: set[int] = set()  # the series to check for warnings
         self.irregular: dict[int, str] = {}
         self.failures: dict[int, Failed] = {}
         self.events: list[DatedEvent] = []
-        self._notices: list[Notice] = []
+        self._step_results: list[StepResult] = []
         self._to_replay: dict[int, History] = {}
         # The series that start afresh, with m and the rows trimmed and dropped.
         self._started: dict[int, tuple[int, int, int]] = {}
@@ -78,10 +78,10 @@ class Update:
 
     def remodel(self, **changes: Any) -> None:
         """Change the model for the episodes that begin from now on."""
-        self.fleet.model = model = replace(self.fleet.model, **changes)
-        self.fleet.running = [
-            (cohort, replace(engine, wiring=model.wiring))
-            for cohort, engine in self.fleet.running
+        self.scheduler.model = model = replace(self.scheduler.model, **changes)
+        self.scheduler.running = [
+            (batch, replace(engine, wiring=model.wiring))
+            for batch, engine in self.scheduler.running
         ]
         self.plan = replace(self.plan, jobs=[replace(self.plan.jobs[0], model=model)])
 
@@ -99,12 +99,12 @@ class Update:
         self.numbers = self.numbers | dict(zip(map(str, labels), numbers, strict=True))
         return numbers
 
-    def append(self, series: Ints, ticks: Ints, values: np.ndarray) -> None:
+    def append(self, series: Ints, ordinals: Ints, values: np.ndarray) -> None:
         """Give some running series, in ascending order, further complete rows."""
-        length = max(self.rows.count[series].tolist()) + len(ticks)
-        if self.rows is self.state.rows or length > self.rows.ticks.shape[1]:
+        length = max(self.rows.count[series].tolist()) + len(ordinals)
+        if self.rows is self.state.rows or length > self.rows.ordinals.shape[1]:
             self.rows = self.rows.draft(length)
-        self.rows.append(series, ticks, values)
+        self.rows.append(series, ordinals, values)
 
     def hold(self, series: int, error: SeriesError, *, may_wait: bool = False) -> None:
         """Hold a series; raise instead if it is alone or the update is strict."""
@@ -170,17 +170,17 @@ class Update:
         """Replace some series' rows by those of a chunk; `run` calibrates them."""
         selection = self._confirmed(series, chunk, starts)
         found = selection.rows()
-        width = found.ticks.shape[1]
+        width = found.ordinals.shape[1]
         self.rows = rows = self.rows.draft(width, copy=True)
         rows.values[:, series, :width] = found.values
-        rows.ticks[series, :width] = found.ticks
+        rows.ordinals[series, :width] = found.ordinals
         rows.count[series] = found.count
-        self.fleet.drop(series)
+        self.scheduler.drop(series)
         self._clear_failures(series)
         self.touched.update(series)
-        irregular = selection.irregularities(self.fleet.model.spacing)
+        irregular = selection.irregularities(self.scheduler.model.spacing)
         for member, n in enumerate(series):
-            m, left_out = int(selection.m[member]), np.zeros(len(chunk.ticks), bool)
+            m, left_out = int(selection.m[member]), np.zeros(len(chunk.ordinals), bool)
             left_out[selection.columns] = ~selection.complete[member]
             if member in chunk.duplicates:  # neither version of such a row is trusted
                 rows.count[n], left_out[:] = 0, False
@@ -194,7 +194,7 @@ class Update:
             if error:
                 self._fail(Failed(n, error))
                 continue
-            self.fleet.waiting[n] = PlannedEpisode(0, m)
+            self.scheduler.waiting[n] = PlannedEpisode(0, m)
             rows.starts[n] = found.starts[member]
             if member in irregular and not self.records[n].has_results:
                 self.irregular[n] = irregular[member]
@@ -203,18 +203,20 @@ class Update:
         """Select a chunk's rows, except last ones whose date may be mistyped."""
         plan, present = replace(self.plan, settings=self.settings), chunk.present.copy()
         (job,) = plan.jobs
-        inside = (job.span[0] <= chunk.ticks) & (chunk.ticks <= job.span[1])
+        inside = (job.span[0] <= chunk.ordinals) & (chunk.ordinals <= job.span[1])
         for member, n in enumerate(series):
-            ticks = chunk.ticks[inside & ~np.isnan(chunk.values[:, member]).all(axis=0)]
-            accepted = int(np.searchsorted(ticks, self.past(n).last, side="right"))
+            ordinals = chunk.ordinals[
+                inside & ~np.isnan(chunk.values[:, member]).all(axis=0)
+            ]
+            accepted = int(np.searchsorted(ordinals, self.past(n).last, side="right"))
             far = admission.first_unconfirmed(
-                ticks,
+                ordinals,
                 accepted,
                 chunk.calendar,
                 job.model.spacing,
                 self.records[n].doubted,
             )
-            present[member] &= chunk.ticks < far
+            present[member] &= chunk.ordinals < far
         if (present != chunk.present).any():
             values = np.where(present, chunk.values, np.nan)
             chunk = replace(chunk, present=present, values=values)
@@ -222,33 +224,39 @@ class Update:
 
     def _clear_failures(self, series: list[int]) -> None:
         gone = self.failures.keys() & set(series)
-        self._notices = [
+        self._step_results = [
             each
-            for each in self._notices
+            for each in self._step_results
             if not (isinstance(each, Failed) and each.series in gone)
         ]
         self.failures = {n: each for n, each in self.failures.items() if n not in gone}
 
     def _advance(self) -> None:
-        """Feed the fleet whatever rows it has not had."""
+        """Feed the scheduler whatever rows it has not had."""
         event_maker, stopped = EventMaker(self.rows, self.plan.variables[1:]), set()
         before = self.records.copy() if self._started else self.records
-        for notice in self.fleet.run(self.rows, strict=self.strict):
-            if isinstance(notice, Failed):
-                if notice.opening is None:
-                    stopped.add(notice.series)
-                    self.records[notice.series] = before[notice.series]
-                self._fail(notice)
+        for step_result in self.scheduler.run(self.rows, strict=self.strict):
+            if isinstance(step_result, Failed):
+                if step_result.opening is None:
+                    stopped.add(step_result.series)
+                    self.records[step_result.series] = before[step_result.series]
+                self._fail(step_result)
                 continue
-            if isinstance(notice, Hole) and self._is_new(notice):
-                self.irregular[notice.series] = hole_sentence(self.rows.text(*notice))
-            self._notices.append(notice)
-            self.events += event_maker.tell(notice, alarms_only=not self.with_events)
-            if isinstance(notice, Opened):
-                for n in notice.cohort.series[notice.cohort.episode == 0].tolist():
+            if isinstance(step_result, Hole) and self._is_new(step_result):
+                self.irregular[step_result.series] = hole_sentence(
+                    self.rows.text(*step_result)
+                )
+            self._step_results.append(step_result)
+            self.events += event_maker.tell(
+                step_result, alarms_only=not self.with_events
+            )
+            if isinstance(step_result, Opened):
+                for n in step_result.batch.series[
+                    step_result.batch.episode == 0
+                ].tolist():
                     self.records[n] = self.records[n].resume()
         if stopped:
-            self.fleet.drop(list(stopped))
+            self.scheduler.drop(list(stopped))
             self.events = [
                 each
                 for each in self.events
@@ -260,7 +268,7 @@ class Update:
         old, series = self.state.rows, hole.series
         if not self.state.is_run(series):
             return True
-        ends = self.rows.ticks[series, hole.row - 1 : hole.row + 1]
+        ends = self.rows.ordinals[series, hole.row - 1 : hole.row + 1]
         before, after = np.searchsorted(old.of(series)[0], ends)
         return bool(after - before != 1 or after == old.count[series])
 
@@ -281,7 +289,7 @@ class Update:
             error = SeriesError(Message(*parts), error.status)
             failed = failed._replace(error=error)
         self.failures[series] = failed
-        self._notices.append(failed)
+        self._step_results.append(failed)
         if opening is None:
             self.records[series] = self.records[series].fail(error)
             if self.records[series].phase is Phase.NEW and not is_first_call:
@@ -360,10 +368,10 @@ class Update:
         had_results = {n for n in self._started if self.state.is_run(n)}
         return min(
             (
-                each.cohort.m
-                for each in self._notices
+                each.batch.m
+                for each in self._step_results
                 if isinstance(each, Opened)
-                and not had_results.issuperset(each.cohort.series.tolist())
+                and not had_results.issuperset(each.batch.series.tolist())
             ),
             default=NEVER,
         )
@@ -375,9 +383,11 @@ class Update:
         reached = {n: int(state.rows.of(n)[0][-1]) for n in replayed}
         events = self._new_events(reached) if self._started else self.events
         for n in self._started.keys() & range(len(state.records)):
-            self.records[n] = sight.in_new_units(self.records[n], state.rows, rows, n)
+            self.records[n] = sensitivity.in_new_units(
+                self.records[n], state.rows, rows, n
+            )
         results.make_room("series", len(rows.labels))
-        results.make_room("time", rows.ticks.shape[1])
+        results.make_room("time", rows.ordinals.shape[1])
         for series, counts in self._started.items():
             results.erase(series)
             results.failures.pop(series, None)
@@ -385,65 +395,80 @@ class Update:
                 ("m", "n_trimmed", "n_dropped"), counts, strict=True
             ):
                 results[name][0, series] = count
-        recorder = Recorder(results, self.fleet.model)
-        for notice in self._notices:
-            recorder.record(notice, rows)
+        recorder = Recorder(results, self.scheduler.model)
+        for step_result in self._step_results:
+            recorder.record(step_result, rows)
         for series in range(len(state.records), len(self.records)):
             if problem := self.records[series].problem:
                 results["status"][0, series] = problem[0]
-        state.plan, state.rows, state.fleet = self.plan, rows, self.fleet
+        state.plan, state.rows, state.scheduler = self.plan, rows, self.scheduler
         state.records, state.numbers = self.records, self.numbers
         state.all_pairs, state.controls = self.all_pairs, self.controls
-        old_seams, state.seams = state.seams, self.seams
-        opened = [each for each in self._notices if isinstance(each, Opened)]
-        sight.measure(state, opened, self._started)
+        old_without_overlap, state.without_overlap = (
+            state.without_overlap,
+            self.without_overlap,
+        )
+        opened = [each for each in self._step_results if isinstance(each, Opened)]
+        sensitivity.measure(state, opened, self._started)
         moves: list[DatedEvent] = []
         for series, record in enumerate(state.records):
             if record.covered:
                 moves += following.follow(state, series)
-        return [self._announce(each, reached, old_seams) for each in (*events, *moves)]
+        return [
+            self._announce(each, reached, old_without_overlap)
+            for each in (*events, *moves)
+        ]
 
     def _announce(
-        self, told: DatedEvent, reached: dict[int, int], old_seams: dict[int, int]
+        self,
+        told: DatedEvent,
+        reached: dict[int, int],
+        old_without_overlap: dict[int, int],
     ) -> DatedEvent:
         """Give an announcement its doubts, and put an alarm on record."""
-        tick, series, event = told
+        ordinal, series, event = told
         if not isinstance(event, Alarm | Moved):
             return told
-        seam_is_new = self.seams.get(series) != old_seams.get(series)
-        event = replace(event, doubts=doubts(self.state, series, tick, seam_is_new))
+        lacks_overlap_now = self.without_overlap.get(series) != old_without_overlap.get(
+            series
+        )
+        event = replace(
+            event, doubts=doubts(self.state, series, ordinal, lacks_overlap_now)
+        )
         if isinstance(event, Alarm):
-            event = replace(event, restated=bool(tick <= reached.get(series, EARLIEST)))
+            event = replace(
+                event, restated=bool(ordinal <= reached.get(series, EARLIEST))
+            )
             record = self.records[series]
-            alarms = *record.alarms, _announced(tick, event)
+            alarms = *record.alarms, _announced(ordinal, event)
             self.records[series] = record._replace(alarms=alarms)
         return told._replace(event=event)
 
     def _new_events(self, reached: dict[int, int]) -> list[DatedEvent]:
         """Match replayed alarms to those announced; return only the new events."""
         found: dict[int, list[Announced]] = {n: [] for n in self._started}
-        for tick, series, event in self.events:
+        for ordinal, series, event in self.events:
             # An alarm in a row that has only now arrived cannot have been announced.
             if (
                 isinstance(event, Alarm)
                 and series in found
-                and tick <= reached.get(series, NEVER)
+                and ordinal <= reached.get(series, NEVER)
             ):
-                found[series].append(_announced(tick, event))
+                found[series].append(_announced(ordinal, event))
         known: dict[int, set[int]] = {}
         for n, own in found.items():
             record = self.records[n]
             alarms, known[n] = matched(record.alarms, own, self.rows.of(n)[0])
             self.records[n] = record._replace(alarms=alarms)
 
-        def is_new(tick: int, series: int, event: Event) -> bool:
+        def is_new(ordinal: int, series: int, event: Event) -> bool:
             if isinstance(event, Alarm):
-                return tick not in known.get(series, ())
-            return event.kind == "revised" or tick > reached.get(series, EARLIEST)
+                return ordinal not in known.get(series, ())
+            return event.kind == "revised" or ordinal > reached.get(series, EARLIEST)
 
         return [each for each in self.events if is_new(*each)]
 
 
-def _announced(tick: int, event: Alarm) -> Announced:
+def _announced(ordinal: int, event: Alarm) -> Announced:
     side, words = int(np.sign(event.gap)), " ".join(event.doubts)
-    return Announced(tick, tick, side, False, event.restated, words)
+    return Announced(ordinal, ordinal, side, False, event.restated, words)

@@ -5,11 +5,11 @@ import pandas as pd
 
 from pdmonitor._base.text import gap_text
 from pdmonitor._base.types import Bools, Floats, Ints
-from pdmonitor._core.corridor import RECENT_ROWS
-from pdmonitor._report import episodes
-from pdmonitor._report.episodes import FAR_OUT
-from pdmonitor._report.notes import gap_words
-from pdmonitor._report.view import View
+from pdmonitor._core.tolerance_band import RECENT_ROWS
+from pdmonitor._findings.notes import gap_words
+from pdmonitor._results import episodes
+from pdmonitor._results.episodes import FAR_OUT
+from pdmonitor._results.view import View
 
 # In standard deviations of the calibration. y is at its line within the first, and has
 # left it beyond the second.
@@ -61,32 +61,37 @@ def told(view: View, onset: int) -> tuple[str, bool]:
 class _Course:
     """One episode's gaps in standard deviations, around the row ``peak``."""
 
-    def __init__(self, view: View, ticks: Ints, z: Floats, peak: int) -> None:
-        self.text, self.ticks, self.size, self.peak = view.text, ticks, np.abs(z), peak
+    def __init__(self, view: View, ordinals: Ints, z: Floats, peak: int) -> None:
+        self.text, self.ordinals, self.size, self.peak = (
+            view.text,
+            ordinals,
+            np.abs(z),
+            peak,
+        )
         medians = pd.Series(self.size).rolling(RECENT_ROWS, center=True).median()
         self.lasting = np.minimum(medians.to_numpy(), self.size)
         self.is_at_line = (medians.to_numpy() <= _AT_LINE) & (self.size <= 2 * _AT_LINE)
         self.since = np.flatnonzero(self.is_at_line[:peak]).max(initial=0)
 
     def departure(self, onset: int) -> tuple[int, bool]:
-        """Return the tick at which y left its line, and whether it is ``onset``."""
-        ticks, since = self.ticks, self.since
-        is_late = (self.size[since : np.searchsorted(ticks, onset)] > FAR_OUT).any()
-        if ticks[since] <= onset <= ticks[self.peak] and not is_late:
+        """Return the ordinal at which y left its line, and whether it is ``onset``."""
+        ordinals, since = self.ordinals, self.since
+        is_late = (self.size[since : np.searchsorted(ordinals, onset)] > FAR_OUT).any()
+        if ordinals[since] <= onset <= ordinals[self.peak] and not is_late:
             return onset, True
-        return int(ticks[since + np.argmax(self.size[since:] > _AWAY)]), False
+        return int(ordinals[since + np.argmax(self.size[since:] > _AWAY)]), False
 
     def leaving(self, left: int, before: float) -> str:
         """Tell of the way to the peak; ``before`` is the gap before the episode."""
-        is_sudden, date = left == self.ticks[self.peak], self.text(left)
+        is_sudden, date = left == self.ordinals[self.peak], self.text(left)
         if (earlier := self._first(self.lasting[: self.since] > _AWAY, 0)) is not None:
             again = "" if is_sudden else f" left it again around {date},"
             return (
-                f"was off its line by {self.text(self.ticks[earlier])}, came back,"
+                f"was off its line by {self.text(self.ordinals[earlier])}, came back,"
                 f"{again} and was furthest from it"
             )
         nearest = min(abs(before), self.size[: self.peak + 1].min())
-        if left == self.ticks[0] and nearest > 2 * _AT_LINE:
+        if left == self.ordinals[0] and nearest > 2 * _AT_LINE:
             return f"was off its line by {date}, and furthest from it"
         if is_sudden:
             return "was furthest from its line"
@@ -96,11 +101,11 @@ class _Course:
         """Tell of any return after the peak, and of a later departure."""
         if (back := self._first(self.is_at_line, self.peak)) is None:
             return ""
-        words = f"; it was back by {self.text(self.ticks[back])}"
-        if left == self.ticks[self.peak] and back == self.peak + 1:
+        words = f"; it was back by {self.text(self.ordinals[back])}"
+        if left == self.ordinals[self.peak] and back == self.peak + 1:
             words = ", for that one row"
         if (again := self._first(self.lasting > FAR_OUT, back)) is not None:
-            words += f", and was far from it again by {self.text(self.ticks[again])}"
+            words += f", and was far from it again by {self.text(self.ordinals[again])}"
         return words
 
     @staticmethod

@@ -7,12 +7,12 @@ import pandas as pd
 
 from pdmonitor._base.text import label_text
 from pdmonitor._base.types import Ints
+from pdmonitor._findings.caveats import CAVEATS, concerned
+from pdmonitor._findings.notes import Notes, tolerance_band_words
 from pdmonitor._frames.calendar import EARLIEST, NEVER
-from pdmonitor._report import choices, episodes, seeds
-from pdmonitor._report.caveats import CAVEATS, concerned
-from pdmonitor._report.notes import Notes, corridor_words
 from pdmonitor._report.story import horizon_length
-from pdmonitor._report.view import View
+from pdmonitor._results import choices, episodes, seeds
+from pdmonitor._results.view import View
 
 _SHOWN = (
     "status alarm_time gap_at_alarm last_gap n_alarms alarm_probability "
@@ -26,7 +26,7 @@ def by_alarm_date(view: View) -> Ints:
     """Order the runs by their alarms. Those that the seed made come after the rest."""
     quiet = ~view.alarmed()
     return np.lexsort(
-        [view.ticks("alarm_time"), quiet, seeds.only_by_seed(view) | quiet]
+        [view.ordinals("alarm_time"), quiet, seeds.only_by_seed(view) | quiet]
     )
 
 
@@ -105,8 +105,10 @@ def _legend(view: View, table: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
         lines.append(
             "The probability is for the horizon of the first alarm, or else the last."
         )
-    if corridor := view.common_corridor():
-        lines.append(f"A crossing counts only while y is {corridor_words(corridor)}.")
+    if tolerance_band := view.common_tolerance_band():
+        lines.append(
+            f"A crossing counts only while y is {tolerance_band_words(tolerance_band)}."
+        )
     elif "margin" in shown:
         lines.append(
             "A crossing counts only while the gap is beyond that row's margin."
@@ -124,7 +126,7 @@ def _legend(view: View, table: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
 
 def _ended_early(view: View) -> Any:
     """Return which series' data end before those of another at its sweep point."""
-    ends = view.ticks("monitoring_end")
+    ends = view.ordinals("monitoring_end")
     early = np.zeros(view.n_runs, dtype=bool)
     for runs in view.points():
         early[runs] = ends[runs] < ends[runs].max(

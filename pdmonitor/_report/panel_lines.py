@@ -5,12 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from pdmonitor._base.types import Bools, Floats, Ints
+from pdmonitor._findings import notes
+from pdmonitor._findings.caveats import Remark
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.cointegration import is_cointegrated
-from pdmonitor._report import episodes, notes, verdict
-from pdmonitor._report.caveats import Remark
-from pdmonitor._report.choices import in_spells
-from pdmonitor._report.view import View
+from pdmonitor._results import episodes, verdict
+from pdmonitor._results.choices import in_spells
+from pdmonitor._results.view import View
 from pdmonitor._run.corrections import lapse
 from pdmonitor.boundaries import BootstrapBoundary
 from pdmonitor.statistics import GapMedians
@@ -45,12 +46,12 @@ def verdicts(view: View) -> tuple[list[str], list[str]]:
     return lines, list(filter(None, dict.fromkeys(advice)))
 
 
-def chance_of_alarm(view: View, ticks: Ints) -> Floats:
+def chance_of_alarm(view: View, ordinals: Ints) -> Floats:
     """Return each (run, date)'s chance that some false alarm has come by then."""
-    horizons = np.ones((view.n_runs, len(ticks)))
+    horizons = np.ones((view.n_runs, len(ordinals)))
     if view.settings.renew:  # each horizon brings a new chance
         starts = np.where(episodes.is_made(view), view.by_episode("start"), NEVER)
-        horizons = (starts[..., None] <= ticks).sum(axis=1)
+        horizons = (starts[..., None] <= ordinals).sum(axis=1)
     return np.asarray(1 - (1 - view.numbers("nominal_alpha")[:, None]) ** horizons)
 
 
@@ -152,7 +153,7 @@ def not_cointegrated(view: View) -> Bools:
     if not (view.has_paths and "gap" in view.ds):
         return found
     gaps, m = view.flat("gap"), view.numbers("m")
-    early = np.isfinite(gaps) & (view.grid < view.ticks("monitoring_start")[:, None])
+    early = np.isfinite(gaps) & (view.grid < view.ordinals("monitoring_start")[:, None])
     gaps = np.where(in_spells(view), 0, gaps)
     whole = view.ran() & ~view.is_reverse & (early.sum(axis=1) == m)
     p, trends, alike = view.n_estimated(), view.trends, defaultdict(list)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pdmonitor._base.errors import InputError, check_count, listing, suggestion
-from pdmonitor._report.view import View
+from pdmonitor._results.view import View
 
 _COUNTS = ["events", "detected", "missed", "false_alarms", "unscored"]
 
@@ -23,7 +23,7 @@ def score(
     breaks = _break_positions(view, events)
     alarms, n_times = view.positions(view.by_episode("alarm_time")), ds.sizes["time"]
     first, last = (
-        view.positions(view.ticks(name))
+        view.positions(view.ordinals(name))
         for name in ("monitoring_start", "monitoring_end")
     )
     rows = []
@@ -52,7 +52,7 @@ def score(
 
 def _break_positions(view: View, events: Any) -> list[list[int]]:
     """Return the row of each of a run's distinct breaks; -1 is before the data."""
-    ticks = view.grid
+    ordinals = view.grid
 
     def spans(dates: Any) -> set[tuple[int, int]]:
         listed = dates if pd.api.types.is_list_like(dates) else [dates]
@@ -60,7 +60,7 @@ def _break_positions(view: View, events: Any) -> list[list[int]]:
 
     def positions(known: set[tuple[int, int]]) -> list[int]:
         return [
-            -1 if last < ticks[0] else int(np.searchsorted(ticks, first))
+            -1 if last < ordinals[0] else int(np.searchsorted(ordinals, first))
             for first, last in known
         ]
 

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.text import counted, gap_text
+from pdmonitor._findings import caveats, notes
+from pdmonitor._findings.notes import Notes
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import caveats, episodes, largest_gap, notes, panel_lines, seeds
-from pdmonitor._report.notes import Notes
-from pdmonitor._report.view import View
+from pdmonitor._report import largest_gap, panel_lines
+from pdmonitor._results import episodes, seeds
+from pdmonitor._results.view import View
 
 _DIAGNOSES = {
     "coefficients changed": "the relationship changed and then held in a new form",
@@ -42,7 +44,7 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
     if diagnosis is not None and not view.lacks_episodes:
         verdict = diagnosis.iloc[-1]
     is_dated, has_several = verdict.get("verdict") in _DATED, _n_alarms(view) > 1
-    onset = view.calendar.tick(verdict["onset"]) if is_dated else NEVER
+    onset = view.calendar.ordinal(verdict["onset"]) if is_dated else NEVER
     largest, has_onset = largest_gap.told(view, NEVER if has_several else onset)
     if words := _DIAGNOSES.get(verdict.get("verdict"), ""):
         if is_dated and not has_onset:
@@ -84,10 +86,13 @@ def _gap(view: View, gap: float, episode: int, line: str = "its line") -> str:
 def _alarm(view: View) -> str:
     if not (count := _n_alarms(view)):
         return "The monitor signalled no break in this relationship."
-    date, gap = view.text(view.ticks("alarm_time")[0]), view.numbers("gap_at_alarm")[0]
+    date, gap = (
+        view.text(view.ordinals("alarm_time")[0]),
+        view.numbers("gap_at_alarm")[0],
+    )
     episode = np.flatnonzero(view.has_alarm()[0]).max(initial=0)
     made = view.by_episode("alarm_time")[seeds.by_seed(view)]
-    by_seed = len(made) if count > 1 else view.ticks("alarm_time")[0] in made
+    by_seed = len(made) if count > 1 else view.ordinals("alarm_time")[0] in made
     if by_seed == count > 1:
         return (
             f"There are {count} alarms, the first at {date}, but the monitor's own "
@@ -154,7 +159,7 @@ def _present(view: View) -> str:
         )
     if np.isnan(gap := view.numbers("last_gap")[0]) or view.lacks_episodes:
         return ""
-    end, episode = view.ticks("monitoring_end")[0], episodes.latest(view)[1][0]
+    end, episode = view.ordinals("monitoring_end")[0], episodes.latest(view)[1][0]
     y, has_more = view.y_names()[0], view.last_rows[0] > end
     words = f"In the last row{' monitored' * bool(has_more)}, {view.text(end)}, {y} "
     words += f"{'was' if has_more else 'is'} {_gap(view, gap, episode)}"
@@ -181,8 +186,8 @@ def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> lis
         sentences = [_of_a_sweep(view)]
     else:
         sentences = of_one_run(view, found, hindsight)
-        if corridor := view.corridors[0]:
-            words = notes.corridor_words(corridor)
+        if tolerance_band := view.tolerance_bands[0]:
+            words = notes.tolerance_band_words(tolerance_band)
             sentences.append(
                 f"A break counts only while {view.y_names()[0]} is {words}."
             )
@@ -190,7 +195,10 @@ def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> lis
 
 
 def _of_a_sweep(view: View) -> str:
-    alarms, tried = view.ticks("alarm_time"), counted(int(view.ran().sum()), "setting")
+    alarms, tried = (
+        view.ordinals("alarm_time"),
+        counted(int(view.ran().sum()), "setting"),
+    )
     found = alarms[alarms != NEVER]
     if not found.size:
         return f"There is no alarm under any of the {tried} tried."

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pdmonitor._base.types import Floats
-from pdmonitor._report.table import Table
+from pdmonitor._results.table import Table
 
 _NULL_OF = {"slope": "none", "spurious": "none", "cointegrates": "unrelated"}
 _OF_THE_BREAK = ("design", "alternative", "delta_beta", "step_variance", "break_at")

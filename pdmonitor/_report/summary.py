@@ -8,13 +8,13 @@ import xarray as xr
 
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats
+from pdmonitor._findings.notes import Notes, notes_by_rule
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import choices, episodes, seeds, verdict
-from pdmonitor._report.episodes import reasons
-from pdmonitor._report.notes import Notes, notes_by_rule
-from pdmonitor._report.sensitivity import detectable_shifts
-from pdmonitor._report.table import Table
-from pdmonitor._report.view import View
+from pdmonitor._results import choices, episodes, seeds, verdict
+from pdmonitor._results.detectable_shift import detectable_shifts
+from pdmonitor._results.episodes import reasons
+from pdmonitor._results.table import Table
+from pdmonitor._results.view import View
 
 # Columns that came after the first release of paths(), in the order in which they came.
 _LATER_PATHS = ("excluded", "band")
@@ -92,11 +92,13 @@ def _n_horizons(view: View) -> Any:
 
 def _yearly_rate(view: View) -> Floats:
     """Return alpha times the horizons in a year; NaN if the rows have no dates."""
-    ticks, steps = view.grid, np.array(view.setting("horizon"), dtype=float)
-    if view.calendar.kind == "integer" or len(ticks) < 2:
+    ordinals, steps = view.grid, np.array(view.setting("horizon"), dtype=float)
+    if view.calendar.kind == "integer" or len(ordinals) < 2:
         return np.full(view.n_runs, np.nan)
-    first, last = view.calendar.coordinate(ticks[[0, -1]])
-    rows_a_year = (len(ticks) - 1) / ((last - first) / np.timedelta64(1, "D") / 365.25)
+    first, last = view.calendar.coordinate(ordinals[[0, -1]])
+    rows_a_year = (len(ordinals) - 1) / (
+        (last - first) / np.timedelta64(1, "D") / 365.25
+    )
     return np.asarray(view.numbers("nominal_alpha") * rows_a_year / steps)
 
 
@@ -105,19 +107,19 @@ def alarms(ds: xr.Dataset) -> pd.DataFrame:
     view = View(ds)
     every = view.by_episode("alarm_time")
     runs, episodes = np.nonzero(every != NEVER)
-    ticks = every[runs, episodes]
+    ordinals = every[runs, episodes]
     table: dict[str, Any] = {dim: view.flat(dim)[runs] for dim in view.dims}
     if "episode" in ds.coords:
         table["episode"] = np.atleast_1d(ds["episode"])[episodes]
-    table["alarm_time"] = view.calendar.labels_or_missing(ticks)
+    table["alarm_time"] = view.calendar.labels_or_missing(ordinals)
     table["gap"] = view.by_episode_or_run("gap_at_alarm")[runs, episodes]
     for name in ("detector", "boundary", "alarm_probability", "p_value"):
         if name in ds and "time" in ds.dims:
-            table[name] = view.values_at(name, runs, ticks)
+            table[name] = view.values_at(name, runs, ordinals)
     table["by_seed"] = seeds.by_seed(view)[runs, episodes]
     if "reason" in ds:
         table["reason"] = reasons(view)[runs, episodes]
-    return Table(table).iloc[np.argsort(ticks, kind="stable")].reset_index(drop=True)
+    return Table(table).iloc[np.argsort(ordinals, kind="stable")].reset_index(drop=True)
 
 
 def paths(ds: xr.Dataset) -> pd.DataFrame:
@@ -153,5 +155,5 @@ def _in_force(view: View) -> dict[str, Any]:
     alarms = force.of(view.by_episode("alarm_time"))
     found["watching"] = force.is_monitored & (view.grid < alarms)
     if not view.settings.restart:  # an alarm then stands for good
-        found["watching"] &= view.grid < view.ticks("alarm_time")[:, None]
+        found["watching"] &= view.grid < view.ordinals("alarm_time")[:, None]
     return found

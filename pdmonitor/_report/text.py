@@ -9,11 +9,12 @@ import xarray as xr
 
 from pdmonitor._base.display import LITERAL, in_words, table_lines
 from pdmonitor._base.text import counted, label_text, printable, rounded
-from pdmonitor._report import episodes, overview, panel_lines, power, story
-from pdmonitor._report.caveats import Remark
-from pdmonitor._report.notes import Notes, corridor_words
+from pdmonitor._findings.caveats import Remark
+from pdmonitor._findings.notes import Notes, tolerance_band_words
+from pdmonitor._report import overview, panel_lines, story
 from pdmonitor._report.summary import alarms, summary_and_notes
-from pdmonitor._report.view import View
+from pdmonitor._results import episodes, power
+from pdmonitor._results.view import View
 
 _MOST_ALARMS = 12
 _RERUN = Remark(
@@ -98,9 +99,9 @@ def _one_run(
 def facts_of_run(view: View, run: Any) -> dict[str, str]:
     """Describe a lone run, given the known values in its row of the summary."""
     facts = {}
-    if corridor := view.corridors[0]:
+    if tolerance_band := view.tolerance_bands[0]:
         facts["alarms only while"] = (
-            f"{view.y_names()[0]} is {corridor_words(corridor)}"
+            f"{view.y_names()[0]} is {tolerance_band_words(tolerance_band)}"
         )
     if run.get("n_alarms", 0) > 1:
         listed = alarms(view.ds)

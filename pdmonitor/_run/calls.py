@@ -357,4 +357,4 @@ def _run(
         _require_start(settings.start)
     plan, source, starts = make_plan(df, layout, settings, first_rows=settings.renew)
     results, used = collect(plan, source, starts, check_listeners(listeners), executor)
-    return build_dataset(plan, source.labels, source.ticks, results, used)
+    return build_dataset(plan, source.labels, source.ordinals, results, used)

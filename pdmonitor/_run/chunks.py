@@ -10,11 +10,11 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import EventMaker
 from pdmonitor._driver.events import Event
-from pdmonitor._driver.fleet import Failed, Fleet
 from pdmonitor._driver.holes import Hole, hole_sentence
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder, completed
 from pdmonitor._driver.results import Part, Results
+from pdmonitor._driver.scheduler import Failed, Scheduler
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.selection import Selection
 from pdmonitor._frames.sources import Chunk
@@ -60,11 +60,11 @@ def chunk_events(
     for job in plan.jobs:
         selection = select(plan, job, chunk, starts[job.start], monitored=True)
         rows = selection.rows()
-        results = plan.blank_results(len(rows.count), rows.ticks.shape[1], job)
+        results = plan.blank_results(len(rows.count), rows.ordinals.shape[1], job)
         results["m"][:], results["n_trimmed"][:] = selection.m, selection.trimmed
         results["n_dropped"][:] = selection.dropped
         results.irregular = selection.irregularities(job.model.spacing)
-        held = np.arange(rows.ticks.shape[1]) < rows.count[:, None]
+        held = np.arange(rows.ordinals.shape[1]) < rows.count[:, None]
         place = (
             selection.columns,
             selection.complete,
@@ -100,17 +100,21 @@ def _run(
         event_maker = EventMaker(
             rows, names, [point_labels(plan.sweeps, n) for n in job.points]
         )
-    for notice in Fleet(job.model, final=True, waiting=dict(openings)).run(rows):
-        if isinstance(notice, Failed):
+    for step_result in Scheduler(job.model, final=True, waiting=dict(openings)).run(
+        rows
+    ):
+        if isinstance(step_result, Failed):
             if len(job.points) > 1:
-                to_retry[notice.series] = openings[notice.series]
+                to_retry[step_result.series] = openings[step_result.series]
                 continue
-            raise_if_fatal(plan.settings, rows.labels[notice.series], notice)
-        elif isinstance(notice, Hole):
-            results.irregular[notice.series] = hole_sentence(rows.text(*notice))
-        recorder.record(notice, rows)
+            raise_if_fatal(plan.settings, rows.labels[step_result.series], step_result)
+        elif isinstance(step_result, Hole):
+            results.irregular[step_result.series] = hole_sentence(
+                rows.text(*step_result)
+            )
+        recorder.record(step_result, rows)
         if with_events:
-            yield from (told.event for told in event_maker.tell(notice))
+            yield from (told.event for told in event_maker.tell(step_result))
     if to_retry:  # run each point alone, so that only those at fault fail
         results.erase(list(to_retry), keep=("m", "n_trimmed", "n_dropped"))
         for n in range(len(job.points)):

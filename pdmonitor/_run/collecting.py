@@ -48,7 +48,7 @@ def chunk_tasks(
     plan: Plan, source: Source, starts: list[Ints], workers: int = 1
 ) -> Iterator[tuple[Plan, Chunk, list[Ints]]]:
     """Yield the arguments of `run_chunk`, reading each chunk only when asked."""
-    size = plan.settings.chunk_size or _chunk_size(plan, len(source.ticks), workers)
+    size = plan.settings.chunk_size or _chunk_size(plan, len(source.ordinals), workers)
     for first in range(0, len(source.labels), size):
         stop = first + size
         yield plan, source.read(first, stop), [each[first:stop] for each in starts]
@@ -77,7 +77,7 @@ def collect(
     executor: Any = None,
 ) -> tuple[Results, Bools]:
     """Run every chunk; return the results, and which dates any run used."""
-    n_series, n_times = len(source.labels), len(source.ticks)
+    n_series, n_times = len(source.labels), len(source.ordinals)
     check_size(plan.settings, plan.n_points, n_series, n_times)
     if listeners and executor is not None:
         raise InputError("listeners= are called in this process; leave out executor=.")

@@ -50,9 +50,9 @@ def stamp(plan: Plan, dimension: str | None, n_series: int) -> dict[str, str]:
 
 
 def build_dataset(
-    plan: Plan, labels: list[Any], ticks: Ints, results: Results, used: Bools
+    plan: Plan, labels: list[Any], ordinals: Ints, results: Results, used: Bools
 ) -> xr.Dataset:
-    """Return the results with labelled dimensions, on the ticks that were used."""
+    """Return the results with labelled dimensions, on the ordinals that were used."""
     arrays, calendar = dict(results.arrays), plan.calendar
     coords, dimension = run_coordinates(plan, labels, arrays)
     run_dims, run_shape = tuple(coords), tuple(map(len, coords.values()))
@@ -65,9 +65,9 @@ def build_dataset(
     if "episode_start" in arrays:
         coords["episode"] = np.arange(1, results.sizes["episode"] + 1)
     if "detector" in arrays:
-        arrays["alarm"] = _alarm_paths(arrays, ticks)
+        arrays["alarm"] = _alarm_paths(arrays, ordinals)
 
-    times, kept = _in_nanoseconds(calendar.coordinate(ticks)), _as_slice(used)
+    times, kept = _in_nanoseconds(calendar.coordinate(ordinals)), _as_slice(used)
     coords["time"] = times[kept].copy()
     coords["regressor"] = np.array(coordinate_labels(plan.variables[1:]))
     if plan.layout.kind == "pairs":
@@ -82,7 +82,7 @@ def build_dataset(
         values = arrays[name]
         dims = ("time",) if name == "alarm" else DIMENSIONS.get(name, ())
         if name in (*RUN_DATES, *EPISODE_DATES):
-            values = _dates(calendar, ticks, times, values)
+            values = _dates(calendar, ordinals, times, values)
         elif dims == ("time",):
             values = values[..., kept]
         elif values.dtype == object:
@@ -91,14 +91,14 @@ def build_dataset(
     return xr.Dataset(variables, coords, stamp(plan, dimension, len(labels)))
 
 
-def _dates(calendar: Calendar, grid: Ints, times: Any, ticks: Ints) -> Any:
-    """Return ticks as time values, with NaT or NaN where there is none."""
+def _dates(calendar: Calendar, grid: Ints, times: Any, ordinals: Ints) -> Any:
+    """Return ordinals as time values, with NaT or NaN where there is none."""
     if calendar.kind != "integer":
-        found = times[np.minimum(np.searchsorted(grid, ticks), len(grid) - 1)]
-        return np.where(ticks == NEVER, np.datetime64("NaT", "us"), found)
+        found = times[np.minimum(np.searchsorted(grid, ordinals), len(grid) - 1)]
+        return np.where(ordinals == NEVER, np.datetime64("NaT", "us"), found)
     if max(-int(grid[0]), int(grid[-1])) > _EXACT_IN_FLOAT:
-        return ticks  # only integers can hold these, and they have no NaN
-    return np.where(ticks == NEVER, np.nan, ticks)
+        return ordinals  # only integers can hold these, and they have no NaN
+    return np.where(ordinals == NEVER, np.nan, ordinals)
 
 
 def _in_nanoseconds(times: Any) -> Any:
@@ -117,14 +117,14 @@ def _as_slice(used: Bools) -> slice | Ints:
     return positions
 
 
-def _alarm_paths(arrays: dict[str, Any], ticks: Ints) -> Bools:
+def _alarm_paths(arrays: dict[str, Any], ordinals: Ints) -> Bools:
     """Return True from each alarm until monitoring resumes, if it does."""
-    alarm: Bools = ticks >= arrays["alarm_time"][..., None]
+    alarm: Bools = ordinals >= arrays["alarm_time"][..., None]
     if "episode_start" not in arrays:
         return alarm
     for n in range(1, arrays["episode_start"].shape[2]):
         resumed = np.isin(arrays["episode_status"][..., n], RAN)
         resumed_at = np.where(resumed, arrays["episode_start"][..., n], NEVER)
-        alarm &= ticks < resumed_at[..., None]
-        alarm |= ticks >= arrays["episode_alarm_time"][..., n, None]
+        alarm &= ordinals < resumed_at[..., None]
+        alarm |= ordinals >= arrays["episode_alarm_time"][..., n, None]
     return alarm

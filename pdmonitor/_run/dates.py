@@ -1,4 +1,4 @@
-"""A call's ``begin``, ``start``, ``end`` and ``exclude`` as ticks."""
+"""A call's ``begin``, ``start``, ``end`` and ``exclude`` as ordinals."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -20,44 +20,44 @@ from pdmonitor._run.settings import Settings, given
 _CELLS_AT_ONCE = 2**20
 
 
-def start_ticks(start: Any, calendar: Calendar, labels: list[Any]) -> Ints:
-    """Return the first tick to monitor in each series, or `NEVER` without a start."""
+def start_ordinals(start: Any, calendar: Calendar, labels: list[Any]) -> Ints:
+    """Return the first ordinal to monitor in each series, or `NEVER` without a start."""
     dates = by_series("start", start, labels)
     if dates is None:
-        tick = NEVER if start is None else calendar.span(start, "start")[0]
-        return np.full(len(labels), tick)
-    ticks = {date: calendar.span(date, "start")[0] for date in set(dates.dropna())}
-    by_key = {key: ticks[date] for key, date in dates.dropna().items()}
+        ordinal = NEVER if start is None else calendar.span(start, "start")[0]
+        return np.full(len(labels), ordinal)
+    ordinals = {date: calendar.span(date, "start")[0] for date in set(dates.dropna())}
+    by_key = {key: ordinals[date] for key, date in dates.dropna().items()}
     return np.array([by_key.get(series_key(s), NO_START) for s in labels])
 
 
-def ticks_after(
+def ordinals_after(
     n_rows: int, source: Source, variables: Sequence[int], span: tuple[int, int]
 ) -> Ints:
-    """Return the tick after each series' first complete rows, or else `NEVER`."""
+    """Return the ordinal after each series' first complete rows, or else `NEVER`."""
     found = np.full(len(source.labels), NEVER)
-    size = max(1, _CELLS_AT_ONCE // len(source.ticks))
+    size = max(1, _CELLS_AT_ONCE // len(source.ordinals))
     for first in range(0, len(found), size):
         chunk = source.read(first, first + size)
         starts = found[first : first + size]
         rows = Selection(chunk, variables, starts, span, drop_missing=True).rows()
         if (has_more := rows.count > n_rows).any():
-            starts[has_more] = rows.ticks[has_more, n_rows]
+            starts[has_more] = rows.ordinals[has_more, n_rows]
     return found
 
 
-def span_ticks(point: Settings, source: Source) -> tuple[int, int]:
-    """Return the first and last tick that a run may use."""
+def span_ordinals(point: Settings, source: Source) -> tuple[int, int]:
+    """Return the first and last ordinal that a run may use."""
     calendar, first, last = source.calendar, EARLIEST, NEVER
     start = None
     if point.start is not None and pd.api.types.is_scalar(point.start):
         start = calendar.span(point.start, "start")[0]
     if point.end is not None:
         last = calendar.span(point.end, "end")[1]
-        if last < source.ticks[0]:
+        if last < source.ordinals[0]:
             raise InputError(
                 f"end={point.end!r} is before the data, which begin at "
-                f"{calendar.text(source.ticks[0])}."
+                f"{calendar.text(source.ordinals[0])}."
             )
         if start is not None and last < start:
             raise InputError(
@@ -66,7 +66,7 @@ def span_ticks(point: Settings, source: Source) -> tuple[int, int]:
             )
     if point.begin is not None:
         first = calendar.span(point.begin, "begin")[0]
-        if first > min(last, source.ticks[-1]) or (
+        if first > min(last, source.ordinals[-1]) or (
             start is not None and first >= start
         ):
             raise InputError(
@@ -108,10 +108,10 @@ def _exact(date: Any) -> Any:
     return str(pd.Timestamp(date)) if is_instant and not pd.isna(date) else date
 
 
-def excluded_ticks(
+def excluded_ordinals(
     exclude: list[Any] | None, calendar: Calendar
 ) -> tuple[tuple[int, int], ...]:
-    """Return the first and last tick of each entry from `exclusions`."""
+    """Return the first and last ordinal of each entry from `exclusions`."""
     spans = []
     for each in exclude or ():
         first, last = each if isinstance(each, list) else (each, each)
@@ -126,12 +126,12 @@ def excluded_ticks(
 
 def warn_of_idle_exclusions(settings: Settings, source: Source, start: int) -> None:
     """Warn of entries in ``exclude`` that no calibration can have a row in."""
-    ticks, idle = source.ticks, []
+    ordinals, idle = source.ordinals, []
     has_episodes = bool(settings.renew or settings.restart)
-    usable = ticks if has_episodes else ticks[ticks < start]
-    spans = excluded_ticks(settings.exclude, source.calendar)
+    usable = ordinals if has_episodes else ordinals[ordinals < start]
+    spans = excluded_ordinals(settings.exclude, source.calendar)
     for each, (first, last) in zip(settings.exclude or (), spans, strict=True):
-        may_come = has_episodes and last > ticks[-1]
+        may_come = has_episodes and last > ordinals[-1]
         if not (may_come or ((first <= usable) & (usable <= last)).any()):
             idle.append(" to ".join(map(str, each)) if isinstance(each, list) else each)
     if idle:
@@ -144,7 +144,7 @@ def warn_of_idle_exclusions(settings: Settings, source: Source, start: int) -> N
 
 def check_comparable(point: Settings, source: Source, frame: pd.DataFrame) -> None:
     """Refuse a date for ``start`` and its like if the rows are numbered."""
-    first, last = source.ticks[0], source.ticks[-1]
+    first, last = source.ordinals[0], source.ordinals[-1]
     if source.calendar.kind != "integer" or 1000 <= first <= last <= 9999:
         return
     unnamed = point.time is None and frame.index.names == [None]

@@ -89,7 +89,7 @@ def _known_fault(pipeline: Pipeline) -> str:
 
 def _simulated_fault(pipeline: Pipeline, trend: str, n_regressors: int) -> str:
     """Judge a user's components by their alarms on simulated stable data."""
-    pipeline = replace(pipeline, seed=0, corridor=None)
+    pipeline = replace(pipeline, seed=0, tolerance_band=None)
     if not is_built_in(pipeline.estimator):  # it may hold the slopes of real data
         pipeline = replace(pipeline, estimator=OLS("fixed"))
     try:

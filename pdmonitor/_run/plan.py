@@ -66,7 +66,7 @@ class Job:
     points: tuple[int, ...]
     variables: tuple[int, ...]  # among the plan's, y first
     start: int  # which of the call's arrays of starts
-    span: tuple[int, int]  # the first and last tick
+    span: tuple[int, int]  # the first and last ordinal
     model: Model
 
     def alone(self, n: int) -> "Job":
@@ -140,7 +140,7 @@ def _array_names(settings: Settings, *, p_values: bool, bands: bool) -> list[str
         p_values=p_values,
         bands=bands,
         episodes=bool(settings.restart or settings.renew),
-        corridor=settings.margin is not None or settings.direction is not None,
+        tolerance_band=settings.margin is not None or settings.direction is not None,
         choices=settings.calibration is not None or settings.exclude is not None,
         renewals=bool(settings.renew),
     )
@@ -184,7 +184,7 @@ def make_plan(
     swept_x = isinstance(regressors, dict)
     variables = _variables(settings.y, regressors.values() if swept_x else [regressors])
     source = open_source(frame, layout, variables)
-    spacing = infer_spacing(source.calendar, source.ticks)
+    spacing = infer_spacing(source.calendar, source.ordinals)
 
     settings = with_entries(
         settings, variables[1:], source.labels, layout.kind == "pairs"
@@ -220,20 +220,22 @@ def make_plan(
         slopes = given_slopes(point.beta, x, variables[1:], layout.kind == "pairs")
         places = (0, *map(variables.index, x))
         dates.check_comparable(point, source, frame)
-        span = dates.span_ticks(point, source)
+        span = dates.span_ordinals(point, source)
         start_key = (span, places) if point.start is None else id(point.start)
         if start_key not in start_numbers:
             start_numbers[start_key] = len(starts)
             if point.start is None and first_rows:
-                ticks = dates.ticks_after(first_rows, source, places, span)
+                ordinals = dates.ordinals_after(first_rows, source, places, span)
             else:
-                ticks = dates.start_ticks(point.start, source.calendar, source.labels)
-            starts.append(ticks)
+                ordinals = dates.start_ordinals(
+                    point.start, source.calendar, source.labels
+                )
+            starts.append(ordinals)
         start = start_numbers[start_key]
         seasons = _seasons(point, source, places, starts[start].max(), frame)
         model = model_of(point, source.calendar, seasons, spacing, wiring, slopes)
         if seasons is None:
-            cycle = usual_cycle(source.calendar, source.ticks, starts[start].max())
+            cycle = usual_cycle(source.calendar, source.ordinals, starts[start].max())
             model = replace(model, cycle=cycle)
         if is_pooled(point.beta):
             check_poolable(source, len(places))
@@ -256,14 +258,16 @@ def _seasons(
     frame: pd.DataFrame,
 ) -> Seasons | None:
     """Infer the seasons from the calibration dates only, as a live monitor does."""
-    ticks = source.ticks
+    ordinals = source.ordinals
     if (
         point.seasonal is not None
         and point.seasonal is not False
         and point.missing == "drop"
     ):
-        ticks = ticks[complete_dates(source, places)]  # these may be less frequent
-    seasons = seasons_of(point.seasonal, source.calendar, _before(ticks, start))
+        ordinals = ordinals[
+            complete_dates(source, places)
+        ]  # these may be less frequent
+    seasons = seasons_of(point.seasonal, source.calendar, _before(ordinals, start))
     if seasons and source.calendar.zone == "UTC" and frame.attrs.get("offsets_change"):
         raise InputError(
             "These times are in UTC, but the file's clock changes, which would shift "
@@ -278,24 +282,24 @@ def _seasons(
     return seasons
 
 
-def _before(ticks: Ints, start: int) -> Ints:
-    return ticks[: max(FEWEST_ROWS, int(np.searchsorted(ticks, start)))]
+def _before(ordinals: Ints, start: int) -> Ints:
+    return ordinals[: max(FEWEST_ROWS, int(np.searchsorted(ordinals, start)))]
 
 
-def usual_cycle(calendar: Calendar, ticks: Ints, start: int) -> Seasons | None:
+def usual_cycle(calendar: Calendar, ordinals: Ints, start: int) -> Seasons | None:
     """Return the rule that ``seasonal=True`` would take, if the dates have one."""
     try:
-        return infer_seasons(None, calendar, _before(ticks, start))
+        return infer_seasons(None, calendar, _before(ordinals, start))
     except InputError:
         return None
 
 
-def seasons_of(seasonal: Any, calendar: Calendar, ticks: Ints) -> Seasons | None:
+def seasons_of(seasonal: Any, calendar: Calendar, ordinals: Ints) -> Seasons | None:
     """Return the rule that ``seasonal=`` asks for on some dates."""
     if isinstance(seasonal, bool | np.bool_ | None):
-        return infer_seasons(None, calendar, ticks) if seasonal else None
+        return infer_seasons(None, calendar, ordinals) if seasonal else None
     check_count("seasonal, if not True or False,", seasonal, 2)
-    return infer_seasons(int(seasonal), calendar, ticks)
+    return infer_seasons(int(seasonal), calendar, ordinals)
 
 
 def model_of(
@@ -324,7 +328,7 @@ def model_of(
         check_count("horizon", horizon, 1, 2**62)
     lengths = horizon, point.restart, point.renew
     policy = Policy(*(None if each is None else int(each) for each in lengths))
-    exclude = dates.excluded_ticks(point.exclude, calendar)
+    exclude = dates.excluded_ordinals(point.exclude, calendar)
     choice = exclude, is_auto, is_auto and point.trend is None
     return Model(str(trend), seasons, spacing, wiring, policy, slopes, *choice)
 

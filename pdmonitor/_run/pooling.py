@@ -10,8 +10,8 @@ from pdmonitor._base.errors import InputError, SeriesError, listing
 from pdmonitor._base.limits import FEWEST_ROWS, check_bytes
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.wiring import Wiring
+from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import samples
-from pdmonitor._driver.cohort import Cohort
 from pdmonitor._driver.model import Model, PlannedEpisode
 from pdmonitor._driver.screening import with_seasons
 from pdmonitor._driver.slopes import GivenSlopes
@@ -33,7 +33,7 @@ def check_poolable(source: Source, n_variables: int) -> None:
         )
     if n_variables < 2:
         raise InputError("beta='pooled' needs a regressor. Leave it out.")
-    size = _COPIES * 8 * n_variables * len(source.labels) * len(source.ticks)
+    size = _COPIES * 8 * n_variables * len(source.labels) * len(source.ordinals)
     check_bytes(
         size, "Pooling this panel", "Use fewer series, or give beta= as numbers."
     )
@@ -113,25 +113,23 @@ def _detrended(selection: Selection, model: Model) -> PanelRows:
     sizes[has_constant_column] = 0  # such a series is not run
     shape = len(sizes), int(sizes.max())
     whole, by_half = np.zeros((2, len(rows.values), *shape))
-    half, ticks = np.zeros((2, *shape), dtype=np.int64)
+    half, ordinals = np.zeros((2, *shape), dtype=np.int64)
     for m in np.unique(sizes[sizes >= FEWEST_ROWS]).tolist():
         openings = dict.fromkeys(
             np.flatnonzero(sizes == m).tolist(), PlannedEpisode(0, m)
         )
-        alike = Cohort.of(openings, None)
+        alike = Batch.of(openings, None)
         alike = replace(alike, trend=model.trend, aside=alike.excluded(model, rows))
-        for cohort in _prepared(model, rows, alike):
-            own, series = cohort.values(model, rows, -m, m), cohort.series
-            kept = (
-                np.ones(own.shape[1:], bool) if cohort.aside is None else ~cohort.aside
-            )
+        for batch in _prepared(model, rows, alike):
+            own, series = batch.values(model, rows, -m, m), batch.series
+            kept = np.ones(own.shape[1:], bool) if batch.aside is None else ~batch.aside
             rank = kept.cumsum(axis=1)
             numbers = kept * np.where(rank > rank[:, -1:] // 2, 2, 1)
-            whole[:, series, :m] = _less_terms(own, kept, cohort.trend)
+            whole[:, series, :m] = _less_terms(own, kept, batch.trend)
             for n in (1, 2):
-                by_half[:, series, :m] += _less_terms(own, numbers == n, cohort.trend)
-            half[series, :m], ticks[series, :m] = numbers, rows.ticks[series, :m]
-    dates = np.unique(ticks, return_inverse=True)[1].reshape(shape)
+                by_half[:, series, :m] += _less_terms(own, numbers == n, batch.trend)
+            half[series, :m], ordinals[series, :m] = numbers, rows.ordinals[series, :m]
+    dates = np.unique(ordinals, return_inverse=True)[1].reshape(shape)
     return PanelRows(whole[0], whole[1:], by_half[1:], half, dates)
 
 
@@ -142,7 +140,7 @@ def _less_terms(values: Floats, kept: Bools, trend: str) -> Floats:
     return (kept_residuals(flat, no_x, trend, each) * each).reshape(values.shape)
 
 
-def _prepared(model: Model, rows: Rows, cohort: Cohort) -> list[Cohort]:
+def _prepared(model: Model, rows: Rows, batch: Batch) -> list[Batch]:
     """Fit any seasons, leaving out a series that cannot be fitted.
 
     Under calibration="auto" each series also chooses its trend and rows, as it would
@@ -150,11 +148,11 @@ def _prepared(model: Model, rows: Rows, cohort: Cohort) -> list[Cohort]:
     """
     try:
         if not model.is_auto:
-            return [with_seasons(model, rows, cohort)]
+            return [with_seasons(model, rows, batch)]
         alone = replace(model, given=None, wiring=Wiring([]))
-        return [part for part, _ in samples(alone, rows, cohort)]
+        return [part for part, _ in samples(alone, rows, batch)]
     except SeriesError:
-        if len(cohort.series) == 1:
+        if len(batch.series) == 1:
             return []
-        singles = (cohort.take(np.array([n])) for n in range(len(cohort.series)))
+        singles = (batch.take(np.array([n])) for n in range(len(batch.series)))
         return [each for one in singles for each in _prepared(model, rows, one)]

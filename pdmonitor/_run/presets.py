@@ -8,7 +8,7 @@ import pandas as pd
 
 from pdmonitor._base.errors import InputError, check_choice, check_count, check_number
 from pdmonitor._core.contract import SLOTS, check_settings
-from pdmonitor._core.corridor import DIRECTIONS, Corridor
+from pdmonitor._core.tolerance_band import DIRECTIONS, ToleranceBand
 from pdmonitor._core.wiring import Pipeline
 from pdmonitor._run.settings import Settings, given
 from pdmonitor.boundaries import (
@@ -131,14 +131,14 @@ def assemble(point: Settings) -> tuple[Pipeline, set[str]]:
                     f"{slot}= replaces. Set it on your {type(component).__name__}."
                 )
         chosen[slot] = component
-    corridor = corridor_of(point.margin, point.direction)
-    if corridor and is_reverse(point.method, chosen["boundary"]):
+    tolerance_band = tolerance_band_of(point.margin, point.direction)
+    if tolerance_band and is_reverse(point.method, chosen["boundary"]):
         raise InputError(
             f"{'direction' if point.margin is None else 'margin'}= is for methods "
             "that look for a break, and method='reverse' waits for cointegration to "
             "appear. Leave it out."
         )
-    return Pipeline(**chosen, corridor=corridor), used
+    return Pipeline(**chosen, tolerance_band=tolerance_band), used
 
 
 def is_reverse(method: Any, boundary: Any) -> bool:
@@ -146,19 +146,19 @@ def is_reverse(method: Any, boundary: Any) -> bool:
     return method == "reverse" or isinstance(boundary, RandomWalkBoundary)
 
 
-def corridor_of(margin: Any, direction: Any) -> Corridor | None:
-    """Return the corridor of some arguments, or None if every crossing counts."""
+def tolerance_band_of(margin: Any, direction: Any) -> ToleranceBand | None:
+    """Return the tolerance band of some arguments, or None if every crossing counts."""
     if direction is not None:
         check_choice("direction", direction, DIRECTIONS)
     if isinstance(margin, pd.Series):
         for key, own in margin.items():
             check_number(f"The margin of {key!r}", own, 0)
         entries = zip(margin.index, map(float, margin), strict=True)
-        return Corridor(0.0, direction or "both", tuple(sorted(entries)))
+        return ToleranceBand(0.0, direction or "both", tuple(sorted(entries)))
     if margin is not None:
         check_number("margin", margin, 0)
-    corridor = Corridor(float(margin or 0), direction or "both")
-    return None if corridor == Corridor() else corridor
+    tolerance_band = ToleranceBand(float(margin or 0), direction or "both")
+    return None if tolerance_band == ToleranceBand() else tolerance_band
 
 
 def assemble_all(every_point: Sequence[Settings]) -> list[Pipeline]:

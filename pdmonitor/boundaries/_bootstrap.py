@@ -12,7 +12,7 @@ from pdmonitor._core.engine import highest_detector, without_boundary
 from pdmonitor._core.inputs import Pooled, SampleBlock, ordinary_fit
 from pdmonitor._numeric import streams, tuning
 from pdmonitor._numeric.regressors import kinds_of
-from pdmonitor.boundaries._futures import StableFutures
+from pdmonitor.boundaries._bootstrap_samples import StableSamples
 from pdmonitor.boundaries._simulated import SimulatedBoundary
 
 
@@ -76,7 +76,7 @@ class BootstrapBoundary(SimulatedBoundary):
                 pooled = sample._pooled and Pooled(
                     *states.take([*sample._pooled], index)
                 )
-                model = StableFutures(
+                model = StableSamples(
                     sample.x[row],
                     fit.residual[row],
                     sample.trend,

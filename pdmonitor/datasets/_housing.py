@@ -13,7 +13,7 @@ import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing, warn
 from pdmonitor._base.files import PathLike, replacing
-from pdmonitor._tables.reader import read_table
+from pdmonitor._reader.reader import read_table
 
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 _QUARTERLY = ("USSTHPI",)

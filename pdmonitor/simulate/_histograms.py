@@ -38,7 +38,7 @@ def plot_alarm_times(ds: xr.Dataset, ax: Any = None) -> "Figure":
     >>> figure = pm.simulate.plot_alarm_times(ds)
     >>> plt.close(figure)
     """
-    from pdmonitor._report import style
+    from pdmonitor._plots import style
 
     if "rejection_rate" not in ds:
         raise InputError("plot_alarm_times takes the result of simulate.study().")

@@ -229,7 +229,7 @@ def _alarm_steps(
         highest = np.max([list(map(_closeness, paths)) for paths in blocks], axis=0)
         # Size-adjusted power rescales the boundary by this ratio. That is not valid
         # when alarms also depend on margin= or direction=.
-        highest[[each.corridor is not None for each in wiring.pipelines]] = np.nan
+        highest[[each.tolerance_band is not None for each in wiring.pipelines]] = np.nan
         closeness += list(highest)
         steps += map(engine.alarm_step, range(len(wiring.pipelines)))
     return np.array(steps), np.array(closeness)

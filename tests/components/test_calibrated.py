@@ -7,7 +7,7 @@ from scipy import signal
 
 import pdmonitor as pm
 from pdmonitor._numeric.regressors import kinds_of
-from pdmonitor.boundaries import _futures as futures
+from pdmonitor.boundaries import _bootstrap_samples as futures
 from pdmonitor.simulate import Design, study
 from tests import custom, oracle
 from tests.helpers import CALL, make_frame, prices
@@ -78,7 +78,7 @@ def test_futures_continue_the_process_that_they_were_fitted_to(monkeypatch):
         20_000, 50, rho_e=0.4, rho_e2=0.3, rho_x=0.5, rho_xe=0.5, drift=0.2
     ).sample()
     x, e = df[["x"]].to_numpy().T, (df["y"] - df["x"]).to_numpy()
-    drawn = futures.StableFutures(x, e, "c", ["wandering"]).draw(100, 500)
+    drawn = futures.StableSamples(x, e, "c", ["wandering"]).draw(100, 500)
     parts = [(each.e, each.x) for _, each in drawn]
     new_e, new_x = map(np.concatenate, zip(*parts, strict=True))
 

@@ -10,7 +10,7 @@ import pytest
 
 import pdmonitor as pm
 from pdmonitor._numeric import tuning
-from pdmonitor.boundaries import _futures
+from pdmonitor.boundaries import _bootstrap_samples
 from tests.components.calibrated_cases import cases, figures
 from tests.helpers import ROOT
 
@@ -58,6 +58,6 @@ def test_the_values_are_those_of_the_last_release():
 def test_the_pinned_values_would_notice_a_constant_gone(name, monkeypatch, request):
     monkeypatch.setattr(tuning, name, NEUTRAL[name])
     monkeypatch.setattr(pm.BootstrapBoundary, "_usual_count", tuning.FUTURES)
-    _futures._noise.cache_clear()
-    request.addfinalizer(_futures._noise.cache_clear)
+    _bootstrap_samples._noise.cache_clear()
+    request.addfinalizer(_bootstrap_samples._noise.cache_clear)
     assert next(cases_that_differ(), None)

@@ -347,7 +347,7 @@ def test_the_command_accepts_a_new_normal(cli):
 @pytest.mark.parametrize("out", ["gone/r.html", "r.pdf", "r.xlsx"])
 def test_an_output_that_fails_stops_no_alarm(cli, out, monkeypatch):
     monkeypatch.setattr(
-        "pdmonitor._page.workbook.write_workbook", lambda *_, **__: 1 / 0
+        "pdmonitor._report.workbook.write_workbook", lambda *_, **__: 1 / 0
     )
     night(cli, CLEAN[:150], f"--y y --x x {FLAGS}")
     assert night(cli, CLEAN[:155], f"--out {out}")[0] == 4

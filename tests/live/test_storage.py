@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from pdmonitor._live import storage
-from pdmonitor._live.codec import Encoder
+from pdmonitor._live.storage import container
+from pdmonitor._live.storage.codec import Encoder
 from tests import custom
 from tests.helpers import CALL, ROOT
 
@@ -51,8 +51,10 @@ def test_values_survive_encoding(tmp_path):
         "tuple": {"array": "a dict whose keys look like tags"},
     }
     assert json.dumps(Encoder().encode(value), allow_nan=False)  # strict JSON
-    storage.write(tmp_path / "a.npz", value)
-    assert repr(storage.read(tmp_path / "a.npz", lambda _, found: found)) == repr(value)
+    container.write(tmp_path / "a.npz", value)
+    assert repr(container.read(tmp_path / "a.npz", lambda _, found: found)) == repr(
+        value
+    )
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")

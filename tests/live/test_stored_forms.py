@@ -7,7 +7,7 @@ import pytest
 
 from pdmonitor._base.stored_forms import ByKey, ByPosition
 from pdmonitor._frames import stored
-from pdmonitor._live import forms, storage
+from pdmonitor._live.storage import container, forms
 from tests import version4
 
 FORMS = {
@@ -46,7 +46,7 @@ def assert_alike(found, expected, place):
 
 def content_of(path):
     """Return a file's content, without what differs between versions 4 and 5."""
-    content = storage.read(path, lambda _, content: content)
+    content = container.read(path, lambda _, content: content)
     for record in content["records"]:
         record["sight"] = record["sight"][:4] + record["sight"][5:6]
         record["problem"] = record["problem"] and record["problem"][0]

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdmonitor as pm
-from pdmonitor._page.settings import reproducing_call
-from pdmonitor._report.view import View
+from pdmonitor._report.settings import reproducing_call
+from pdmonitor._results.view import View
 from pdmonitor._run import literals
 from tests import custom, released
 from tests.helpers import daily, prices

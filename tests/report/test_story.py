@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from pdmonitor._page import workbook
+from pdmonitor._report import workbook
 from tests.helpers import ROOT, daily, prices
 from tests.test_handing_over import Page
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from pdmonitor._page.settings import reproducing_call
-from pdmonitor._report import caveats, largest_gap, story
+from pdmonitor._findings import caveats
+from pdmonitor._report import largest_gap, story
+from pdmonitor._report.settings import reproducing_call
 from pdmonitor._report.summary import summary_and_notes
-from pdmonitor._report.view import View
+from pdmonitor._results.view import View
 from tests.helpers import prices
 from tests.report.test_reproducing import rerun
 

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from pdmonitor._page.settings import reproducing_call
-from pdmonitor._report.view import View
+from pdmonitor._report.settings import reproducing_call
+from pdmonitor._results.view import View
 from tests.helpers import CALL, daily, make_panel, prices
 
 PANEL = CALL | {"by": "state", "time": "quarter", "method": "calibrated", "horizon": 60}

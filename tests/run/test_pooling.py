@@ -15,7 +15,8 @@ from statsmodels.tsa.stattools import adfuller
 
 import pdmonitor as pm
 from pdmonitor._numeric import cointegration
-from pdmonitor._report import plot_panel, style
+from pdmonitor._plots import panel as plot_panel
+from pdmonitor._plots import style
 from tests.helpers import CALL, ROOT, assert_same_paths, make_panel, prices, shared_path
 
 PANEL = CALL | {"by": "state", "time": "quarter", "beta": "pooled"}

@@ -1,1 +1,0 @@
-"""Reports to hand over: a web page and a workbook."""
