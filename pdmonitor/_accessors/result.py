@@ -11,8 +11,9 @@ from pdmonitor._diagnostics.diagnose import diagnose, with_onsets
 from pdmonitor._diagnostics.monitored import Monitored
 from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._report import page, score, study, summary, text, workbook
+from pdmonitor._report.episode_table import episode_table
 from pdmonitor._report.front import front, hindsight
-from pdmonitor._results import episodes, power, verdict
+from pdmonitor._results import power, verdict
 from pdmonitor._results.view import View
 
 if TYPE_CHECKING:
@@ -438,7 +439,7 @@ class ResultAccessor:
         2000-06           120        0.93  stable
         2003-06           120        1.01  stable
         """
-        return episodes.episode_table(View(self._monitored("episodes")))
+        return episode_table(View(self._monitored("episodes")))
 
     def paths(self) -> pd.DataFrame:
         """Tabulate the paths.

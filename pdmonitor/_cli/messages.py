@@ -1,6 +1,7 @@
 """The library's messages in the command's words."""
 
 import contextlib
+import enum
 import re
 import shlex
 import sys
@@ -13,6 +14,14 @@ from pdmonitor._base.text import printable
 from pdmonitor._cli.parser import OTHER_FLAGS, READING, SHAPING, SWEEPABLE
 
 NO_LOGARITHM = "log({:.15g})"  # the cell that --log leaves for zero or less
+
+
+class Context(enum.Enum):
+    """Whether a command keeps a state file, which decides what advice it can give."""
+
+    NO_STATE = enum.auto()
+    NEW_STATE = enum.auto()  # `watch`, where no saved setting is at issue
+    SAVED_STATE = enum.auto()  # `watch`, whose saved monitor refuses some changes
 
 
 def _control(flag: str) -> Callable[..., str]:
@@ -56,6 +65,7 @@ _IN_COMMAND: dict[str, Callable[..., str]] = {
     "slope": "--beta {}={}".format,
     "text cell": _text_cell,
 }
+_WITHOUT_STATE = _IN_COMMAND | {"new monitor": lambda: "run the command again"}
 # The name of an argument that is also a flag, unless in quotes or after FILE::.
 _KEYWORD = re.compile(
     rf"(?<!['\w:])({'|'.join([*SWEEPABLE, *READING, *OTHER_FLAGS])})="
@@ -66,11 +76,8 @@ _FIXED = {*SWEEPABLE, *SHAPING, "x", "y", "by", "beta", "seasonal", "correction"
 _FIXED = _FIXED - {"end"} | {"renew", "restart", "draws", "exclude"}
 
 
-def in_command(message: object, *, is_saved: bool = False) -> str:
-    """Return one line, with remedies in the command's words and arguments as flags.
-
-    If a monitor ``is_saved``, say which of those flags it could not take.
-    """
+def in_command(message: object, context: Context = Context.NO_STATE) -> str:
+    """Return one line, with remedies in the command's words and arguments as flags."""
     if isinstance(message, OSError) and message.filename:
         return f"{message.filename}: {message.strerror}."
     parts = parts_of(message)
@@ -83,15 +90,16 @@ def in_command(message: object, *, is_saved: bool = False) -> str:
             return f"{flag} {listed.replace(', ', ' ')}"
         return f"{flag} " if value else flag
 
+    wordings = _WITHOUT_STATE if context is Context.NO_STATE else _IN_COMMAND
     text = "".join(
-        _IN_COMMAND[each.action](*each.details)
+        wordings[each.action](*each.details)
         if isinstance(each, Remedy)
         else _KEYWORD.sub(as_flag, each)
         for each in parts
     )
     fixed = [flag for name, flag in named.items() if name in _FIXED]
     has_way = Remedy("new monitor") in parts or Remedy("add entries") in parts
-    if is_saved and fixed and not has_way:
+    if context is Context.SAVED_STATE and fixed and not has_way:
         text += f" Changing {', '.join(fixed)} needs a new --state."
     return " ".join(text.split())
 
@@ -102,7 +110,7 @@ def about_a_saved_state() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(in_command(error, is_saved=True)) from None
+        raise InputError(in_command(error, Context.SAVED_STATE)) from None
 
 
 def say(level: str, line: str) -> None:

@@ -18,7 +18,7 @@ from pdmonitor._base.files import check_writable, replacing
 from pdmonitor._base.text import label_text, printable
 from pdmonitor._base.workbook import write_workbook
 from pdmonitor._cli.data.files import parse_input
-from pdmonitor._cli.messages import in_command
+from pdmonitor._cli.messages import Context, in_command
 from pdmonitor._cli.parser import OUT, PICTURES
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
@@ -166,12 +166,10 @@ def report(
         deliver(json.dumps(document | facts, indent=2, allow_nan=False))
         return
     saved = [f"Saved {name}" for name in (arguments.out, arguments.plot) if name]
-    text = ds.cointmon.report()
-    for note in text.advice:
-        text = text.replace(
-            note, in_command(note, is_saved=arguments.command == "watch")
-        )
-    lines = [*before, *text.split("\n"), *(after or []), *saved]
+    context = Context.SAVED_STATE if arguments.command == "watch" else Context.NO_STATE
+    reword = functools.partial(in_command, context=context)
+    body = ds.cointmon.report()._in_other_words(reword)
+    lines = [*before, *body, *(after or []), *saved]
     deliver("\n".join(map(printable, lines)))
 
 

@@ -1,7 +1,7 @@
 """What ``watch`` prints: the new events of a call, its warnings, and the status."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,9 +15,10 @@ from pdmonitor._base.text import counted, gap_text, in_series, label_text
 from pdmonitor._cli import output
 from pdmonitor._cli.data.inputs import Data
 from pdmonitor._cli.data.joining import is_before
-from pdmonitor._cli.messages import in_command
+from pdmonitor._cli.messages import Context, in_command
 
 _RUNNING = ("watching", "alarmed", "finished")
+_MOST_OF_A_KIND = 8  # warnings, beyond which the other series are only named
 
 
 def news(
@@ -53,7 +54,7 @@ def news(
         place = label_text(event.time) + (
             "" if event.series is None else f" in {event.series}"
         )
-        doubts = [in_command(each) for each in event.doubts]
+        doubts = [in_command(each, Context.NEW_STATE) for each in event.doubts]
         if isinstance(event, pm.Alarm):
             by_seed = (str(event.series), label_text(event.time)) in seeded
             entry |= {"by_seed": by_seed, "gap": event.gap, "restated": event.restated}
@@ -156,17 +157,8 @@ def series_concerns(status: pd.DataFrame) -> list[str]:
             "monitored. Start a new --state, with --renew and --restart to go on by "
             "itself."
         )
-    for _, unrun in troubled[~running].groupby("status", sort=False):
-        found.append(
-            Message(
-                f"Monitoring is not being run{which(unrun)}. ", unrun["note"].iloc[0]
-            )
-        )
-    if len(others := troubled[running & ~is_over]):
-        for _, alike in others.groupby(others["note"].str[:10], sort=False):
-            found.append(
-                Message(f"Check the data{which(alike)}. ", alike["note"].iloc[0])
-            )
+    found += _by_cause("Monitoring is not being run", troubled[~running])
+    found += _by_cause("Check the data", troubled[running & ~is_over])
     watched = status[status["status"].isin(_RUNNING[:2]) & ~status["needs_attention"]]
     newest = status.loc[status["status"] != "retired", "last_date"].max()
     if len(watched) and len(behind := watched[watched["last_date"] < newest]):
@@ -178,9 +170,37 @@ def series_concerns(status: pd.DataFrame) -> list[str]:
     return found
 
 
+def _by_cause(opening: str, troubled: pd.DataFrame) -> list[str]:
+    """Return one warning for each distinct cause among some rows of the status.
+
+    Series share a warning only if all that needs attention in them is the same.
+    """
+    by_kinds: dict[Hashable, dict[Hashable, list[int]]] = {}
+    for row, (word, note) in enumerate(troubled[["status", "note"]].to_numpy()):
+        causes = [finding for finding in note.findings if finding.needs_attention]
+        group = word in _RUNNING or word, tuple(finding.kind for finding in causes)
+        texts = tuple(finding.text for finding in causes)
+        by_kinds.setdefault(group, {}).setdefault(texts, []).append(row)
+    warnings: list[str] = []
+    for by_texts in by_kinds.values():
+        groups = list(by_texts.values())
+        for rows in groups[:_MOST_OF_A_KIND]:
+            alike = troubled.iloc[rows]
+            warnings.append(
+                Message(f"{opening}{which(alike)}. ", alike["note"].iloc[0])
+            )
+        others = [row for rows in groups[_MOST_OF_A_KIND:] for row in rows]
+        if others:
+            warnings.append(
+                f"{opening}{which(troubled.iloc[others])} too, for the same kind of "
+                "reason. --json gives the note on each."
+            )
+    return warnings
+
+
 def status_lines(status: pd.DataFrame, alarms: pd.DataFrame) -> list[str]:
     """Return the status table, and any alarm that revised data have withdrawn."""
-    hidden = ["note", "first_date", "needs_attention", "choices"]
+    hidden = ["note", "first_date", "needs_attention", "choices", "kinds"]
     hidden += list(status.filter(regex="^beta_").columns)  # the report above gives them
     lines = ["", *table_lines(in_words(status.drop(columns=hidden, errors="ignore")))]
     for series, time in alarms.loc[~alarms["supported"], ["series", "time"]].to_numpy():

@@ -12,7 +12,9 @@ import pandas as pd
 import xarray as xr
 
 import pdmonitor as pm
+from pdmonitor._base import kinds
 from pdmonitor._base.errors import InputError
+from pdmonitor._base.findings import Kind, kinds_in
 from pdmonitor._base.progress import showing_progress
 from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import label_text, match_names, printable, same_name
@@ -26,6 +28,7 @@ from pdmonitor._cli.data.inputs import (
     require_columns,
 )
 from pdmonitor._cli.data.joining import is_before
+from pdmonitor._cli.messages import Context
 from pdmonitor._cli.parser import ALARM, NO_ALARM, NOT_WATCHING
 
 _CONTROLS = ("acknowledge", "accept", "retire", "forget")
@@ -47,9 +50,10 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
     with warnings.catch_warnings(), showing_progress(not arguments.quiet):
         # The concerns below say the same, and on every call.
         warnings.simplefilter("ignore", pm.SkippedSeriesWarning)
-        warnings.filterwarnings("ignore", ".* waits until a later row confirms it")
-        if not is_new:
-            warnings.filterwarnings("ignore", "(Series .*)?Periods are skipped")
+        repeated = {kinds.UNCONFIRMED_DATE}
+        if not is_new:  # the status counts only skips since the first call
+            repeated.add(kinds.SKIPPED_PERIODS)
+        _hide_warnings(repeated)
         call = _first_call(arguments) if is_new else _later_call(arguments)
     live, data, events, status, is_changed, said = call
     result, announced = functools.cache(live.result), live.alarms()
@@ -61,7 +65,7 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
                 f"--end leaves the rows to {label_text(newest)} unmonitored."
             )
     concerns += watch_report.series_concerns(status)
-    concerns = [messages.in_command(each, is_saved=True) for each in concerns]
+    concerns = [messages.in_command(each, Context.SAVED_STATE) for each in concerns]
     if not is_new or live.alarmed:
         concerns += _save_outputs(result, arguments, data.frame, status)
     elif arguments.out or arguments.plot:  # no job runs yet, so a fault is an error
@@ -89,6 +93,17 @@ def watch(arguments: argparse.Namespace, *, is_new: bool) -> int:
     if not announced["acknowledged"].all():
         return ALARM
     return NOT_WATCHING if concerns and arguments.strict else NO_ALARM
+
+
+def _hide_warnings(hidden: set[Kind]) -> None:
+    """Stop showing warnings of some kinds, until `warnings.catch_warnings` ends."""
+    show = warnings.showwarning
+
+    def show_others(message: Warning | str, *details: Any, **options: Any) -> None:
+        if hidden.isdisjoint(kinds_in(message)):
+            show(message, *details, **options)
+
+    warnings.showwarning = show_others
 
 
 def _save_outputs(

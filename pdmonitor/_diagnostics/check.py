@@ -16,10 +16,10 @@ from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import chosen
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.suspect_rows import describe_suspect_rows
-from pdmonitor._findings.notes import frozen_sentence, outlier_sentence
 from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._frames.rows import Rows
 from pdmonitor._results.table import Table
+from pdmonitor._results.wording import frozen_sentence, outlier_sentence
 from pdmonitor._run.dataset import run_coordinates
 from pdmonitor._run.plan import layout_of, make_plan
 from pdmonitor._run.settings import Options, Pairs, Regressors, settings_of

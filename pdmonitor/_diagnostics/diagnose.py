@@ -83,7 +83,7 @@ def diagnose(monitored: Monitored, level: float) -> pd.DataFrame:
         table[name] = view.calendar.labels_or_missing(ordinals)
     runs, episodes = np.array(index, dtype=np.int64).reshape(-1, 2).T
     table = table.set_axis(view.index()[runs])
-    if "episode_start" in ds:
+    if view.episodes.are_recorded:
         table = table.set_index(
             pd.Index(episodes, name="episode"), append=bool(view.dims)
         )

@@ -59,8 +59,8 @@ class Monitored:
             self.layout = replace(self.layout, pairs=tuple(pairs))
         names = "x", "seasonal", "trend", "calibration", "exclude"
         self.settings = {name: view.setting(name) for name in names}
-        self.starts = view.by_episode("start")
-        self.alarms = view.by_episode("alarm_time")
+        self.starts = view.episodes.start
+        self.alarms = view.episodes.alarm
         self.ends = view.ordinals("monitoring_end")
         self._sources: dict[Hashable, tuple[Source, dict[str, int], Any]] = {}
 
@@ -69,12 +69,8 @@ class Monitored:
         view, (rows, model) = self.view, self._rows(run)
         ordinals = rows.ordinals[0]
         starts = np.searchsorted(ordinals, self.starts[run]).tolist()
-        sizes = np.atleast_1d(
-            view.flat("episode_m" if "episode_m" in view.ds else "m")[run]
-        )
-        numbers = (
-            np.atleast_1d(view.ds["episode"]) if "episode" in view.ds.coords else [1]
-        )
+        sizes = view.episodes.m[run]
+        numbers = view.episode_numbers
         for n in np.flatnonzero(self.alarms[run] != NEVER).tolist():
             m, stop = int(sizes[n]), [*starts[1:], len(ordinals)][n]
             first = starts[n] - m

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from pdmonitor._base.errors import InputError, SeriesError
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.types import Ints
 from pdmonitor._core.inputs import SampleBlock
@@ -51,7 +52,7 @@ def measure_samples(
 ) -> list[list[Outcome]]:
     """Return outcomes by sweep point and series; raise if the only series fails."""
     outcomes: list[list[Outcome]] = [[] for _ in range(plan.n_points)]
-    irregular: dict[int, str] = {}
+    irregular: dict[int, Finding] = {}
     task = functools.partial(_measure_chunk, measure)
     with (
         showing_progress(plan.settings.progress),
@@ -83,10 +84,10 @@ def _statuses(plan: Plan, source: Source, outcomes: list[list[Outcome]]) -> Resu
 
 def _measure_chunk(
     measure: Measure, plan: Plan, chunk: Chunk, starts: list[Ints]
-) -> tuple[dict[int, list[Outcome]], dict[int, str]]:
+) -> tuple[dict[int, list[Outcome]], dict[int, Finding]]:
     """Return a chunk's outcomes by point, and the gaps in its series' dates."""
     outcomes: dict[int, list[Outcome]] = {n: [] for n in range(plan.n_points)}
-    irregular: dict[int, str] = {}
+    irregular: dict[int, Finding] = {}
     for job in plan.jobs:
         job_starts = starts[job.start]
         selection = select(

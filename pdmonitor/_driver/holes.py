@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdmonitor._base import kinds
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
@@ -22,15 +24,16 @@ class Hole(NamedTuple):
     row: int
 
 
-def hole_sentence(date: str) -> str:
-    """Say what a hole does."""
-    return Message(
+def hole_finding(series: int, date: str) -> Finding:
+    """Report that rows are missing before a date, in a series with a fitted trend."""
+    text = Message(
         f"Rows are missing before {date}, and the trend counts rows, so the line lags "
         "from there on. That can raise a false alarm or hide a break. Supply those "
         "rows, or ",
         remedy("new monitor"),
         f" with begin={date!r} and a start well after that.",
     )
+    return Finding(kinds.HOLE_UNDER_TREND, series, text)
 
 
 def _times(model: Model, rows: Rows, batch: Batch, step: int, n: int) -> Ints:

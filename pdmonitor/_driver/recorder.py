@@ -1,5 +1,6 @@
 """Writing the driver's notices into results."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.engine import Fit, Paths
 from pdmonitor._driver.batch import Batch
+from pdmonitor._driver.episodes import Episodes
 from pdmonitor._driver.holes import Hole
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.reasons import alarm_reason
@@ -26,7 +28,7 @@ from pdmonitor._driver.scheduler import Advanced, Failed, Opened, StepResult
 from pdmonitor._driver.suspect_rows import suspect_rows
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows
-from pdmonitor._numeric.regression import checksum, dot
+from pdmonitor._numeric.regression import checksum
 
 
 class Recorder:
@@ -288,24 +290,25 @@ def _checksums(results: Results, rows: Rows) -> Floats:
 
 def _first_line_gaps(results: Results, rows: Rows) -> Floats:
     """Return the last gaps from the line that was first fitted since any alarm."""
+    episodes = Episodes.of_results(results)
     found = np.full(results["status"].shape, np.nan)
-    for point, series in np.argwhere(np.isin(results["status"], RAN)).tolist():
-        own = {
-            name: results[f"episode_{name}"][point, series]
-            for name in ("status", "start", "end", "m", *EPISODE_ESTIMATES)
-        }
-        ran = np.flatnonzero(np.isin(own["status"], RAN))
-        restarts = ran[1:][own["status"][ran[:-1]] == "alarm"]
-        both = [restarts.max(initial=0), ran[-1]]
-        row = own["end"][ran[-1]]
-        row = own["start"][ran[-1]] - 1 if row == NEVER else row
-        i = row + 1 - (own["start"] - own["m"])[both]
-        first, now = (
-            own["intercept"][both]
-            + own["trend_slope"][both] * i
-            + dot(own["beta"][both], rows.values[None, 1:, series, row])
-        )
-        found[point, series] = results["last_gap"][point, series] + (now - first)
+    # With episodes a job has one sweep point, so each run is a series.
+    for series in np.flatnonzero(np.isin(results["status"][0], RAN)).tolist():
+        made = episodes.made(series)
+        restarts = [
+            episode
+            for before, episode in itertools.pairwise(made)
+            if episodes.has_alarm[series, before]
+        ]
+        first, latest = max(restarts, default=0), made[-1]
+        row = episodes.end[series, latest]
+        if row == NEVER:  # the latest line has monitored no row yet
+            row = episodes.start[series, latest] - 1
+        # The seasonal effects, which these values still hold, cancel in the difference.
+        values = rows.values[:, series, [row]]
+        from_first = episodes.gaps(series, first, values, row).item()
+        from_latest = episodes.gaps(series, latest, values, row).item()
+        found[0, series] = results["last_gap"][0, series] + (from_first - from_latest)
     return found
 
 

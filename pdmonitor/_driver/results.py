@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Bools
 from pdmonitor._frames.calendar import NEVER
@@ -124,7 +125,7 @@ class Results:
     sizes: dict[str, int]  # of point, series, time, regressor and episode
     arrays: dict[str, Any] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
-    irregular: dict[int, str] = field(default_factory=dict)
+    irregular: dict[int, Finding] = field(default_factory=dict)
 
     @classmethod
     def blank(cls, names: Iterable[str], **sizes: int) -> "Results":

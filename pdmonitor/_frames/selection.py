@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdmonitor._base.errors import SeriesError
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.columns import LARGEST_VALUE, bad_cell
@@ -127,8 +128,8 @@ class Selection:
                 "start-outside",
             )
 
-    def irregularities(self, spacing: Spacing | None) -> dict[int, str]:
-        """Return a message for each series that skips or repeats a period."""
+    def irregularities(self, spacing: Spacing | None) -> dict[int, Finding]:
+        """Return a finding for each series that skips or repeats a period."""
         if spacing is None or not self.ordinals.size:
             return {}
         calendar, inside = self.chunk.calendar, self.inside
@@ -136,16 +137,17 @@ class Selection:
         suspects = np.ones(len(inside), dtype=bool)
         if not spacing.irregularity(calendar, self.ordinals):
             suspects = _count(inside[:, 1:] & ~inside[:, :-1]) + inside[:, 0] > 1
-        found: dict[int, str] = {}
-        known: dict[bytes, str] = {}
+        found: dict[int, Finding] = {}
+        known: dict[bytes, Finding | None] = {}
         for series in set(np.flatnonzero(suspects).tolist()) - set(self.failures):
             if (key := inside[series].tobytes()) not in known:
                 own = self.ordinals[inside[series]]
                 known[key] = spacing.fitted_to(calendar, own).irregularity(
                     calendar, own
                 )
-            if known[key]:
-                found[series] = known[key]
+            finding = known[key]
+            if finding:
+                found[series] = finding
         return found
 
     def rows(self) -> Rows:

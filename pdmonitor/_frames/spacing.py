@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdmonitor._base import kinds
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.types import Bools, Ints
 from pdmonitor._frames.calendar import EPOCH, Calendar
 
@@ -45,13 +47,15 @@ class Spacing:
         counts: Ints = days.view(np.int64)
         return (counts + 3) // 7 if self.scale == "weeks" else counts  # from Monday
 
-    def irregularity(self, calendar: Calendar, ordinals: Ints) -> str:
-        """Describe the first period with two rows or else the longest skip, if any."""
+    def irregularity(self, calendar: Calendar, ordinals: Ints) -> Finding | None:
+        """Report the first period with two rows or else the longest skip, if any."""
         if self.can_crowd and (crowded := self.crowded(calendar, ordinals)).any():
             before, after = ordinals[crowded.argmax() :][:2]
             message = self.crowding(calendar, before, after)
-            return f"{message} Each counts as a step; drop one if it is only a part."
-        return self.longest_skip(calendar, ordinals)
+            text = f"{message} Each counts as a step; drop one if it is only a part."
+            return Finding(kinds.REPEATED_PERIOD, None, text)
+        text = self.longest_skip(calendar, ordinals)
+        return Finding(kinds.SKIPPED_PERIODS, None, text) if text else None
 
     def fitted_to(self, calendar: Calendar, ordinals: Ints) -> "Spacing":
         """Return one series' spacing: beside a daily market, weekdays skip nothing."""

@@ -88,8 +88,7 @@ def _after_acceptance(state: LiveState, series: int, line: Line) -> tuple[int, f
 
 def _stop(state: LiveState, series: int, line: Line) -> int:
     """Return the row after the last that was monitored while a line was the latest."""
-    monitored = state.results["m"][0, series] + state.results["n_monitored"][0, series]
-    return min(line.stop, int(monitored))
+    return min(line.stop, state.monitored_stop(series))
 
 
 def _excesses(

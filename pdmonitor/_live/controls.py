@@ -16,6 +16,7 @@ from pdmonitor._base.errors import (
     suggestion,
     warn,
 )
+from pdmonitor._base.findings import Note
 from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import in_series, same_name
 from pdmonitor._core.wiring import Wiring
@@ -24,10 +25,10 @@ from pdmonitor._live import following, pooling
 from pdmonitor._live.arrivals import numbers_of
 from pdmonitor._live.ceiling import gap_to_accept
 from pdmonitor._live.comparison import require_same
+from pdmonitor._live.concerns import Concerns, if_ended
 from pdmonitor._live.history import History
 from pdmonitor._live.intake import Intake
 from pdmonitor._live.series import Phase
-from pdmonitor._live.status import Concerns, if_ended
 from pdmonitor._live.update import Update
 from pdmonitor._run.entries import lacking, settled
 from pdmonitor._run.presets import tolerance_band_of
@@ -84,7 +85,8 @@ def acknowledge(update: Update, series: Any) -> None:
     for n in chosen(update, series):
         record = update.records[n]
         fresh = [each.ordinal for each in record.alarms if not each.acknowledged]
-        if fresh or following.described(update.state, n)[1]:
+        standing = following.described(update.state, n)
+        if fresh or (standing and standing.needs_attention):
             update.records[n] = record.acknowledge(
                 following.covered_now(update.state, n)
             )
@@ -101,7 +103,7 @@ def accept(update: Update, series: Any) -> None:
         if found := concerns.acceptable(n):
             gap = gap_to_accept(update.state, n)
             update.records[n] = update.records[n].accept(update.past(n).last, gap)
-            update.log("accept", n, " ".join(found))
+            update.log("accept", n, str(Note.of(found)))
     _warn_if_idle(update, "accept", "nothing that it could accept needs attention")
 
 

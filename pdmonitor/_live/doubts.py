@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from pdmonitor._base import kinds
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.types import Ints
 from pdmonitor._core.signs import SignStatistic
-from pdmonitor._driver.holes import hole_sentence
-from pdmonitor._findings.notes import frozen_sentence, outlier_sentence
+from pdmonitor._driver.holes import hole_finding
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.sensitivity import stale_units
 from pdmonitor._live.state import Line, LiveState
 from pdmonitor._numeric.outliers import FEWEST_FROZEN, longest_freeze, without_outliers
+from pdmonitor._results.wording import frozen_sentence, outlier_sentence
 from pdmonitor.statistics import AdaptiveResiduals
 
 _MOST_DROPPED = 5  # rows in turn; more count as skipped
@@ -57,39 +59,40 @@ def hole(state: LiveState, series: int, line: Line) -> tuple[int, str]:
     row = int(state.results["hole_time"][0, series])
     if not line.start - line.m < row < line.stop:
         return NEVER, ""
-    return int(state.rows.ordinals[series, row]), hole_sentence(
-        state.rows.text(series, row)
-    )
+    finding = hole_finding(series, state.rows.text(series, row))
+    return int(state.rows.ordinals[series, row]), finding.text
 
 
 def doubts(
     state: LiveState, series: int, ordinal: int, lacks_overlap_now: bool
-) -> tuple[str, ...]:
-    """Return the reasons to doubt an announcement at an ordinal."""
+) -> list[Finding]:
+    """Return the signs that bad data raised an alarm or a move, at the given date.
+
+    ``lacks_overlap_now`` says that this update's rows overlapped none seen before.
+    """
     ordinals = state.rows.of(series)[0]
     row = int(np.searchsorted(ordinals, ordinal))
     line = [each for each in state.lines(series) if each.start <= row][-1]
-    first, unchecked_from = (
-        max(row - _LATELY, 0),
-        state.without_overlap.get(series, NEVER),
-    )
+    first = max(row - _LATELY, 0)
+    recent_dates = dates_given(state, series, ordinals[first], ordinal)
     hole_ordinal, hole_note = hole(state, series, line)
-    found = [
-        frozen(state, series, first, row, FEWEST_FROZEN)
-        or frozen(state, series, row, row, 3),
-        _outlier(state, series, line, row),
-        skip_sentence(state, dates_given(state, series, ordinals[first], ordinal)),
-        hole_note if hole_ordinal <= ordinal else "",
-        stale_units(state, series),
-    ]
-    if unchecked_from <= ordinal and (
-        lacks_overlap_now or unchecked_from >= ordinals[first]
-    ):
-        found.append(
-            f"The rows from {state.rows.calendar.text(unchecked_from)} came without any seen "
-            "before, so a split or a change of units there could not be noticed."
+    long_freeze = frozen(state, series, first, row, FEWEST_FROZEN)
+    texts = {
+        # A freeze that is still going on counts from its third row.
+        kinds.FROZEN: long_freeze or frozen(state, series, row, row, 3),
+        kinds.OUTLIER: _outlier(state, series, line, row),
+        kinds.SKIPPED_PERIODS: skip_sentence(state, recent_dates),
+        kinds.HOLE_UNDER_TREND: hole_note if hole_ordinal <= ordinal else "",
+        kinds.OLD_UNITS: stale_units(state, series),
+    }
+    unchecked_from = state.without_overlap.get(series, NEVER)
+    is_recent = lacks_overlap_now or unchecked_from >= ordinals[first]
+    if unchecked_from <= ordinal and is_recent:
+        texts[kinds.NO_OVERLAP] = (
+            f"The rows from {state.rows.calendar.text(unchecked_from)} came without any "
+            "seen before, so a split or a change of units there could not be noticed."
         )
-    return tuple(filter(None, found))
+    return [Finding(kind, series, text) for kind, text in texts.items() if text]
 
 
 def _outlier(state: LiveState, series: int, line: Line, row: int) -> str:

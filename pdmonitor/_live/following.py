@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pdmonitor._base import kinds
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.text import gap_text
 from pdmonitor._base.types import Floats
@@ -112,30 +114,38 @@ def _lapsed(record: Record) -> Record:
     return record._replace(alarms=tuple(alarms))
 
 
-def described(state: LiveState, series: int) -> tuple[str, bool]:
-    """Return the status note on an acknowledgement, and whether it needs attention."""
-    record, row = state.records[series], int(state.rows.count[series]) - 1
+def described(state: LiveState, series: int) -> Finding | None:
+    """Say how a series' acknowledgement stands, if it has one."""
+    record = state.records[series]
+    row = int(state.rows.count[series]) - 1
     line = _alarmed_line(state, series, row) if record.alarms else None
     if line is None or state.is_reverse:
-        return "", False
-    covered, ordinals = record.covered, state.rows.ordinals[series]
-    acknowledge = remedy("acknowledge", state.rows.labels[series])
-    again = Message(" To cover the gap as it is now, use ", acknowledge, ".")
-    if covered is None or covered.ordinal < ordinals[line.alarm]:
-        if not all(each.acknowledged for each in record.alarms):
-            return "", False
-        return Message("A restatement has brought back its alarm.", again), True
+        return None
+
+    def lapsed(text: str) -> Finding:
+        acknowledge = remedy("acknowledge", state.rows.labels[series])
+        advice = Message("To cover the gap as it is now, use ", acknowledge, ".")
+        return Finding(kinds.ACKNOWLEDGEMENT_LAPSED, series, text, advice, True)
+
+    covered = record.covered
+    if covered is None or covered.ordinal < state.rows.ordinals[series, line.alarm]:
+        if all(alarm.acknowledged for alarm in record.alarms):
+            return lapsed("A restatement has brought back its alarm.")
+        return None
     if covered.has_lapsed:
         date = state.rows.calendar.text(covered.ordinal)
-        return Message(f"Its acknowledgement lapsed at {date}.", again), True
+        return lapsed(f"Its acknowledgement lapsed at {date}.")
     now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
     tolerance_band = state.tolerance_band(series)
     far = max(_FAR * line.scale, tolerance_band.margin)
     is_watched = ToleranceBand(covered.noise, tolerance_band.direction).counts(now)
     if covered.gap and abs(now - covered.gap) > far and is_watched:
-        words = f"{gap_text(covered.gap)}, and is now {gap_text(now)}."
-        return Message("The gap was acknowledged at ", words, again), True
-    what = (
-        "doubles, or comes back to the line" if covered.gap else "leaves the line again"
-    )
-    return f"It is not being tested. It is announced if the gap {what}.", False
+        return lapsed(
+            f"The gap was acknowledged at {gap_text(covered.gap)}, and is now "
+            f"{gap_text(now)}."
+        )
+    change = "leaves the line again"
+    if covered.gap:
+        change = "doubles, or comes back to the line"
+    text = f"It is not being tested. It is announced if the gap {change}."
+    return Finding(kinds.ACKNOWLEDGED, series, text)

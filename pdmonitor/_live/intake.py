@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from pdmonitor._base import kinds
 from pdmonitor._base.errors import InputError, SeriesError, suggestion
+from pdmonitor._base.findings import Finding
 from pdmonitor._base.remedies import sentences
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Bools, Floats, Ints
@@ -226,10 +228,11 @@ class Intake:
         ordinals = np.union1d(rows.ordinals[rows.complete], past.ordinals)
         stray = admission.stray_beginning(ordinals, past.ordinals[0], self.calendar)
         if stray >= rows.ordinals[0]:
-            self.update.irregular[series] = (
+            text = (
                 f"The row at {self.calendar.text(stray)} is far before all others, so "
                 "it is left out. Correct its date if that is mistyped."
             )
+            self.update.irregular[series] = Finding(kinds.STRAY_DATE, series, text)
         return rows.where(rows.ordinals > stray)
 
     def _without_dropped_dates(
@@ -255,7 +258,8 @@ class Intake:
                 series, SeriesError(f"{crowding} Leave out the later one.")
             )
         elif crowding:
-            self.update.irregular[series] = f"{crowding} The later one is left out."
+            text = f"{crowding} The later one is left out."
+            self.update.irregular[series] = Finding(kinds.REPEATED_PERIOD, series, text)
         return rows
 
     def _admit(self, series: int, rows: History, past: History) -> None:
@@ -287,7 +291,8 @@ class Intake:
             if self.spacing:
                 skipped = self.spacing.longest_skip(self.calendar, ordinals)
                 if skipped:
-                    update.irregular.setdefault(series, skipped)
+                    finding = Finding(kinds.SKIPPED_PERIODS, series, skipped)
+                    update.irregular.setdefault(series, finding)
 
     def _refuse_bad_cells(
         self, series: int, rows: History, unseen: Bools, past: History

@@ -15,6 +15,7 @@ from pdmonitor._core.tolerance_band import ToleranceBand
 from pdmonitor._core.wiring import Pipeline
 from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.choices import sample_of
+from pdmonitor._driver.episodes import Episodes
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import completed
 from pdmonitor._driver.results import DIMENSIONS, RAN, Part, Results
@@ -23,7 +24,6 @@ from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import sorted_order
 from pdmonitor._live.series import Record
-from pdmonitor._numeric.regression import deviation
 from pdmonitor._run.dataset import build_dataset
 from pdmonitor._run.dates import start_ordinals
 from pdmonitor._run.plan import Plan
@@ -60,6 +60,9 @@ class LiveState:
     # By series, the first ordinal of its latest download that overlapped no stored row.
     without_overlap: dict[int, int] = field(default_factory=dict)
     numbers: dict[str, int] = field(init=False)  # by the text of each label
+    # The batches that `_with_seasonal_effects` has made, and the rows behind them.
+    _fitted: dict[tuple[int, int, int], Batch] = field(init=False, default_factory=dict)
+    _fitted_on: Rows | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         self.numbers = {str(label): n for n, label in enumerate(self.rows.labels)}
@@ -92,44 +95,61 @@ class LiveState:
         """Whether the monitor waits for cointegration to appear, and not to break."""
         return is_reverse(self.plan.settings.method, self.pipeline.boundary)
 
-    def of_episode(self, name: str, series: int, episode: int) -> Any:
-        """Return what one of a series' calibrations found, such as its ``choices``."""
-        if self.scheduler.model.policy.has_episodes:
-            return self.results[f"episode_{name}"][0, series, episode]
-        return self.results["m" if name == "start" else name][0, series]
+    def monitored_stop(self, series: int) -> int:
+        """Return the number of the row after the last that a series has monitored."""
+        results = self.results
+        return int(results["m"][0, series] + results["n_monitored"][0, series])
+
+    @property
+    def episodes(self) -> Episodes:
+        """What each calibration found. A series' number is that of its run."""
+        return Episodes.of_results(self.results)
 
     def lines(self, series: int) -> list[Line]:
         """Return the line of each episode that a series has begun."""
-        count = self.results.sizes["episode"] if self.is_run(series) else 0
-        names = "status", "m", "start", "alarm_time", "residual_scale"
-        lines: list[Line] = []
-        for n in reversed(range(count)):
-            status, m, start, alarm, scale = (
-                self.of_episode(name, series, n) for name in names
+        if not self.is_run(series):
+            return []
+        episodes = self.episodes
+        made = episodes.made(series)
+        starts = episodes.start[series, made].tolist()
+        stops = [*starts[1:], NEVER]  # each line is in force until the next starts
+        return [
+            Line(
+                episode=episode,
+                m=int(episodes.m[series, episode]),
+                start=start,
+                stop=stop,
+                alarm=int(episodes.alarm[series, episode]),
+                scale=float(episodes.scale[series, episode]),
             )
-            if status in RAN:
-                stop = lines[0].start if lines else NEVER
-                lines.insert(
-                    0, Line(n, int(m), int(start), stop, int(alarm), float(scale))
-                )
-        return lines
+            for episode, start, stop in zip(made, starts, stops, strict=False)
+        ]
 
     def gaps(self, series: int, line: Line, first: int, stop: int) -> Floats:
         """Return some rows' gaps from a line, also if they were not monitored."""
-        model, began = self.scheduler.model, line.start - line.m
-        planned = PlannedEpisode(began, line.m)
-        if model.seasons:  # the effects are not stored, so fit them again
-            batch = sample_of(model, self.rows, series, planned)[0]
+        model = self.scheduler.model
+        if model.seasons:
+            batch = self._with_seasonal_effects(series, line)
+            step = first - line.start
+            values = batch.values(model, self.rows, step, stop - first)[:, 0]
         else:
-            batch = Batch.of({series: planned}, None)
-        values = batch.values(model, self.rows, first - line.start, stop - first)
-        names = {"beta": "beta", "level": "intercept", "drift": "trend_slope"}
-        fitted = {
-            k: np.array([self.of_episode(n, series, line.episode)])
-            for k, n in names.items()
-        }
-        i = np.arange(first, stop) + 1.0 - began
-        return deviation(fitted, values[0], values[1:].swapaxes(0, 1), i).ravel()
+            values = self.rows.values[:, series, first:stop]
+        return self.episodes.gaps(series, line.episode, values, first)
+
+    def _with_seasonal_effects(self, series: int, line: Line) -> Batch:
+        """Return a batch of one series, with the seasonal effects of a line.
+
+        The effects are not stored. They are fitted again, once for each set of rows.
+        """
+        if self._fitted_on is not self.rows:  # each update brings a new object
+            self._fitted_on = self.rows
+            self._fitted.clear()
+        key = series, line.start, line.m
+        if key not in self._fitted:
+            planned = PlannedEpisode(line.start - line.m, line.m)
+            batch, _ = sample_of(self.scheduler.model, self.rows, series, planned)
+            self._fitted[key] = batch
+        return self._fitted[key]
 
     def dataset(self) -> xr.Dataset:
         """Return what a backtest gives on the same rows."""

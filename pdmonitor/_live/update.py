@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pdmonitor._base import kinds
 from pdmonitor._base.errors import (
     InputError,
     SeriesError,
@@ -14,12 +15,13 @@ from pdmonitor._base.errors import (
     SkippedSeriesWarning,
     warn,
 )
+from pdmonitor._base.findings import Finding, Note
 from pdmonitor._base.remedies import Message, Remedy, parts_of, remedy
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import DatedEvent, EventMaker
 from pdmonitor._driver.events import Alarm, Event, Moved
-from pdmonitor._driver.holes import Hole, hole_sentence
+from pdmonitor._driver.holes import Hole, hole_finding
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder
 from pdmonitor._driver.scheduler import Failed, Opened, StepResult
@@ -27,11 +29,11 @@ from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._frames.selection import Selection
 from pdmonitor._frames.sources import Chunk
 from pdmonitor._live import admission, following, sensitivity
+from pdmonitor._live.concerns import waiting_problem
 from pdmonitor._live.doubts import doubts
 from pdmonitor._live.history import History, as_chunk
 from pdmonitor._live.series import Announced, Phase, Record, matched
 from pdmonitor._live.state import LiveState
-from pdmonitor._live.status import waiting_problem
 from pdmonitor._run.chunks import select
 from pdmonitor._run.collecting import warn_irregular, warn_short
 from pdmonitor._run.corrections import asked_alpha, lapse
@@ -63,7 +65,7 @@ class Update:
         self.all_pairs, self.controls = state.all_pairs, state.controls
         self.without_overlap = state.without_overlap
         self.touched: set[int] = set()  # the series to check for warnings
-        self.irregular: dict[int, str] = {}
+        self.irregular: dict[int, Finding] = {}
         self.failures: dict[int, Failed] = {}
         self.events: list[DatedEvent] = []
         self._step_results: list[StepResult] = []
@@ -243,8 +245,8 @@ class Update:
                 self._fail(step_result)
                 continue
             if isinstance(step_result, Hole) and self._is_new(step_result):
-                self.irregular[step_result.series] = hole_sentence(
-                    self.rows.text(*step_result)
+                self.irregular[step_result.series] = hole_finding(
+                    step_result.series, self.rows.text(*step_result)
                 )
             self._step_results.append(step_result)
             self.events += event_maker.tell(
@@ -311,8 +313,8 @@ class Update:
                 problems.pop(n, None)
             elif record.problem:
                 problems[n] = record.problem[1]
-            elif n in waiting and waiting[n][0] != "watching":
-                problems[n] = waiting[n][1]
+            elif n in waiting and waiting[n].kind is kinds.NOT_RUNNING:
+                problems[n] = waiting[n].in_full()
         self.warn_of_far_rows()
         warn_irregular(labels, self.irregular)
         if problems:
@@ -339,23 +341,22 @@ class Update:
             if count > before and (words := lapse(correction, asked, level, count)):
                 warn(words, UserWarning)
 
-    def _waiting(self) -> dict[int, tuple[str, str]]:
+    def _waiting(self) -> dict[int, Finding]:
         drop = self.settings.missing == "drop"
         problems = {}
         for n in sorted(self.touched):
             problem = waiting_problem(self.records[n], self.rows, n, drop_missing=drop)
             if problem:
-                problems[n] = problem
+                problems[n] = problem[1]
         return problems
 
     def warn_of_far_rows(self) -> None:
         """Warn of the first row that waits for a later one to confirm its date."""
-        far = [
-            (n, why) for n, (word, why) in self._waiting().items() if word == "watching"
-        ]
-        if far:
-            series, why = far[0]
-            warn(in_series(self.rows.labels[series], why), SkippedPeriodsWarning)
+        for series, finding in self._waiting().items():
+            if finding.kind is kinds.UNCONFIRMED_DATE:
+                text = in_series(self.rows.labels[series], finding.text)
+                warn(Note.about(finding, text), SkippedPeriodsWarning)
+                return
 
     def _is_old_problem(self, series: int) -> bool:
         """Return whether a series had the same problem before this update."""
@@ -432,9 +433,8 @@ class Update:
         lacks_overlap_now = self.without_overlap.get(series) != old_without_overlap.get(
             series
         )
-        event = replace(
-            event, doubts=doubts(self.state, series, ordinal, lacks_overlap_now)
-        )
+        found = doubts(self.state, series, ordinal, lacks_overlap_now)
+        event = replace(event, doubts=tuple(Note.of([each]) for each in found))
         if isinstance(event, Alarm):
             event = replace(
                 event, restated=bool(ordinal <= reached.get(series, EARLIEST))

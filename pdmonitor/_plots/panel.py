@@ -13,13 +13,16 @@ from matplotlib.patches import Patch
 
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats, Ints
-from pdmonitor._findings import notes
+from pdmonitor._core.tolerance_band import RECENT_ROWS, ToleranceBand
+from pdmonitor._findings.false_alarms import PERSISTENT_GAP
+from pdmonitor._findings.rules import findings_of
+from pdmonitor._findings.verdicts import LOW_POWER, MISSED_GAP
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._plots import style
-from pdmonitor._report import panel_lines
 from pdmonitor._results import seeds, verdict
-from pdmonitor._results.detectable_shift import detectable_shifts
-from pdmonitor._results.view import View
+from pdmonitor._results.excursions import excursions
+from pdmonitor._results.lines import chance_of_alarm
+from pdmonitor._results.view import View, runs_where
 
 _MOST_LABELS = 60
 _MOST_PIXELS = 1200
@@ -75,7 +78,7 @@ def _order(views: list[View]) -> Ints:
     """Order series: by alarm date, then seed-made alarms, then nearness to one."""
     keys = []
     for view in views:
-        alarms = view.positions(view.by_episode("alarm_time"))
+        alarms = view.positions(view.episodes.alarm)
         by_seed = seeds.by_seed(view)
         real = np.where(by_seed, len(view.grid), alarms).min(axis=1)
         keys.append([-_closeness(view)[:, -1], ~by_seed.any(axis=1), real])
@@ -97,7 +100,7 @@ def _closeness(view: View) -> Floats:
                 if (
                     tolerance_band
                 ):  # an alarm needs both the boundary and the margin passed
-                    distance = notes.distances(view, run, tolerance_band)
+                    distance = _distances(view, run, tolerance_band)
                     near[run] = np.minimum(near[run], distance / tolerance_band.margin)
     near = np.clip(np.nan_to_num(near), 0, 1) ** (1 if _is_random(view) else 2)
     return np.asarray(
@@ -125,7 +128,7 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     )
     reverse = bool(view.is_reverse.all())
     states = {"calibration": style.SHADE, "no alarm": _FAR, "near an alarm": _NEAR}
-    gaps = view.by_episode_or_run("gap_at_alarm")
+    gaps = view.episodes.gap_at_alarm
     if reverse or not np.isfinite(gaps).any():
         states["cointegrated" if reverse else "alarmed"] = style.ALARM
     else:
@@ -155,26 +158,37 @@ def _draw_map(view: View, ax: Axes, first: int, order: Ints, name: str) -> None:
     if not verdict.refusal(view) and view.numbers("n_monitored").any():
         (row,) = verdict.panel_test(view).to_dict("records")
         lines += filter(None, [verdict.headline(view, row)])
-    if notes.mismatches(view):
-        lines.append(notes.MISMATCH_TITLE)
-    if n_persistent := int(notes.over_rejects(view).sum()):
+    if view.has_mismatch.any():
+        lines.append(style.MISMATCH_TITLE)
+    findings = findings_of(view)
+    n_persistent = len(findings.of_kind(PERSISTENT_GAP))
+    if n_persistent:
         lines.append(f"Gaps close slowly in {n_persistent:,}, which adds false alarms.")
-    blind = {
-        *notes.low_power_notes(view, detectable_shifts(view)),
-        *notes.excursions(view),
-    }
-    if n_low_power := int((~view.alarmed()[list(blind)]).sum()):
+    doubtful = findings.of_kind(LOW_POWER) + findings.of_kind(MISSED_GAP)
+    silent = set(runs_where(~view.alarmed()))
+    n_low_power = len(silent.intersection(each.series for each in doubtful))
+    if n_low_power:
         lines.append(
             f"In {n_low_power:,} with no alarm, a large break may have been missed."
         )
     style.title(ax, lines)
 
 
+def _distances(view: View, run: int, tolerance_band: ToleranceBand) -> Floats:
+    """Return the path that is compared with a run's margin; NaN between its rows."""
+    gaps = view.flat("gap")[run]
+    rows = np.flatnonzero(np.isfinite(gaps))
+    found = np.full(len(gaps), np.nan)
+    if len(rows) >= RECENT_ROWS:
+        found[rows[RECENT_ROWS - 1 :]] = tolerance_band.distance(gaps[None, rows])[0]
+    return found
+
+
 def _mark_rows(ax: Axes, view: View, order: Ints) -> dict[str, Line2D]:
     """Mark dates on the rows of a small map; return the legend's entries."""
     left = np.full(view.n_runs, NEVER)
-    for run, (ordinal, *_) in notes.excursions(view).items():
-        left[run] = ordinal
+    for run, excursion in excursions(view).items():
+        left[run] = excursion.first
     marks: dict[str, Any] = {"large gap without an alarm": (left, "x", 4)}
     if _is_random(view) and "episode" not in view.ds.coords:
         marks["half of seeds have alarmed"] = (
@@ -211,11 +225,10 @@ def _colours(view: View, runs: Ints, positions: Ints) -> Floats:
     quiet = (1 - near) * to_rgba(_FAR) + near * to_rgba(_NEAR)
     image = np.empty_like(quiet)
     image[:] = to_rgba(style.SHADE)
-    starts, alarms = (
-        view.positions(view.by_episode(n)[runs]) for n in ("start", "alarm_time")
-    )
+    starts = view.positions(view.episodes.start[runs])
+    alarms = view.positions(view.episodes.alarm[runs])
     # An alarm that the seed made becomes a real one once most seeds agree.
-    by_seed, gaps = seeds.by_seed(view), view.by_episode_or_run("gap_at_alarm")
+    by_seed, gaps = seeds.by_seed(view), view.episodes.gap_at_alarm
     real_from = np.where(
         by_seed[runs], view.positions(seeds.confirmed(view)[runs]), alarms
     )
@@ -261,7 +274,7 @@ def _draw_share(ds: xr.Dataset, ax: Axes, first: int) -> None:
         (entries[name or "alarmed so far"],) = ax.step(
             time, share, color=colour, where="post"
         )
-        chance = panel_lines.chance_of_alarm(point, view.grid[first:])[ran]
+        chance = chance_of_alarm(point, view.grid[first:])[ran]
         entries.pop("expected by chance", None)  # keep it last in the legend
         (entries["expected by chance"],) = ax.step(
             time, chance.mean(axis=0), color=style.INK, ls="--", lw=1, where="post"

@@ -12,11 +12,15 @@ from matplotlib.patches import Patch
 
 from pdmonitor._base.errors import InputError, check_choice
 from pdmonitor._base.types import Floats
-from pdmonitor._findings import notes
+from pdmonitor._findings.alarms import held_back_crossings, seed_dependence
+from pdmonitor._findings.verdicts import missed_gaps
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.filling import stretches
 from pdmonitor._plots import style
-from pdmonitor._results import choices, episodes, seeds
+from pdmonitor._results import choices, seeds
+from pdmonitor._results.lines import (
+    in_force,
+)
 from pdmonitor._results.view import View
 from pdmonitor.estimators import DOLS, FMOLS, IMOLS, OLS, RobustOLS
 
@@ -99,6 +103,15 @@ def _rows(
     return [base + each[:count] + ["slopes"] * moves for each in own]
 
 
+def _latest_slopes(view: View) -> str:
+    """Give a lone run's slopes on the latest window, if its statistic has them."""
+    if "window_beta" not in view.ds:
+        return ""
+    slopes = zip(view.regressors, np.ravel(view.flat("window_beta")[0]), strict=True)
+    known = [f"{name} {slope:.4g}" for name, slope in slopes if np.isfinite(slope)]
+    return f"Slopes on the latest window: {', '.join(known)}." if known else ""
+
+
 def _scale_detectors(axes: list[Axes], columns: list["_Column"]) -> None:
     detector, boundary = (
         np.concatenate([c.paths(n).ravel() for c in columns])
@@ -145,7 +158,7 @@ class _Column:
     def __init__(self, view: View, first: int, as_ratio: bool) -> None:
         self.view, self.first, self.as_ratio = view, first, as_ratio
         self.time = style.axis_values(view, view.grid[first:])
-        self.alarms, self.by_seed = view.by_episode("alarm_time"), seeds.by_seed(view)
+        self.alarms, self.by_seed = view.episodes.alarm, seeds.by_seed(view)
         self.spells = stretches(choices.in_spells(view)[:, first:].sum(axis=0) > 0)
         self.single = view.n_runs == 1
         self.crowded = view.n_runs > len(style.COLOURS)
@@ -178,7 +191,7 @@ class _Column:
     def has_moving_slopes(self) -> bool:
         """Return whether some run has fitted its slopes more than once."""
         view = self.view
-        return bool(((episodes.latest(view)[1] > 0) & (view.n_estimated() > 0)).any())
+        return bool(((view.episodes.latest[1] > 0) & (view.n_estimated() > 0)).any())
 
     def line(self, run: int) -> dict[str, Any]:
         if self.crowded:
@@ -206,16 +219,14 @@ class _Column:
         view = self.view
         lines = [", ".join(filter(None, [view.relation(), name]))]
         if self.single:
-            lines = [
-                f"{lines[0]}: {self._outcome(0)}",
-                seeds.seed_notes(view).get(0, ""),
-            ]
-            lines += [each.sentence(view) for each in notes.excursions(view).values()]
-            if notes.uncounted_crossings(view):
+            lines = [f"{lines[0]}: {self._outcome(0)}"]
+            lines += [each.text for each in seed_dependence(view)]
+            lines += [each.plain for each in missed_gaps(view)]
+            if any(held_back_crossings(view)):
                 lines.append("The detector crossed only inside the green corridor.")
-            lines += [notes.latest_slopes(view, 0), choices.in_force(view)]
-        if notes.mismatches(view):
-            lines.append(notes.MISMATCH_TITLE)
+            lines += [_latest_slopes(view), choices.latest_choice(view)]
+        if view.has_mismatch.any():
+            lines.append(style.MISMATCH_TITLE)
         style.title(ax, lines)
 
     def _draw_paths(self, ax: Axes, row: str) -> None:
@@ -236,7 +247,7 @@ class _Column:
                 ax.plot(self.time, path, **self.line(run))
 
     def _shade_calibration(self, ax: Axes) -> None:
-        starts = style.axis_values(self.view, self.view.by_episode("start"))
+        starts = style.axis_values(self.view, self.view.episodes.start)
         first = np.fmin.reduce(starts[:, 0], initial=self.time[-1])
         spans = [(self.time[0], first)]
         if self.single and self.view.settings.restart:
@@ -334,7 +345,7 @@ class _Column:
     def _finish_slopes(self, ax: Axes) -> None:
         """Draw the slopes in force, in a colour for each run or else each regressor."""
         view, entries = self.view, {}
-        force, slopes = episodes.in_force(view), episodes.slopes(view)
+        force, slopes = in_force(view), view.episodes.beta
         for n, name in enumerate(view.x_names(range(view.n_runs))):
             paths = np.where(force.episode >= 0, force.of(slopes[..., n]), np.nan)
             for run, path in enumerate(paths[:, self.first :]):
@@ -405,7 +416,8 @@ class _Column:
             name = "detector" if self.single else f"detectors of {view.n_runs} runs"
             entries = {name: Line2D([], [], **self.line(0))}
         else:
-            doubts, by_seed = seeds.seed_notes(view), seeds.only_by_seed(view)
+            doubts = {each.series for each in seed_dependence(view)}
+            by_seed = seeds.only_by_seed(view)
             entries = {}
             for run, name in enumerate(style.run_names(view, view.dims)):
                 doubt = ""

@@ -24,6 +24,7 @@ ONSET = TOLERANCE_BAND = "#009E73"
 SHADE = "#E9E9E9"
 SPELL = "#F5D98B"
 INK = "#444444"
+MISMATCH_TITLE = "Components do not fit together, so an alarm may mean nothing."
 MOST_FACETS = 6
 _LONGEST_CALIBRATION = 3  # that is drawn whole, as a multiple of the monitored rows
 _CHARACTERS_AN_INCH = 10.5

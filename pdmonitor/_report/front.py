@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.findings import Finding, Kind
 from pdmonitor._base.text import gap_text, in_series, label_text
 from pdmonitor._diagnostics.check import check_result
 from pdmonitor._diagnostics.diagnose import diagnose
 from pdmonitor._diagnostics.monitored import Monitored
-from pdmonitor._findings.caveats import Remark
 from pdmonitor._report import overview, panel_lines, story, summary, text
 from pdmonitor._results import verdict
 from pdmonitor._results.view import View
 
+_LOGARITHMS = Kind("logarithms")
 _LEVEL = 0.9  # of the onset's interval
 
 
@@ -35,7 +36,7 @@ def hindsight(view: View, df: pd.DataFrame | None) -> story.Hindsight:
     if df is None or view.dims or not view.ran()[0]:
         return story.Hindsight()
     monitored, diagnosis = Monitored(view, df), None
-    if view.has_alarm().any() and not view.is_reverse[0]:
+    if view.episodes.has_alarm.any() and not view.is_reverse[0]:
         diagnosis = diagnose(monitored, _LEVEL)
     try:
         return story.Hindsight(check_result(monitored), diagnosis)
@@ -54,11 +55,11 @@ def front(
     for name, given in {"title": title, "comment": comment}.items():
         if not isinstance(given, str | None):
             raise InputError(f"{name} must be text, not {type(given).__name__}.")
-    table, notes = summary.summary_and_notes(view)
+    table = summary.summary_of(view)
     table = overview.without_idle_columns(view, table)
-    sentences, has_alarm = story.opening(view, notes, found), view.alarmed().any()
+    sentences, has_alarm = story.opening(view, found), view.alarmed().any()
     remarks = text.closing_remarks(view)
-    advice = list(dict.fromkeys(notes["mismatch"].values())) if view.dims else []
+    advice = text.mismatch_texts(view) if view.dims else []
     if view.panel:
         remarks = panel_lines.assumptions(view) + remarks
         advice += panel_lines.verdicts(view)[1]
@@ -68,8 +69,8 @@ def front(
         words = (
             f"These are natural logarithms: {logged}. A gap of 0.01 in one is about 1%."
         )
-        remarks.append(Remark(words))
-    advice += [str(each) for each in remarks if each.advice]
+        remarks.append(Finding(_LOGARITHMS, None, words))
+    advice += [each.in_full() for each in remarks if each.advice]
     if troubled := _troubled(status):
         sentences[1:1] = _unmonitored_gap(view, status)
         names = "this series" if None in troubled else listing(troubled)
@@ -77,7 +78,7 @@ def front(
             0, f"A break could now go unseen in {names}, which needs attention."
         )
         advice = [*troubled.values(), *advice]
-    shown, footnotes = overview.table_of_runs(view, table, notes, in_full=True)
+    shown, footnotes = overview.table_of_runs(view, table, in_full=True)
     return Front(
         title or view.relation(),
         [line for line in (comment or "").splitlines() if line.strip()],

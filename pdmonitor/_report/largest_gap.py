@@ -6,10 +6,12 @@ import pandas as pd
 from pdmonitor._base.text import gap_text
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.tolerance_band import RECENT_ROWS
-from pdmonitor._findings.notes import gap_words
-from pdmonitor._results import episodes
-from pdmonitor._results.episodes import FAR_OUT
+from pdmonitor._results.lines import (
+    FAR_OUT,
+    in_force,
+)
 from pdmonitor._results.view import View
+from pdmonitor._results.wording import gap_words
 
 # In standard deviations of the calibration. y is at its line within the first, and has
 # left it beyond the second.
@@ -20,7 +22,7 @@ def told(view: View, onset: int) -> tuple[str, bool]:
     """Tell of the largest gap; also return whether that sentence gives ``onset``."""
     if not view.has_whole_paths:
         return "", False
-    force = episodes.in_force(view)
+    force = in_force(view)
     if not (rows := np.flatnonzero(np.isfinite(force.z[0]))).size:
         return "", False
     gaps, z, y = view.flat("gap")[0], force.z[0], view.y_names()[0]
@@ -30,7 +32,7 @@ def told(view: View, onset: int) -> tuple[str, bool]:
     at = far[np.abs(z[far]).argmax()] if far.size else widest
     episode = force.episode[0, at]
     scale, date = gaps[at] / z[at] if z[at] else np.nan, view.text(view.grid[at])
-    scope = "Over the whole period, " if view.has_alarm().sum() > 1 else ""
+    scope = "Over the whole period, " if view.episodes.has_alarm.sum() > 1 else ""
     if not far.size:
         size = (
             gap_words(gaps[at], scale)
@@ -43,7 +45,7 @@ def told(view: View, onset: int) -> tuple[str, bool]:
         return f"{scope}{y} was never further than {size}, at {date}.", False
 
     rows = rows[force.episode[0, rows] == episode]
-    if view.settings.restart and view.has_alarm()[0, episode]:
+    if view.settings.restart and view.episodes.has_alarm[0, episode]:
         # Later rows are not measured from this line.
         scope = f"Up to the alarm at {view.text(view.grid[rows[-1]])}, "
     before = gaps[: rows[0]][np.isfinite(gaps[: rows[0]])][-1] / scale

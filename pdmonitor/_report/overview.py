@@ -7,12 +7,16 @@ import pandas as pd
 
 from pdmonitor._base.text import label_text
 from pdmonitor._base.types import Ints
-from pdmonitor._findings.caveats import CAVEATS, concerned
-from pdmonitor._findings.notes import Notes, tolerance_band_words
+from pdmonitor._findings.rules import findings_of
 from pdmonitor._frames.calendar import EARLIEST, NEVER
+from pdmonitor._report.caveats import by_gravity
 from pdmonitor._report.story import horizon_length
-from pdmonitor._results import choices, episodes, seeds
+from pdmonitor._results import choices, seeds
+from pdmonitor._results.lines import (
+    latest_lines,
+)
 from pdmonitor._results.view import View
+from pdmonitor._results.wording import tolerance_band_words
 
 _SHOWN = (
     "status alarm_time gap_at_alarm last_gap n_alarms alarm_probability "
@@ -31,14 +35,14 @@ def by_alarm_date(view: View) -> Ints:
 
 
 def table_of_runs(
-    view: View, table: pd.DataFrame, notes: Notes, *, in_full: bool = False
+    view: View, table: pd.DataFrame, *, in_full: bool = False
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the columns that reports show, and the lines that go under it.
 
     The last column refers to footnotes: by words if ``in_full``, else by single marks.
     """
     hidden = ["m", "autocorrelation", "median_alarm_time"] if in_full else []
-    if "episode_start" in view.ds:  # these are not of the episode in force
+    if view.episodes.are_recorded:  # these are not of the episode in force
         hidden += ["m", "autocorrelation", "p_value"]
     names = [
         name
@@ -48,16 +52,14 @@ def table_of_runs(
     ]
     shown = pd.DataFrame(table[names]).copy()
     shown["status"] = shown["status"].replace("stable", "no alarm")
-    if (has_several := view.has_alarm().sum(axis=1) > 1).any():
+    if (has_several := view.episodes.has_alarm.sum(axis=1) > 1).any():
         latest = np.where(has_several, view.last_alarms, NEVER)
         dates = view.calendar.labels_or_missing(latest)
         shown.insert(names.index("n_alarms") + 1, "latest alarm", dates)
-    if "episode_start" in view.ds:
+    if view.episodes.are_recorded:
         shown = shown.rename(columns={"detectable_shift": "first_detectable_shift"})
     if len(view.regressors) <= _MOST_SLOPES:
-        for x, slopes in zip(
-            view.regressors, episodes.latest_lines(view).T[2:], strict=True
-        ):
+        for x, slopes in zip(view.regressors, latest_lines(view).T[2:], strict=True):
             shown[f"beta_{x}"] = slopes
         for name in table.filter(regex="^window_beta_"):
             shown[name] = table[name]
@@ -71,16 +73,26 @@ def table_of_runs(
         ends = table["monitoring_end"].astype(object).map(label_text)
         shown["data end"] = np.where(early, ends, "")
 
-    doubts = {rule: runs for rule, runs in concerned(view, notes).items() if runs}
-    marks = {r: CAVEATS[r].word if in_full else CAVEATS[r].mark for r in doubts}
-    shown["notes" if in_full else ""] = [
-        (", " if in_full else "").join(m for r, m in marks.items() if run in doubts[r])
-        for run in range(view.n_runs)
-    ]
-    footnotes = [f"{m}{':' * in_full} {CAVEATS[r].text}" for r, m in marks.items()]
+    column, footnotes = _caveats(view, in_full=in_full)
+    shown["notes" if in_full else ""] = column
     order = by_alarm_date(view) if view.panel else slice(None)
     chosen = choices.choice_lines(view, run_names(view)) if view.dims else []
     return shown.iloc[order], footnotes + chosen + _legend(view, table, shown)
+
+
+def _caveats(view: View, *, in_full: bool) -> tuple[list[str], list[str]]:
+    """Return each run's references to its caveats, and the footnotes that they name."""
+    findings = findings_of(view)
+    references: list[list[str]] = [[] for _ in range(view.n_runs)]
+    footnotes = []
+    for kind, caveat in by_gravity(findings.kinds()).items():
+        reference = caveat.label if in_full else caveat.mark
+        footnotes.append(f"{reference}{':' if in_full else ''} {caveat.text}")
+        for finding in findings.of_kind(kind):
+            assert finding.series is not None
+            references[finding.series].append(reference)
+    separator = ", " if in_full else ""
+    return [separator.join(each) for each in references], footnotes
 
 
 def run_names(view: View) -> list[str]:
@@ -99,7 +111,7 @@ def _legend(view: View, table: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
     lines = []
     if "last_gap" in view.ds:
         lines.append("A gap is y less its fitted line, in y's units.")
-    if "episode_start" in view.ds and not view.lacks_episodes:
+    if view.episodes.are_recorded and not view.lacks_episodes:
         lines.append("The slopes and the last gap are those of the line now in force.")
     if view.settings.renew and "alarm_probability" in shown:
         lines.append(

@@ -16,7 +16,10 @@ from pdmonitor._diagnostics.diagnose import with_onsets
 from pdmonitor._report import overview, panel_lines, story, summary, text
 from pdmonitor._report.front import Front, front, hindsight
 from pdmonitor._report.settings import reproducing_call, settings_table
-from pdmonitor._results import episodes
+from pdmonitor._results.lines import (
+    equations,
+    latest_lines,
+)
 from pdmonitor._results.view import View
 
 _DOTS_AN_INCH = 140
@@ -124,16 +127,16 @@ def _section(view: View, heading: str, found: story.Hindsight) -> dict[str, Any]
     """Describe one run."""
     from pdmonitor._plots.paths import plot_paths
 
-    table, notes = summary.summary_and_notes(view)
+    table = summary.summary_of(view)
     row, ds = overview.without_idle_columns(view, table).iloc[0], view.ds
     section: dict[str, Any] = {
         "heading": heading,
-        "story": story.of_one_run(view, notes, found) if heading else [],
-        "equation": episodes.equations(view, episodes.latest_lines(view))[0],
+        "story": story.of_one_run(view, found) if heading else [],
+        "equation": equations(view, latest_lines(view))[0],
         "facts": text.facts_of_run(view, row.dropna()),
         "pooled": panel_lines.pooled_slopes(view, np.array([0])),
-        "note": text.notes_of_run(row, notes),
-        "has_episodes": "episode_start" in view.ds,
+        "note": text.note_of_lone_run(view),
+        "has_episodes": view.episodes.are_recorded,
         "could_find": _could_find(view, row["detectable_shift"]),
     }
     section["facts"].pop("detectable shift", None)

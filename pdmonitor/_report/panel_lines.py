@@ -4,18 +4,20 @@ from collections import defaultdict
 
 import numpy as np
 
+from pdmonitor._base.findings import Finding, Kind
 from pdmonitor._base.types import Bools, Floats, Ints
-from pdmonitor._findings import notes
-from pdmonitor._findings.caveats import Remark
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._numeric.cointegration import is_cointegrated
-from pdmonitor._results import episodes, verdict
+from pdmonitor._report.caveats import WEAK_RELATION
+from pdmonitor._results import verdict
 from pdmonitor._results.choices import in_spells
-from pdmonitor._results.view import View
+from pdmonitor._results.lines import chance_of_alarm
+from pdmonitor._results.view import View, once_per_view
 from pdmonitor._run.corrections import lapse
 from pdmonitor.boundaries import BootstrapBoundary
 from pdmonitor.statistics import GapMedians
 
+_POOLED_SLOPE = Kind("pooled-slope")
 _CELLS_AT_ONCE = 2**16
 
 
@@ -46,20 +48,11 @@ def verdicts(view: View) -> tuple[list[str], list[str]]:
     return lines, list(filter(None, dict.fromkeys(advice)))
 
 
-def chance_of_alarm(view: View, ordinals: Ints) -> Floats:
-    """Return each (run, date)'s chance that some false alarm has come by then."""
-    horizons = np.ones((view.n_runs, len(ordinals)))
-    if view.settings.renew:  # each horizon brings a new chance
-        starts = np.where(episodes.is_made(view), view.by_episode("start"), NEVER)
-        horizons = (starts[..., None] <= ordinals).sum(axis=1)
-    return np.asarray(1 - (1 - view.numbers("nominal_alpha")[:, None]) ** horizons)
-
-
 def tallies(view: View) -> list[str]:
     """Count each sweep point's alarms, beside the number expected by chance."""
     lines, alarmed, ran = [], view.alarmed(), view.ran()
     by_chance = np.where(ran, chance_of_alarm(view, np.array([NEVER - 1]))[:, 0], 0)
-    by_chance[list(notes.mismatches(view))] = np.nan
+    by_chance[view.has_mismatch] = np.nan
     for prefix, runs in zip(_prefixes(view), view.points(), strict=True):
         line = f"{prefix}{alarmed[runs].sum():,} of {ran[runs].sum():,} series alarm"
         chance = by_chance[runs].sum()
@@ -84,13 +77,16 @@ def lapsed_correction(view: View) -> list[str]:
     return list(filter(None, [lapse(view.settings.correction, asked, level, count)]))
 
 
-def assumptions(view: View) -> list[Remark]:
+def assumptions(view: View) -> list[Finding]:
     """Describe any pooled slopes, and count the series with no clear cointegration."""
     found, doubtful = [], not_cointegrated(view)
     for prefix, runs in zip(_prefixes(view), view.points(), strict=True):
-        found += [Remark(prefix + line) for line in pooled_slopes(view, runs)]
+        found += [
+            Finding(_POOLED_SLOPE, None, prefix + line)
+            for line in pooled_slopes(view, runs)
+        ]
         if count := doubtful[runs].sum():
-            first = "first " if "episode_start" in view.ds else ""
+            first = "first " if view.episodes.are_recorded else ""
             line = (
                 f"{prefix}In {count:,} of {view.ran()[runs].sum():,} series the "
                 f"{first}calibration rows show no clear cointegration"
@@ -102,7 +98,7 @@ def assumptions(view: View) -> list[Remark]:
                 # Pairs are different relations, which have no slope in common.
                 if view.settings.pairs or view.ran()[runs].sum() < 2:
                     advice = "Give a slope that you know in beta=."
-            found.append(Remark(f"{line}.", advice))
+            found.append(Finding(WEAK_RELATION, None, f"{line}.", advice))
     return found
 
 
@@ -147,6 +143,7 @@ def _span(values: Floats, digits: int = 3) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+@once_per_view
 def not_cointegrated(view: View) -> Bools:
     """Return which runs' calibration gaps fail the test of `check`; it needs paths."""
     found = np.zeros(view.n_runs, dtype=bool)

@@ -21,7 +21,7 @@ def score(
     if window is not None:
         check_count("window", window, 0)
     breaks = _break_positions(view, events)
-    alarms, n_times = view.positions(view.by_episode("alarm_time")), ds.sizes["time"]
+    alarms, n_times = view.positions(view.episodes.alarm), ds.sizes["time"]
     first, last = (
         view.positions(view.ordinals(name))
         for name in ("monitoring_start", "monitoring_end")

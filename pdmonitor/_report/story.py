@@ -5,13 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base import kinds
 from pdmonitor._base.text import counted, gap_text
-from pdmonitor._findings import caveats, notes
-from pdmonitor._findings.notes import Notes
+from pdmonitor._findings.alarms import REVERSE_VERDICT
+from pdmonitor._findings.false_alarms import MANY_REGRESSORS, PERSISTENT_GAP
+from pdmonitor._findings.rules import findings_of
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._report import largest_gap, panel_lines
-from pdmonitor._results import episodes, seeds
+from pdmonitor._report import caveats, largest_gap, panel_lines
+from pdmonitor._results import seeds
+from pdmonitor._results.lines import (
+    FAR_OUT,
+)
 from pdmonitor._results.view import View
+from pdmonitor._results.wording import gap_words, tolerance_band_words
 
 _DIAGNOSES = {
     "coefficients changed": "the relationship changed and then held in a new form",
@@ -33,13 +39,14 @@ class Hindsight(NamedTuple):
     diagnosis: pd.DataFrame | None = None
 
 
-def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[str]:
+def of_one_run(view: View, hindsight: Hindsight | None) -> list[str]:
     """Tell of the alarm, the largest gap, the present, the diagnosis and one caveat."""
     if not view.numbers("n_monitored")[0]:
         return [_NOTHING_YET]
+    findings = findings_of(view)
     check, diagnosis = hindsight or Hindsight()
     if view.is_reverse[0]:
-        return [found["appearing"][0]]
+        return [each.text for each in findings.of_kind(REVERSE_VERDICT)]
     verdict: Any = {}
     if diagnosis is not None and not view.lacks_episodes:
         verdict = diagnosis.iloc[-1]
@@ -54,33 +61,35 @@ def of_one_run(view: View, found: Notes, hindsight: Hindsight | None) -> list[st
         words = f"In hindsight{', for that alarm' * has_several}, {words}."
     sentences = [_alarm(view), _other_seeds(view), largest, _present(view), words]
     if has_several:  # keep what is said of the latest alarm together
-        is_chance = (seeds.by_seed(view) == view.has_alarm()).all()
+        is_chance = (seeds.by_seed(view) == view.episodes.has_alarm).all()
         later = _data_alarm(view) if is_chance else ""
         sentences = [_alarm(view), later, words, largest, _present(view)]
-    sentences.insert(1, found["withdrawn"].get(0, ""))
+    sentences[1:1] = [each.text for each in findings.of_kind(kinds.WITHDRAWN)]
     is_weak = panel_lines.not_cointegrated(view)[0]
     if check is not None:
         is_weak = check["status"].item() == "not-cointegrated"
     # Both test the first calibration, which says nothing about a later one.
-    is_weak &= episodes.latest(view)[1][0] == 0 or view.has_alarm()[0, 0]
-    sentences.append(caveats.gravest(view, found, is_weak))
+    is_weak &= view.episodes.latest[1][0] == 0 or view.episodes.has_alarm[0, 0]
+    sentences.append(caveats.gravest(view, is_weak=is_weak))
     return list(filter(None, sentences))
 
 
 def _is_far_now(view: View) -> bool:
-    scale = view.by_episode_or_run("residual_scale")[episodes.latest(view)][0]
-    is_far = abs(view.numbers("last_gap")[0]) > episodes.FAR_OUT * scale
+    scale = view.episodes.scale[view.episodes.latest][0]
+    is_far = abs(view.numbers("last_gap")[0]) > FAR_OUT * scale
     return bool(is_far and not view.awaits_restart()[0])
 
 
 def _n_alarms(view: View) -> int:
-    return int(view.alarmed()[0] if view.lacks_episodes else view.has_alarm().sum())
+    return int(
+        view.alarmed()[0] if view.lacks_episodes else view.episodes.has_alarm.sum()
+    )
 
 
 def _gap(view: View, gap: float, episode: int, line: str = "its line") -> str:
     """Return words such as "22.3 below its line (29 standard deviations)"."""
-    scale = view.by_episode_or_run("residual_scale")[0, episode]
-    return notes.gap_words(gap, np.nan if view.lacks_episodes else scale, line)
+    scale = view.episodes.scale[0, episode]
+    return gap_words(gap, np.nan if view.lacks_episodes else scale, line)
 
 
 def _alarm(view: View) -> str:
@@ -90,8 +99,8 @@ def _alarm(view: View) -> str:
         view.text(view.ordinals("alarm_time")[0]),
         view.numbers("gap_at_alarm")[0],
     )
-    episode = np.flatnonzero(view.has_alarm()[0]).max(initial=0)
-    made = view.by_episode("alarm_time")[seeds.by_seed(view)]
+    episode = np.flatnonzero(view.episodes.has_alarm[0]).max(initial=0)
+    made = view.episodes.alarm[seeds.by_seed(view)]
     by_seed = len(made) if count > 1 else view.ordinals("alarm_time")[0] in made
     if by_seed == count > 1:
         return (
@@ -99,7 +108,7 @@ def _alarm(view: View) -> str:
             "random numbers raised them, so they are no evidence of a break."
         )
     if count > 1:
-        gap = view.by_episode_or_run("gap_at_alarm")[0, episode]
+        gap = view.episodes.gap_at_alarm[0, episode]
         chance = f" Its own random numbers raised {by_seed} of them." * bool(by_seed)
         words = (
             f"The monitor signalled {count} breaks in this relationship, the first at "
@@ -120,10 +129,8 @@ def _alarm(view: View) -> str:
 
 def _reason(view: View, episode: int) -> str:
     """Return the sentence on the sign behind an episode's alarm, after a space."""
-    if "reason" not in view.ds:
-        return ""
-    reason = episodes.reasons(view)[0, episode]
-    if view.lacks_episodes:
+    reason = view.episodes.reason[0, episode]
+    if view.lacks_episodes and "reason" in view.ds:
         reason = view.flat("reason")[0]
     return f" The alarm came because {reason}." if reason else ""
 
@@ -159,22 +166,24 @@ def _present(view: View) -> str:
         )
     if np.isnan(gap := view.numbers("last_gap")[0]) or view.lacks_episodes:
         return ""
-    end, episode = view.ordinals("monitoring_end")[0], episodes.latest(view)[1][0]
+    end, episode = view.ordinals("monitoring_end")[0], view.episodes.latest[1][0]
     y, has_more = view.y_names()[0], view.last_rows[0] > end
     words = f"In the last row{' monitored' * bool(has_more)}, {view.text(end)}, {y} "
     words += f"{'was' if has_more else 'is'} {_gap(view, gap, episode)}"
     if has_more:
         return f"{words}. Nothing here covers later rows."
     if episode:
-        since = view.text(view.by_episode("start")[0, episode])
+        since = view.text(view.episodes.start[0, episode])
         words += f". That line has been in force since {since}"
     if np.isfinite(first := view.numbers("first_line_gap")[0]) and first != gap:
-        restart = " since the restart" * bool(view.has_alarm()[0, :episode].any())
+        restart = " since the restart" * bool(
+            view.episodes.has_alarm[0, :episode].any()
+        )
         words += f"; {y} is {gap_text(first, f'its first line{restart}')}"
     return f"{words}."
 
 
-def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> list[str]:
+def opening(view: View, hindsight: Hindsight | None = None) -> list[str]:
     """Return the verdict on any result, with the chance of a false alarm."""
     if not view.ran().any():
         return [f"Nothing could be run: the status is '{view.flat('status')[0]}'."]
@@ -185,13 +194,13 @@ def opening(view: View, found: Notes, hindsight: Hindsight | None = None) -> lis
     elif view.dims:
         sentences = [_of_a_sweep(view)]
     else:
-        sentences = of_one_run(view, found, hindsight)
+        sentences = of_one_run(view, hindsight)
         if tolerance_band := view.tolerance_bands[0]:
-            words = notes.tolerance_band_words(tolerance_band)
+            words = tolerance_band_words(tolerance_band)
             sentences.append(
                 f"A break counts only while {view.y_names()[0]} is {words}."
             )
-    return [*sentences, _chance(view, found)]
+    return [*sentences, _chance(view)]
 
 
 def _of_a_sweep(view: View) -> str:
@@ -207,10 +216,10 @@ def _of_a_sweep(view: View) -> str:
     return f"There is an alarm under {len(found)} of the {tried} tried, {dates}."
 
 
-def _chance(view: View, found: Notes) -> str:
+def _chance(view: View) -> str:
     span = f"Monitoring ran from {view.monitored_span()}"
     levels = view.numbers("nominal_alpha")[view.ran()]
-    if found["mismatch"] or np.isnan(levels).any():
+    if view.has_mismatch.any() or np.isnan(levels).any():
         return f"{span}, and the chance of a false alarm is not known."
     low, high = (f"{100 * each:.2g}%" for each in (levels.min(), levels.max()))
     whose = ""
@@ -224,7 +233,8 @@ def _chance(view: View, found: Notes) -> str:
         f"{low if low == high else f'{low} to {high}'}{whose} over {each} horizon of "
         f"{horizon_length(view)}."
     )
-    if (notes.over_rejects(view) | notes.has_many_regressors(view)).any():
+    findings = findings_of(view)
+    if findings.of_kind(PERSISTENT_GAP) or findings.of_kind(MANY_REGRESSORS):
         sentence += " On these data that chance may be higher."
     return sentence
 

@@ -8,11 +8,15 @@ import xarray as xr
 
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Floats
-from pdmonitor._findings.notes import Notes, notes_by_rule
+from pdmonitor._findings.rules import findings_of
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._results import choices, episodes, seeds, verdict
+from pdmonitor._results import choices, seeds, verdict
 from pdmonitor._results.detectable_shift import detectable_shifts
-from pdmonitor._results.episodes import reasons
+from pdmonitor._results.lines import (
+    equations,
+    first_lines,
+    in_force,
+)
 from pdmonitor._results.table import Table
 from pdmonitor._results.view import View
 
@@ -21,12 +25,12 @@ _LATER_PATHS = ("excluded", "band")
 
 
 def summary(ds: xr.Dataset) -> pd.DataFrame:
-    """Return one row a run."""
-    return summary_and_notes(View(ds))[0]
+    """Return one row for each run of a result."""
+    return summary_of(View(ds))
 
 
-def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
-    """Return the summary, and the sentences that its notes are made of."""
+def summary_of(view: View) -> pd.DataFrame:
+    """Return one row for each run of a view."""
     ds = view.ds
     table: dict[str, Any] = {
         "status": view.flat("status"),
@@ -40,8 +44,8 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
         table["p_value"] = view.flat("final_p_value")
         if not verdict.refusal(view):
             table["q_value"] = verdict.q_values(view)
-    if "episode_alarm_time" in ds:
-        table["n_alarms"] = view.has_alarm().sum(axis=1)
+    if view.episodes.are_recorded:
+        table["n_alarms"] = view.episodes.has_alarm.sum(axis=1)
     if view.settings.renew:
         table["false_alarms_per_year"] = _yearly_rate(view)
     if view.panel:
@@ -65,29 +69,24 @@ def summary_and_notes(view: View) -> tuple[pd.DataFrame, Notes]:
     table["long_run_variance"] = view.flat("long_run_variance")
     table["autocorrelation"] = view.flat("autocorrelation")
     table["intercept"] = view.numbers("intercept")
-    table["equation"] = episodes.equations(view, episodes.first_lines(view))
-    table["detectable_shift"] = shifts = detectable_shifts(view)
-    notes = notes_by_rule(view, shifts)
-    table["note"] = [
-        " ".join(rule[run] for rule in notes.values() if run in rule)
-        for run in range(view.n_runs)
-    ]
+    table["equation"] = equations(view, first_lines(view))
+    table["detectable_shift"] = detectable_shifts(view)
+    findings = findings_of(view)
+    table["note"] = [str(findings.note(run)) for run in range(view.n_runs)]
     if "first_line_gap" in ds:
         table["first_line_gap"] = view.numbers("first_line_gap")
     if "choices" in ds:
         table["choices"] = choices.choices(view)
     if "reason" in ds:
         table["reason"] = view.flat("reason")
-    return Table(table).set_axis(view.index()), notes
+    return Table(table).set_axis(view.index())
 
 
 def _n_horizons(view: View) -> Any:
     """Return how many times alpha applies to each run."""
     if not view.settings.renew:
         return 1
-    return np.isin(
-        view.flat("episode_status").reshape(view.n_runs, -1), ("stable", "alarm")
-    ).sum(axis=1)
+    return view.episodes.is_made.sum(axis=1)
 
 
 def _yearly_rate(view: View) -> Floats:
@@ -105,20 +104,20 @@ def _yearly_rate(view: View) -> Floats:
 def alarms(ds: xr.Dataset) -> pd.DataFrame:
     """Return one row an alarm, earliest first."""
     view = View(ds)
-    every = view.by_episode("alarm_time")
+    every = view.episodes.alarm
     runs, episodes = np.nonzero(every != NEVER)
     ordinals = every[runs, episodes]
     table: dict[str, Any] = {dim: view.flat(dim)[runs] for dim in view.dims}
     if "episode" in ds.coords:
         table["episode"] = np.atleast_1d(ds["episode"])[episodes]
     table["alarm_time"] = view.calendar.labels_or_missing(ordinals)
-    table["gap"] = view.by_episode_or_run("gap_at_alarm")[runs, episodes]
+    table["gap"] = view.episodes.gap_at_alarm[runs, episodes]
     for name in ("detector", "boundary", "alarm_probability", "p_value"):
         if name in ds and "time" in ds.dims:
             table[name] = view.values_at(name, runs, ordinals)
     table["by_seed"] = seeds.by_seed(view)[runs, episodes]
     if "reason" in ds:
-        table["reason"] = reasons(view)[runs, episodes]
+        table["reason"] = view.episodes.reason[runs, episodes]
     return Table(table).iloc[np.argsort(ordinals, kind="stable")].reset_index(drop=True)
 
 
@@ -145,14 +144,14 @@ def paths(ds: xr.Dataset) -> pd.DataFrame:
 
 def _in_force(view: View) -> dict[str, Any]:
     """Return the episode, slopes, z and watching flag of each (run, time)."""
-    force = episodes.in_force(view)
-    has_begun, slopes = force.episode >= 0, episodes.slopes(view)
+    force = in_force(view)
+    has_begun, slopes = force.episode >= 0, view.episodes.beta
     numbers = np.atleast_1d(view.ds.coords.get("episode", 1))
     found = {"episode": np.where(has_begun, numbers[force.episode], np.nan)}
     for n, name in enumerate(view.regressors):
         found[f"beta_{name}"] = np.where(has_begun, force.of(slopes[..., n]), np.nan)
     found["z"] = force.z
-    alarms = force.of(view.by_episode("alarm_time"))
+    alarms = force.of(view.episodes.alarm)
     found["watching"] = force.is_monitored & (view.grid < alarms)
     if not view.settings.restart:  # an alarm then stands for good
         found["watching"] &= view.grid < view.ordinals("alarm_time")[:, None]

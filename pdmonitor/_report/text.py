@@ -1,41 +1,87 @@
 """A result as a short text report. The HTML page reuses its pieces."""
 
 import html
-from typing import Any, Self
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pdmonitor._base import kinds
 from pdmonitor._base.display import LITERAL, in_words, table_lines
+from pdmonitor._base.findings import Finding, Kind
+from pdmonitor._base.remedies import sentences
 from pdmonitor._base.text import counted, label_text, printable, rounded
-from pdmonitor._findings.caveats import Remark
-from pdmonitor._findings.notes import Notes, tolerance_band_words
+from pdmonitor._findings.alarms import REVERSE_VERDICT
+from pdmonitor._findings.rules import findings_of
 from pdmonitor._report import overview, panel_lines, story
-from pdmonitor._report.summary import alarms, summary_and_notes
-from pdmonitor._results import episodes, power
+from pdmonitor._report.summary import alarms, summary_of
+from pdmonitor._results import power
+from pdmonitor._results.lines import (
+    latest_lines,
+)
 from pdmonitor._results.view import View
+from pdmonitor._results.wording import tolerance_band_words
 
 _MOST_ALARMS = 12
-_RERUN = Remark(
+_HORIZON_FROM_DATA = Finding(
+    Kind("horizon-from-data"),
+    None,
     "The threshold was set for the number of rows at hand. A rerun on more rows sets "
     "it anew, which can move or remove an alarm and adds false ones.",
     "To run this again as data arrive, fix horizon= beforehand.",
 )
+_SELECTED_EPISODES = Finding(
+    Kind("selected-episodes"),
+    None,
+    "This describes the whole run, and not the selected episodes alone.",
+)
+_LAPSED_CORRECTION = Kind("lapsed-correction")
+
+
+class _Advice(NamedTuple):
+    """A line of a report that is wholly for an analyst."""
+
+    text: str
+
+
+def _statement_and_advice(line: str | Finding | _Advice) -> tuple[str, str]:
+    if isinstance(line, Finding):
+        return line.text, line.advice
+    if isinstance(line, _Advice):
+        return "", line.text
+    return line, ""
+
+
+def _worded(
+    lines: Iterable[tuple[str, str]], reword: Callable[[str], str]
+) -> list[str]:
+    """Join the statement and the reworded advice of each line."""
+    return [
+        printable(sentences(statement, advice and reword(advice)))
+        for statement, advice in lines
+    ]
 
 
 class Report(str):
     """Text that displays as its lines. ``advice`` holds its sentences for analysts."""
 
     advice: tuple[str, ...] = ()
+    _lines: tuple[tuple[str, str], ...] = ()  # each as its statement and its advice
 
     @classmethod
-    def of(cls, lines: list[Any]) -> Self:
-        """Join lines and remarks, with any control character in a label spelt out."""
-        report = cls("\n".join(printable(str(line)) for line in lines))
-        remarks = (line for line in lines if isinstance(line, Remark))
-        report.advice = tuple(each.advice for each in remarks if each.advice)
+    def _of(cls, lines: Iterable[str | Finding | _Advice]) -> Self:
+        """Join lines, with any control character in a label spelt out."""
+        split = tuple(map(_statement_and_advice, lines))
+        report = cls("\n".join(_worded(split, str)))
+        report._lines = split
+        report.advice = tuple(advice for _, advice in split if advice)
         return report
+
+    def _in_other_words(self, reword: Callable[[str], str]) -> list[str]:
+        """Return the lines with their advice reworded, as the command needs them."""
+        return _worded(self._lines, reword)
 
     def __repr__(self) -> str:
         return str(self)
@@ -48,51 +94,56 @@ class Report(str):
 def report(ds: xr.Dataset, hindsight: story.Hindsight | None = None) -> Report:
     """Describe a result of monitoring or of `power`."""
     if power.is_power(ds):
-        return Report.of(_power_lines(ds))
+        return Report._of(_power_lines(ds))
     view = View(ds)
     if not (view.dims or view.ran()[0]):
         status = view.flat("status")[0]
-        return Report.of([view.relation(), f"Not run: its status is '{status}'."])
-    table, notes = summary_and_notes(view)
+        return Report._of([view.relation(), f"Not run: its status is '{status}'."])
+    table = summary_of(view)
     table = overview.without_idle_columns(view, table)
     if view.dims:
-        body = _many_runs(view, table, notes)
+        body = _many_runs(view, table)
     else:
-        body = _one_run(view, table.iloc[0].dropna(), notes, hindsight)
+        body = _one_run(view, table.iloc[0].dropna(), hindsight)
     span = view.monitored_span()
     title = (
         f"{view.relation()}; {f'monitored {span}' if span else 'nothing monitored yet'}"
     )
-    return Report.of([title, *body, *closing_remarks(view)])
+    return Report._of([title, *body, *closing_remarks(view)])
 
 
-def closing_remarks(view: View) -> list[Remark]:
-    """Return the caveats that concern the whole result."""
-    remarks = list(map(Remark, panel_lines.lapsed_correction(view)))
+def closing_remarks(view: View) -> list[Finding]:
+    """Return the findings that concern the whole result."""
+    remarks = [
+        Finding(_LAPSED_CORRECTION, None, text)
+        for text in panel_lines.lapsed_correction(view)
+    ]
     if view.horizon_from_data().any():
-        remarks.append(_RERUN)
+        remarks.append(_HORIZON_FROM_DATA)
     if view.lacks_episodes:
-        remarks.append(
-            Remark("This describes the whole run, and not the selected episodes alone.")
-        )
+        remarks.append(_SELECTED_EPISODES)
     return remarks
 
 
-def notes_of_run(run: Any, notes: Notes) -> str:
+def note_of_lone_run(view: View) -> str:
     """Return a lone run's note, less the reverse verdict that the story has told."""
-    return str(run["note"]).removeprefix(notes["appearing"].get(0, "")).strip()
+    return findings_of(view).note(0, without=REVERSE_VERDICT)
 
 
-def _one_run(
-    view: View, run: Any, notes: Notes, hindsight: story.Hindsight | None
-) -> list[Any]:
-    alarm, note = run.get("alarm_time"), notes_of_run(run, notes)
+def mismatch_texts(view: View) -> list[str]:
+    """Return each distinct reason why some runs' components do not fit together."""
+    mismatches = findings_of(view).of_kind(kinds.MISMATCH)
+    return list(dict.fromkeys(finding.text for finding in mismatches))
+
+
+def _one_run(view: View, run: Any, hindsight: story.Hindsight | None) -> list[Any]:
+    alarm, note = run.get("alarm_time"), note_of_lone_run(view)
     return [
         "No alarm." if alarm is None else f"ALARM at {label_text(alarm)}.",
-        *story.of_one_run(view, notes, hindsight),
+        *story.of_one_run(view, hindsight),
         *(f"  {name:<19}{text}" for name, text in facts_of_run(view, run).items()),
         *panel_lines.pooled_slopes(view, np.array([0])),
-        *([Remark("", note)] if note else []),
+        *([_Advice(note)] if note else []),
     ]
 
 
@@ -127,14 +178,14 @@ def facts_of_run(view: View, run: Any) -> dict[str, str]:
         facts["false alarms"] = (
             f"about {run['false_alarms_per_year']:.2g} a year by chance"
         )
-    slopes, name = episodes.latest_lines(view)[0, 2:], "slopes"
+    slopes, name = latest_lines(view)[0, 2:], "slopes"
     if view.is_reverse[0]:
         slopes = np.resize(view.numbers("window_beta"), len(slopes))
         name = "latest slopes"
     elif "episode" in view.ds.dims:
         name = "slopes in force"
     given = np.resize(view.numbers("beta_given"), len(slopes)) > 0
-    mark = " (pooled)" if "pooled_se_" in "".join(run.index) else " (given)"
+    mark = " (pooled)" if np.isfinite(view.numbers("pooled_se")).any() else " (given)"
     facts[name] = ", ".join(
         f"{x} {slope:.4g}{mark * bool(is_given)}"
         for x, slope, is_given in zip(view.x_names([0]), slopes, given, strict=True)
@@ -169,16 +220,16 @@ def _last_band(view: View) -> str:
     return f"{rounded(band[last])} from the line, at {view.text(view.grid[last])}"
 
 
-def _many_runs(view: View, table: pd.DataFrame, notes: Notes) -> list[Any]:
-    shown, footnotes = overview.table_of_runs(view, table, notes)
+def _many_runs(view: View, table: pd.DataFrame) -> list[Any]:
+    shown, footnotes = overview.table_of_runs(view, table)
     lines: list[Any] = table_lines(in_words(shown)) + footnotes
-    lines += [Remark("", each) for each in dict.fromkeys(notes["mismatch"].values())]
+    lines += map(_Advice, mismatch_texts(view))
     if not view.panel:
         return lines
     verdicts, advice = panel_lines.verdicts(view)
     return [
         *verdicts,
-        *(Remark("", each) for each in advice),
+        *map(_Advice, advice),
         *panel_lines.assumptions(view),
         *lines,
         *panel_lines.tallies(view),

@@ -8,9 +8,10 @@ from pdmonitor._base.files import PathLike
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.workbook import MOST_ROWS, write_workbook
 from pdmonitor._report import summary
+from pdmonitor._report.episode_table import episode_table
 from pdmonitor._report.front import Front
 from pdmonitor._report.settings import reproducing_call, settings_table
-from pdmonitor._results import episodes, verdict
+from pdmonitor._results import verdict
 from pdmonitor._results.view import View
 
 
@@ -39,8 +40,8 @@ def to_excel(view: View, path: PathLike, front: Front, with_paths: bool) -> None
     }
     if not verdict.refusal(view):
         tables["panel"] = _in_words(view, verdict.panel_test(view).drop(columns="note"))
-    if "episode_start" in view.ds:
-        own = episodes.episode_table(view).replace({"status": {"stable": "no alarm"}})
+    if view.episodes.are_recorded:
+        own = episode_table(view).replace({"status": {"stable": "no alarm"}})
         tables["calibrations"] = _in_words(view, own)
     if with_paths:
         paths = summary.paths(view.ds)

@@ -15,7 +15,7 @@ from scipy import special
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._numeric import band, tuning
 from pdmonitor._numeric.regression import autocorrelation_bias, n_deterministics
-from pdmonitor._results.view import View
+from pdmonitor._results.view import View, once_per_view
 from pdmonitor.boundaries import WeightedBoundary
 from pdmonitor.boundaries._finite_sample import boundary_shape
 from pdmonitor.estimators import OLS, RobustOLS
@@ -100,6 +100,7 @@ class Figures(NamedTuple):
     n_set_aside: Any
 
 
+@once_per_view
 def detectable_shifts(view: View) -> Floats:
     """Return each run's detectable shift in y's units, or NaN if it is unknown."""
     m, shifts = view.numbers("m"), np.full(view.n_runs, np.nan)
@@ -130,6 +131,7 @@ def shifts_from(figures: Figures, components: dict[str, Any]) -> Floats:
     return shifts
 
 
+@once_per_view
 def corrected_rho(view: View) -> Floats:
     """Return each run's residual autocorrelation, corrected for its bias."""
     return _unbiased(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdmonitor._findings.notes import tolerance_band_words
 from pdmonitor._results.table import Table
 from pdmonitor._results.view import View
+from pdmonitor._results.wording import tolerance_band_words
 from pdmonitor.boundaries import BootstrapBoundary
 
 _OWN_MODEL = (

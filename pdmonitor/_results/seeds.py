@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.tolerance_band import RECENT_ROWS
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._results import episodes
-from pdmonitor._results.view import View
+from pdmonitor._results.view import View, once_per_view
 from pdmonitor.randomisers import GaussHermiteRandomiser
 from pdmonitor.randomisers._gauss_hermite import mean_step
 
@@ -32,26 +30,30 @@ def _tolerated(view: View) -> Floats:
     return np.asarray(np.fmax(_FIRM_SILENCE, 2 * view.numbers("nominal_alpha")))
 
 
+@once_per_view
 def by_seed(view: View) -> Bools:
     """Return which (run, episode) alarms few seeds had yet, at an ordinary gap.
 
     Only rows up to the alarm count, so later data never change the answer.
     """
-    gaps, scales = map(view.by_episode_or_run, ("gap_at_alarm", "residual_scale"))
-    return np.asarray(_is_rare(view) & ~(np.abs(gaps) > _ORDINARY_GAP * scales))
+    episodes = view.episodes
+    is_large = np.abs(episodes.gap_at_alarm) > _ORDINARY_GAP * episodes.scale
+    return np.asarray(is_rare(view) & ~is_large)
 
 
-def _is_rare(view: View) -> Bools:
-    """Return which (run, episode) alarms came when hardly any other seed had one."""
-    found = view.has_alarm()
-    for name in ("episode_probability_at_alarm", "probability_at_alarm"):
-        if name in view.ds:
-            share = view.flat(name).reshape(found.shape)
-            return np.asarray(found & (share <= _tolerated(view)[:, None]))
-    is_rare, alarms = np.zeros_like(found), view.by_episode("alarm_time")
-    for at, rows, way in _expected(view, found, alarms):
-        is_rare[at] = view.grid[rows[-1]] == alarms[at] and way[-1] < _DATA_SHARE
-    return is_rare
+@once_per_view
+def is_rare(view: View) -> Bools:
+    """Flag the (run, episode) alarms that came when hardly any other seed had one."""
+    episodes = view.episodes
+    if episodes.records("probability_at_alarm"):
+        is_few = episodes.probability_at_alarm <= _tolerated(view)[:, None]
+        return np.asarray(episodes.has_alarm & is_few)
+    # Without other draws, see how far the data alone had taken the detector.
+    found = np.zeros_like(episodes.has_alarm)
+    for index, rows, way in _expected(view, episodes.has_alarm, episodes.alarm):
+        reaches_alarm = view.grid[rows[-1]] == episodes.alarm[index]
+        found[index] = reaches_alarm and way[-1] < _DATA_SHARE
+    return found
 
 
 def _expected(
@@ -60,8 +62,8 @@ def _expected(
     """Yield some episodes, their rows, and the expected detector over the boundary."""
     if not view.has_paths:
         return
-    starts = view.by_episode("start")
-    m = np.broadcast_to(episodes.of_episodes(view, "m"), starts.shape)
+    starts = view.episodes.start
+    m = np.broadcast_to(view.episodes.m, starts.shape)
     for runs, components in view.pipelines:
         if isinstance(randomiser := components["randomiser"], GaussHermiteRandomiser):
             for n, episode in np.argwhere(wanted[runs]).tolist():
@@ -73,14 +75,15 @@ def _expected(
                     yield at, rows, detector / boundary[rows]
 
 
+@once_per_view
 def confirmed(view: View) -> Ints:
     """Return by (run, episode) when half of seeds alarm, after a rare first alarm."""
-    is_first = view.by_episode("alarm_time") == view.ordinals("alarm_time")[:, None]
-    wanted = _is_rare(view) & is_first
+    is_first = view.episodes.alarm == view.ordinals("alarm_time")[:, None]
+    wanted = is_rare(view) & is_first
     if "median_alarm_time" in view.ds:
         return np.where(wanted, view.ordinals("median_alarm_time")[:, None], NEVER)
     found = np.full(wanted.shape, NEVER)
-    for at, rows, way in _expected(view, wanted, view.by_episode("end")):
+    for at, rows, way in _expected(view, wanted, view.episodes.end):
         crossed = way >= 1
         if tolerance_band := view.tolerance_bands[at[0]]:
             gaps = np.pad(view.flat("gap")[at[0], rows], (RECENT_ROWS - 1, 0))
@@ -89,12 +92,14 @@ def confirmed(view: View) -> Ints:
     return found
 
 
+@once_per_view
 def only_by_seed(view: View) -> Bools:
     """Return which runs have alarms by the seed, and none that the data raise."""
     made = by_seed(view) & (confirmed(view) == NEVER)
-    return np.asarray(made.any(axis=1) & (made == view.has_alarm()).all(axis=1))
+    return np.asarray(made.any(axis=1) & (made == view.episodes.has_alarm).all(axis=1))
 
 
+@once_per_view
 def unsure(view: View) -> dict[int, str]:
     """Return the share of seeds that alarm, where many would give another verdict.
 
@@ -113,12 +118,13 @@ def unsure(view: View) -> dict[int, str]:
     return found
 
 
+@once_per_view
 def wide_dates(view: View) -> dict[int, str]:
     """Return "A and B" by run, where the dates of most seeds' alarms lie far apart."""
     if not ("alarm_probability" in view.ds and view.has_whole_paths):
         return {}
-    found, starts = {}, view.by_episode("start")
-    has_alarm, horizons = view.has_alarm(), view.setting("horizon")
+    found, starts = {}, view.episodes.start
+    has_alarm, horizons = view.episodes.has_alarm, view.setting("horizon")
     for run in np.flatnonzero(has_alarm.any(axis=1)).tolist():
         share = view.flat("alarm_probability")[run]
         start = starts[run, has_alarm[run].argmax() if view.settings.renew else 0]
@@ -132,40 +138,10 @@ def wide_dates(view: View) -> dict[int, str]:
     return found
 
 
+@once_per_view
 def late_medians(view: View) -> dict[int, str]:
     """Return the dates of `confirmed` by run."""
     ordinals = confirmed(view).min(axis=1)
     return {
         n: view.text(ordinals[n]) for n in np.flatnonzero(ordinals != NEVER).tolist()
     }
-
-
-def seed_notes(view: View) -> dict[int, str]:
-    """Say in which runs an alarm, its date or its absence depends on the seed."""
-    made, is_rare, alarms = by_seed(view), _is_rare(view), view.by_episode("alarm_time")
-    shares, wide, medians = unsure(view), wide_dates(view), late_medians(view)
-    has_several, notes = view.has_alarm().sum(axis=1) > 1, {}
-    for run in sorted({*np.flatnonzero(is_rare.any(axis=1)).tolist(), *shares, *wide}):
-        it, date, note = "It", "The date", ""
-        if has_several[run]:
-            it, date = "The first alarm", "The first alarm's date"
-        if run in shares:
-            note = f"{it} depends on the seed: {shares[run]}."
-        elif run in wide:
-            note = f"{date} depends on the seed: most alarm between {wide[run]}."
-        elif run in medians:
-            note = f"{date} depends on the seed: half of seeds alarm only by "
-            note += f"{medians[run]}."
-        for own, words in (
-            (
-                is_rare[run] & ~made[run],
-                "Few other seeds had alarmed by the time of {}.",
-            ),
-            (made[run], "The seed made {}, not the data."),
-        ):
-            if dates := list(map(view.text, alarms[run, own])):
-                which = f"the alarm{'s' * (len(dates) > 1)} at {listing(dates, 3)}"
-                which = which if has_several[run] else "this alarm"
-                note = f"{words.format(which)} {note}"
-        notes[run] = note.strip()
-    return notes

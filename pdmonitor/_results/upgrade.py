@@ -1,23 +1,44 @@
 """Working out, for a result of an earlier release, what later ones record.
 
-What cannot be worked out, such as the gap, stays absent, and reads as NaN.
+What cannot be worked out, such as the gap, stays absent, and reads as NaN. This is also
+the one module that reads a sentence, since every release stores ``choices`` as text.
 """
 
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Ints
+from pdmonitor._driver.choices import ASIDE
 from pdmonitor._frames.calendar import Calendar
 from pdmonitor._frames.seasons import Seasons, infer_seasons
 from pdmonitor._frames.spacing import Spacing, infer_spacing
 from pdmonitor.boundaries import WeightedBoundary
 from pdmonitor.boundaries._finite_sample import boundary_shape
+
+
+class Choices(NamedTuple):
+    """What one calibration chose."""
+
+    has_trend: bool
+    ranges: list[str]  # of the dates that it set aside
+
+
+def read_choices(text: str) -> Choices:
+    """Parse stored words such as "a trend of +0.1 a year; 2020-03 set aside"."""
+    has_trend = False
+    ranges: list[str] = []
+    for part in filter(None, text.split("; ")):
+        if part.endswith(ASIDE):
+            ranges = part.removesuffix(ASIDE).split(", ")
+        else:
+            has_trend = True
+    return Choices(has_trend, ranges)
 
 
 def is_version_1(ds: xr.Dataset) -> bool:

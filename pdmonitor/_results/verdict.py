@@ -12,7 +12,7 @@ from pdmonitor._base.text import label_text
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._results.table import Table
-from pdmonitor._results.view import View
+from pdmonitor._results.view import View, once_per_view
 from pdmonitor._run.corrections import asked_alpha
 from pdmonitor.boundaries import WagnerWiedBoundary
 from pdmonitor.boundaries._shipped import HIGHEST_ALPHA
@@ -46,6 +46,7 @@ def _has_p_values(view: View) -> Any:
     return view.ran() & (built_in | np.isfinite(view.numbers("final_p_value")))
 
 
+@once_per_view
 def q_values(view: View) -> Floats:
     """Return Benjamini and Hochberg's adjusted p-values, within each sweep point."""
     from scipy.stats import false_discovery_control  # slow to import
@@ -58,6 +59,7 @@ def q_values(view: View) -> Floats:
     return np.where(np.isnan(p), np.nan, found)
 
 
+@once_per_view
 def panel_test(view: View) -> pd.DataFrame:
     """Return Simes' test of "no series has broken", for each sweep point."""
     if reason := refusal(view):
@@ -73,7 +75,7 @@ def panel_test(view: View) -> pd.DataFrame:
         word, note = "broken" if n_found else "no evidence", ""
         if not runs.size:
             word, note = "", _NO_P_VALUES
-        elif "mismatch" in view.ds and view.flat("mismatch")[runs[0]]:
+        elif view.has_mismatch[runs[0]]:
             word, note = "undecided", _MISMATCH
         elif n_found and dates[-1] == NEVER:
             note = "The date needs the paths of all monitored rows."
@@ -160,7 +162,7 @@ def verdict_sentence(view: View, row: Any, runs: Ints, q: Floats) -> str:
         )
     if row["verdict"] == "undecided":
         words = f"It is undecided whether any of the {count:,} series has {claim}."
-        if row["note"] == _MISMATCH:
+        if view.has_mismatch[runs].any():
             return words
         return (
             f"{words} In these the evidence is as strong as this run can measure, and "
@@ -182,7 +184,7 @@ def headline(view: View, row: Any) -> str:
         word = "cointegration has appeared" if view.is_reverse[0] else word
         runs = np.argsort(q_values(view), kind="stable")[: row["n_found"]]
         word += f" in {_named(view.series(), runs, 3)}"
-    elif word == "undecided" and row["note"] != _MISMATCH:
+    elif word == "undecided" and not view.has_mismatch.any():
         word += f"; it rests on {_named(view.series(), on_the_floor(view, runs), 3)}"
     return f"Verdict on the panel: {word}." if row["n_series"] > 1 else ""
 

@@ -1,7 +1,9 @@
 """Reading a result back: its runs, their settings and the user's time labels."""
 
-from functools import cached_property
-from typing import Any, Literal
+import json
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from pdmonitor._base.text import label_text
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.contract import SLOTS
 from pdmonitor._core.tolerance_band import ToleranceBand
+from pdmonitor._driver.episodes import Episodes
 from pdmonitor._driver.results import RAN
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar, as_instants
 from pdmonitor._frames.seasons import Seasons
@@ -20,6 +23,8 @@ from pdmonitor._run import presets
 from pdmonitor._run.configuration import Configuration
 from pdmonitor._run.sweeps import Sweep
 from pdmonitor.boundaries import RandomWalkBoundary, WeightedBoundary
+
+_Derived = TypeVar("_Derived")
 
 
 class View:
@@ -49,6 +54,7 @@ class View:
         self.has_paths = "detector" in ds and "time" in ds.dims
         self.is_open_ended = ds.attrs.get("threshold") == "open-ended"
         self._flat: dict[str, Any] = {}
+        self.derived: dict[Callable[..., Any], Any] = {}  # see `once_per_view`
         if upgrade.is_version_1(ds):
             self.ds = upgrade.upgraded(self)
 
@@ -252,15 +258,30 @@ class View:
         """The labels along ``regressor``."""
         return tuple(np.atleast_1d(self.ds["regressor"]).tolist())
 
-    def by_episode_or_run(self, name: str) -> Floats:
-        """Return a number for each (run, episode), or NaN if the result lacks it."""
-        shape = self.by_episode("start").shape
-        if f"episode_{name}" in self.ds:
-            return self.numbers(f"episode_{name}").reshape(shape)
-        found = np.full(shape, np.nan)
-        if "episode" not in self.ds.coords:
-            found[:, 0] = self.numbers(name)
-        return found
+    @cached_property
+    def episodes(self) -> Episodes:
+        """What each calibration of each run found."""
+        return Episodes.of_dataset(self.ds, self.flat, self.calendar)
+
+    @cached_property
+    def episode_numbers(self) -> Ints:
+        """The labels of the episodes, which count from 1 in the whole result."""
+        return np.atleast_1d(self.ds.coords.get("episode", 1))
+
+    @cached_property
+    def has_mismatch(self) -> Bools:
+        """Whether each run was made with components that do not fit together."""
+        if "mismatch" not in self.ds:
+            return np.zeros(self.n_runs, dtype=bool)
+        return np.asarray(self.ran() & (self.flat("mismatch") != ""))
+
+    def live_record(self, name: str) -> dict[int, Any]:
+        """Return by run what a live monitor has recorded in an attribute."""
+        by_label = json.loads(self.ds.attrs.get(name, "{}"))
+        if not by_label:
+            return {}
+        labels = enumerate(map(label_text, self.series()))
+        return {run: by_label[label] for run, label in labels if label in by_label}
 
     def ran(self) -> Bools:
         """Return whether each run was made."""
@@ -271,21 +292,11 @@ class View:
         # Not from ds["alarmed"], which ds.where turns into floats.
         return np.asarray(self.flat("status") == "alarm")
 
-    def by_episode(self, name: str) -> Ints:
-        """Return "alarm_time", "start" or "end" as (run, episode) ordinals."""
-        plain = {"start": "monitoring_start", "end": "monitoring_end"}.get(name, name)
-        variable = f"episode_{name}" if f"episode_{name}" in self.ds else plain
-        return self.ordinals(variable).reshape(self.n_runs, -1)
-
-    def has_alarm(self) -> Bools:
-        """Return which (run, episode) alarmed."""
-        return np.asarray(self.by_episode("alarm_time") != NEVER)
-
     def awaits_restart(self) -> Bools:
         """Return which runs have alarmed, and have too few later rows to restart."""
-        starts = self.by_episode("start")
+        starts = self.episodes.start
         latest = np.where(starts == NEVER, EARLIEST, starts).argmax(axis=1)
-        has_alarm = self.has_alarm()[np.arange(self.n_runs), latest]
+        has_alarm = self.episodes.has_alarm[np.arange(self.n_runs), latest]
         return np.asarray(
             has_alarm & bool(self.settings.restart and not self.lacks_episodes)
         )
@@ -299,8 +310,10 @@ class View:
             *range(1, self.ds.sizes["episode"] + 1)
         ]:
             return True
-        ends = self.by_episode("end")[:, -1]
-        is_short = (ends < self.ordinals("monitoring_end")) & ~self.has_alarm()[:, -1]
+        ends = self.episodes.end[:, -1]
+        is_short = (ends < self.ordinals("monitoring_end")) & ~self.episodes.has_alarm[
+            :, -1
+        ]
         return bool(is_short.any())
 
     @cached_property
@@ -312,7 +325,7 @@ class View:
     @cached_property
     def last_alarms(self) -> Ints:
         """The ordinal of each run's latest alarm, or `EARLIEST`."""
-        alarms = np.where(self.has_alarm(), self.by_episode("alarm_time"), EARLIEST)
+        alarms = np.where(self.episodes.has_alarm, self.episodes.alarm, EARLIEST)
         return np.asarray(alarms.max(axis=1))
 
     @cached_property
@@ -350,6 +363,27 @@ class View:
         sets = {", ".join(map(str, names)) for names in self.setting("x")}
         title = f"{y} on {sets.pop()}" if len(sets) == 1 and "" not in sets else str(y)
         return title if self.panel or series is None else f"{series}: {title}"
+
+
+def runs_where(mask: Bools) -> list[int]:
+    """Return the numbers of the runs that a mask marks."""
+    return list(map(int, np.flatnonzero(mask)))
+
+
+def once_per_view(derive: Callable[[View], _Derived]) -> Callable[[View], _Derived]:
+    """Make a function of a view keep its value, which no caller may then change.
+
+    One report asks for the same figures in several places.
+    """
+
+    @wraps(derive)
+    def remembering(view: View) -> _Derived:
+        if derive not in view.derived:
+            view.derived[derive] = derive(view)
+        value: _Derived = view.derived[derive]
+        return value
+
+    return remembering
 
 
 def _calendar_of(ds: xr.Dataset) -> Calendar:

@@ -10,7 +10,7 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import EventMaker
 from pdmonitor._driver.events import Event
-from pdmonitor._driver.holes import Hole, hole_sentence
+from pdmonitor._driver.holes import Hole, hole_finding
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder, completed
 from pdmonitor._driver.results import Part, Results
@@ -109,8 +109,8 @@ def _run(
                 continue
             raise_if_fatal(plan.settings, rows.labels[step_result.series], step_result)
         elif isinstance(step_result, Hole):
-            results.irregular[step_result.series] = hole_sentence(
-                rows.text(*step_result)
+            results.irregular[step_result.series] = hole_finding(
+                step_result.series, rows.text(*step_result)
             )
         recorder.record(step_result, rows)
         if with_events:

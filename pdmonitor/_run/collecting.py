@@ -15,6 +15,7 @@ from pdmonitor._base.errors import (
     listing,
     warn,
 )
+from pdmonitor._base.findings import Finding, Note
 from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import in_series
@@ -138,14 +139,16 @@ def issue_warnings(labels: list[Any], results: Results) -> None:
     warn_short(int(rows[rows > 0].min(initial=ENOUGH_ROWS)))
 
 
-def warn_irregular(labels: list[Any], messages: dict[int, str]) -> None:
-    """Warn once of skipped or repeated periods, given a message for each series."""
-    if messages:
-        first, others = min(messages), len(messages) - 1
-        message = in_series(labels[first], messages[first])
-        if others:
-            message = sentences(message, f"{others} more series skip periods.")
-        warn(message, SkippedPeriodsWarning)
+def warn_irregular(labels: list[Any], findings: dict[int, Finding]) -> None:
+    """Warn once of irregular dates, given a finding for each series that has them."""
+    if not findings:
+        return
+    first = min(findings)
+    message = in_series(labels[first], findings[first].text)
+    n_others = len(findings) - 1
+    if n_others:
+        message = sentences(message, f"{n_others} more series skip periods.")
+    warn(Note.about(findings[first], message), SkippedPeriodsWarning)
 
 
 def warn_short(m: int) -> None:

@@ -272,13 +272,13 @@ def _stored_fit(state: LiveState, batch: Batch, sample: SampleBlock) -> Fit:
 
 def _episodes(state: LiveState, series: int) -> Iterator[tuple[PlannedEpisode, int]]:
     """Yield how each episode began, and the row after its last."""
-    found = {name: values[0, series] for name, values in state.results.arrays.items()}
-    if "episode_m" not in found:
-        yield PlannedEpisode(0, int(found["m"])), found["m"] + found["n_monitored"]
-        return
-    for n in np.flatnonzero(np.isin(found["episode_status"], RAN)).tolist():
-        start, end, m = (int(found[f"episode_{k}"][n]) for k in ("start", "end", "m"))
-        yield PlannedEpisode(start - m, m, n), start if end == NEVER else end + 1
+    episodes = state.episodes
+    for episode in episodes.made(series):
+        start = int(episodes.start[series, episode])
+        end = int(episodes.end[series, episode])
+        m = int(episodes.m[series, episode])
+        stop = start if end == NEVER else end + 1
+        yield PlannedEpisode(start - m, m, episode), stop
 
 
 def _add_episode(
