@@ -4,6 +4,7 @@ from pdmonitor._base.errors import InputError
 from pdmonitor._base.remedies import sentences
 
 FEWEST_ROWS = 10
+MOST_DRAWS = 1_000_000
 MOST_BYTES = 8 * 2**30
 MOST_SIMULATED_ROWS = 10**7
 

@@ -16,6 +16,7 @@ from pdmonitor._base.remedies import Message
 from pdmonitor._cli import output, showing, watching
 from pdmonitor._cli.data.inputs import Data, given_settings, read_data, require_columns
 from pdmonitor._cli.parser import NO_ALARM
+from pdmonitor._cli.watch_state import WatchState
 
 
 def demo(arguments: argparse.Namespace) -> int:
@@ -53,7 +54,7 @@ def check(arguments: argparse.Namespace) -> int:
     """Test the calibration rows."""
     settings = given_settings(arguments)
     require_columns(settings)
-    data = read_data(arguments, settings, {})
+    data = read_data(arguments, settings, WatchState())
     table = pm.check(data.frame, **settings)
     output.save_table(table, arguments)
     output.report_table(table, arguments, data.lines())
@@ -73,7 +74,7 @@ def diagnose(arguments: argparse.Namespace) -> int:
 def _replayed(arguments: argparse.Namespace) -> tuple[xr.Dataset, Data]:
     settings = given_settings(arguments)
     require_columns(settings)
-    data = read_data(arguments, settings, {})
+    data = read_data(arguments, settings, WatchState())
     with (
         _workers(arguments) as executor,
         warnings.catch_warnings(record=True) as caught,
@@ -91,7 +92,7 @@ def power(arguments: argparse.Namespace) -> int:
     """Measure what the monitors could find on these data."""
     settings = given_settings(arguments)
     require_columns(settings)
-    data = read_data(arguments, settings, {})
+    data = read_data(arguments, settings, WatchState())
     own = {"sizes": arguments.sizes, "replications": arguments.futures}
     own = {name: value for name, value in own.items() if value is not None}
     with _workers(arguments) as executor:

@@ -8,10 +8,11 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from pdmonitor._base.arguments import ARGUMENTS, names_of
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.remedies import Remedy, parts_of
 from pdmonitor._base.text import printable
-from pdmonitor._cli.parser import OTHER_FLAGS, READING, SHAPING, SWEEPABLE
+from pdmonitor._cli.parser import OTHER_KEYWORDS, SHAPING, flag_of
 
 NO_LOGARITHM = "log({:.15g})"  # the cell that --log leaves for zero or less
 
@@ -66,14 +67,14 @@ _IN_COMMAND: dict[str, Callable[..., str]] = {
     "text cell": _text_cell,
 }
 _WITHOUT_STATE = _IN_COMMAND | {"new monitor": lambda: "run the command again"}
+_KEYWORDS = [*(each.name for each in ARGUMENTS if each.flag), *OTHER_KEYWORDS]
 # The name of an argument that is also a flag, unless in quotes or after FILE::.
 _KEYWORD = re.compile(
-    rf"(?<!['\w:])({'|'.join([*SWEEPABLE, *READING, *OTHER_FLAGS])})="
+    rf"(?<!['\w:])({'|'.join(_KEYWORDS)})="
     r"(?:True\b|\[('[^\]]*')\]|(?=('[^']*'|[\w[])?))"
 )
 # A saved monitor refuses another value for these.
-_FIXED = {*SWEEPABLE, *SHAPING, "x", "y", "by", "beta", "seasonal", "correction"}
-_FIXED = _FIXED - {"end"} | {"renew", "restart", "draws", "exclude"}
+_FIXED = {*names_of(fixed_when_saved=True), *SHAPING}
 
 
 def in_command(message: object, context: Context = Context.NO_STATE) -> str:
@@ -85,7 +86,7 @@ def in_command(message: object, context: Context = Context.NO_STATE) -> str:
 
     def as_flag(found: re.Match[str]) -> str:
         name, listed, value = found.groups()
-        flag = named[name] = f"--{name.replace('_', '-')}"
+        flag = named[name] = flag_of(name)
         if listed:
             return f"{flag} {listed.replace(', ', ' ')}"
         return f"{flag} " if value else flag

@@ -13,8 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from pdmonitor._base.display import SENTENCES, in_words, table_lines, with_labels
-from pdmonitor._base.errors import InputError, OtherFrameError
+from pdmonitor._base.errors import InputError, OtherFrameError, listing
 from pdmonitor._base.files import check_writable, replacing
+from pdmonitor._base.preparation import Preparation
 from pdmonitor._base.text import label_text, printable
 from pdmonitor._base.workbook import write_workbook
 from pdmonitor._cli.data.files import parse_input
@@ -67,7 +68,8 @@ def save(
     elif ending == ".csv":
         save_table(ds.cointmon.paths(), arguments)
     elif ending:
-        about = {"command": arguments.line, "logarithms": df.attrs.get("logarithms")}
+        logarithms = listing(Preparation.of(df).logarithms)
+        about = {"command": arguments.line, "logarithms": logarithms}
         accessor = ds.assign_attrs(about).cointmon
         write = accessor.to_html
         if ending == ".xlsx":

@@ -4,6 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from pdmonitor import __version__
+from pdmonitor._base.arguments import with_flags
 
 NO_ALARM, ERROR, ALARM, NOT_WATCHING = 0, 2, 3, 4
 PICTURES = (".png", ".svg", ".pdf")
@@ -13,45 +14,6 @@ OUT: dict[str, tuple[str, ...]] = {
     "power": (".nc", ".csv", ".xlsx"),
 }
 
-
-def _number_or_rule(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-# Settings that take several values in `run`: the type and the help.
-SWEEPABLE: dict[str, tuple[Any, str]] = {
-    "start": (str, "first date to monitor; earlier rows calibrate"),
-    "begin": (str, "first date to calibrate on"),
-    "end": (str, "last date to monitor"),
-    "method": (
-        str,
-        "randomised (default), band, calibrated, z-score, wagner-wied or reverse",
-    ),
-    "trend": (str, "n, c (default) or ct"),
-    "calibration": (str, "given (default), or auto to choose a trend and the rows"),
-    "alpha": (float, "false-alarm rate (default 0.05)"),
-    "horizon": (int, "number of steps that alpha covers"),
-    "margin": (
-        str,
-        "count a crossing only while y is this far from its line; SERIES=MARGIN gives "
-        "each series its own",
-    ),
-    "direction": (str, "count a crossing only above or below the line"),
-    "gamma": (_number_or_rule, "exponent of the randomised statistic (default 0.45)"),
-    "eta": (float, "exponent of the randomised boundary (default 0.45)"),
-    "kernel": (str, "bartlett, parzen or quadratic-spectral"),
-    "bandwidth": (_number_or_rule, "a number of lags, andrews, newey-west or paper"),
-    "replications": (int, "simulations behind a calibrated or reverse threshold"),
-    "seed": (int, "seed of the randomisation (default 0)"),
-    "estimator": (str, "recursive, fixed, expanding, robust, im, fm or dols"),
-    "variance": (str, "a variance by name, such as parzen"),
-    "statistic": (str, "a statistic by name, such as kpss"),
-    "randomiser": (str, "gauss-hermite or none"),
-    "boundary": (str, "a boundary by name, such as finite-sample"),
-}
 READING = {
     "time": "column of dates, if it is not found by itself",
     "sheet": "sheet of a workbook",
@@ -64,12 +26,8 @@ READING = {
     "last_line": "take or wait: what to do with a last line that has no line end",
 }
 SHAPING = ("where", "variable", "value", "stack", "resample", "aggregate", "log")
-# The library's other keywords that are flags of the same name.
-OTHER_FLAGS = (
-    *("x", "y", "by", "pairs", "missing", "correction", "seasonal", "restart", "renew"),
-    *("revisions", "tolerance", "draws", "header", "names", "na_values", "since"),
-    *("beta", "max_age", "exclude"),
-)
+# The keywords of `read_table`, `plot` and `status` that are flags of the same name.
+OTHER_KEYWORDS = (*READING, "header", "names", "na_values", "since", "max_age")
 
 
 class UsageError(Exception):
@@ -147,16 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
         controls.add_argument(
             flag, nargs=count, action="extend", metavar=name, help=text
         )
-    watch.add_argument(
-        "--revisions",
-        choices=["raise", "keep", "restate"],
-        help="what to do when past values change (default raise)",
-    )
-    watch.add_argument(
-        "--tolerance",
-        type=float,
-        help="relative change that is no revision (default 1e-6)",
-    )
+    _add_arguments(watch, "watch")
     _add_episodes(_add_shared(watch, sweeps=False))
 
     power = commands.add_parser(
@@ -231,16 +180,31 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_arguments(
+    parser: Any, group: str, *, sweeps: bool = False, omit: str = ""
+) -> None:
+    """Add the flags of one group of the library's arguments."""
+    flags = with_flags(group)
+    flags.sort(key=lambda each: each[0].name not in ("y", "x"))  # these lead the help
+    for argument, flag in flags:
+        if argument.name == omit:
+            continue
+        parsing = dict(flag.parsing)
+        if argument.choices:
+            parsing["choices"] = argument.choices
+        if argument.sweeps and "nargs" not in parsing:
+            parsing["nargs"] = "+" if sweeps else 1
+            parsing["action"] = "extend"
+        parser.add_argument(flag_of(argument.name), help=flag.help, **parsing)
+
+
+def flag_of(keyword: str) -> str:
+    """Return the flag for one of the library's keywords, such as "--max-age"."""
+    return f"--{keyword.replace('_', '-')}"
+
+
 def _add_episodes(model: Any) -> None:
-    for flag, text in (
-        ("--restart", "recalibrate on N rows after each alarm"),
-        (
-            "--renew",
-            "recalibrate on the last N rows after each quiet horizon; without "
-            "--start, run begins each series after its first N rows",
-        ),
-    ):
-        model.add_argument(flag, type=int, metavar="N", help=text)
+    _add_arguments(model, "episodes")
     model.add_argument("--since", metavar="DATE", help="first date that --plot shows")
     model.add_argument(
         "--residual", action="store_true", help="add the method's residual to --plot"
@@ -261,72 +225,10 @@ def _add_files(command: argparse.ArgumentParser) -> None:
 def _add_shared(command: argparse.ArgumentParser, *, sweeps: bool) -> Any:
     _add_files(command)
     model = command.add_argument_group("settings")
-    model.add_argument("--y", metavar="COLUMN", help="dependent variable")
-    model.add_argument(
-        "--x",
-        nargs="*",
-        action="append",
-        metavar="COLUMN",
-        help="regressors; none to monitor the stationarity of y"
-        + ("; repeat --x to sweep over sets" if sweeps else ""),
-    )
-    model.add_argument(
-        "--by", metavar="COLUMN", help="column that names a panel's series"
-    )
-    model.add_argument(
-        "--pairs",
-        nargs="*",
-        metavar="Y~X",
-        help="pairs of columns, in place of --y and --x; alone for all",
-    )
-    model.add_argument(
-        "--beta",
-        nargs="+",
-        action="extend",
-        metavar="[COLUMN=]SLOPE",
-        help="slopes that you know, such as --beta 1 or --beta r=1 uc=-2; "
-        "--beta pooled for slopes common to a panel; SERIES=SLOPE or "
-        "SERIES@COLUMN=SLOPE gives each series its own",
-    )
-    model.add_argument(
-        "--exclude",
-        nargs="+",
-        action="extend",
-        metavar="DATE[..DATE]",
-        help="calibration rows to set aside, such as 2020-03..2020-04",
-    )
-    model.add_argument(
-        "--seasonal",
-        nargs="?",
-        type=int,
-        const=True,
-        metavar="N",
-        help="fit N seasonal effects; alone, N comes from the dates",
-    )
-    for name, (kind, text) in SWEEPABLE.items():
-        if name == "replications" and command.prog.endswith("power"):
-            continue  # there it counts the command's own futures
-        model.add_argument(
-            f"--{name}",
-            type=kind,
-            nargs="+" if sweeps or name == "margin" else 1,
-            action="extend",
-            help=text,
-        )
-    model.add_argument(
-        "--draws",
-        type=int,
-        help="randomisations behind the alarm probability (default 1000)",
-    )
-    model.add_argument(
-        "--missing",
-        choices=["raise", "drop"],
-        help="what to do with incomplete rows (default raise)",
-    )
-    model.add_argument(
-        "--correction",
-        choices=["bonferroni", "sidak"],
-        help="hold a whole panel to alpha",
+    # In `power`, --replications counts the command's own bootstrap samples.
+    is_power = command.prog.endswith("power")
+    _add_arguments(
+        model, "settings", sweeps=sweeps, omit="replications" if is_power else ""
     )
     _add_shaping(command)
     _add_reading(command)
@@ -375,7 +277,7 @@ def _add_shaping(command: argparse.ArgumentParser) -> None:
 def _add_reading(command: argparse.ArgumentParser) -> None:
     reading = command.add_argument_group("reading files")
     for name, text in READING.items():
-        reading.add_argument(f"--{name.replace('_', '-')}", help=text)
+        reading.add_argument(flag_of(name), help=text)
     reading.add_argument(
         "--header", type=int, metavar="LINE", help="line that names the columns"
     )

@@ -11,6 +11,7 @@ from pdmonitor._base.errors import InputError, listing
 from pdmonitor._base.text import counted, label_text, printable
 from pdmonitor._cli.data.files import Input, read_inputs
 from pdmonitor._cli.output import deliver
+from pdmonitor._cli.watch_state import WatchState
 
 _WIDTH, _END_ROWS = 100, 3
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
@@ -19,7 +20,7 @@ _KINDS = {"workbook": "workbook", "stata": "Stata", "parquet": "Parquet"}
 
 def show(arguments: argparse.Namespace) -> None:
     """Describe every file, and then raise the errors of those that were not read."""
-    inputs = read_inputs(arguments, {}, keep_faults=True)
+    inputs = read_inputs(arguments, WatchState(), keep_faults=True)
     if blocks := [_described(each) for each in inputs if each.account.kind]:
         deliver("\n\n".join("\n".join(map(printable, lines)) for lines in blocks))
     if faults := [each.fault for each in inputs if each.fault]:

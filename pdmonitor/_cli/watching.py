@@ -1,7 +1,6 @@
 """One call of ``watch``: apply the controls, take the new rows, report, and save."""
 
 import argparse
-import copy
 import functools
 import itertools
 import warnings
@@ -13,6 +12,7 @@ import xarray as xr
 
 import pdmonitor as pm
 from pdmonitor._base import kinds
+from pdmonitor._base.arguments import with_flags
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.findings import Kind, kinds_in
 from pdmonitor._base.progress import showing_progress
@@ -30,6 +30,7 @@ from pdmonitor._cli.data.inputs import (
 from pdmonitor._cli.data.joining import is_before
 from pdmonitor._cli.messages import Context
 from pdmonitor._cli.parser import ALARM, NO_ALARM, NOT_WATCHING
+from pdmonitor._cli.watch_state import WatchState
 
 _CONTROLS = ("acknowledge", "accept", "retire", "forget")
 
@@ -126,39 +127,31 @@ def _save_outputs(
     return failures
 
 
-def _remembered(
-    arguments: argparse.Namespace, memory: dict[str, Any]
-) -> dict[str, Any]:
-    """Note the flags that a later call may change; return those of an update."""
+def _remember_flags(arguments: argparse.Namespace, memory: WatchState) -> None:
+    """Store the flags that apply to later calls too, until one of those changes them."""
     if arguments.max_age is not None:
-        memory["max_age"] = None if arguments.max_age == "none" else arguments.max_age
-    given = {
-        n: v
-        for n in ("revisions", "tolerance")
-        if (v := getattr(arguments, n)) is not None
-    }
-    policy: dict[str, Any] = memory.get("policy", {}) | given
-    memory["policy"] = policy
-    return policy
+        memory.max_age = None if arguments.max_age == "none" else arguments.max_age
+    for argument, _ in with_flags("watch"):
+        value = getattr(arguments, argument.name)
+        if value is not None:
+            memory.update_options[argument.name] = value
 
 
 def _first_call(arguments: argparse.Namespace) -> _Call:
     """Calibrate a new monitor on the files."""
-    settings, memory = given_settings(arguments), dict[str, Any]()
+    settings = given_settings(arguments)
+    memory = WatchState()
     absent = f"There is no {arguments.state} yet, so "
     for name in _CONTROLS:
         if getattr(arguments, name) is not None:
             raise InputError(f"{absent}there is nothing to {name}.")
     require_columns(settings, absent)
     data, events = read_data(arguments, settings, memory), list[pm.Event]()
-    settings |= _remembered(arguments, memory)
+    _remember_flags(arguments, memory)
+    settings |= memory.update_options
     live = pm.calibrate(data.frame, **settings, listeners=[events.append])
-    live.metadata.update(memory)
-    return _Call(live, data, events, _status(live), True)
-
-
-def _status(live: pm.Monitor) -> pd.DataFrame:
-    return live.status(live.metadata.get("max_age"))
+    memory.write(live.metadata)
+    return _Call(live, data, events, live.status(memory.max_age), is_changed=True)
 
 
 def _later_call(arguments: argparse.Namespace) -> _Call:
@@ -169,11 +162,9 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
             "watch needs a state made from a frame indexed by its dates. Update this "
             "one from Python."
         )
-    memory, n_controls, before = (
-        copy.deepcopy(live.metadata),
-        len(live.controls()),
-        _status(live),
-    )
+    memory = WatchState.read(live.metadata)
+    n_controls = len(live.controls())
+    before = live.status(memory.max_age)
     for_update = {name: given.pop(name, None) for name in ("end", "missing")}
     monitored, concerns = columns_in(vars(live.settings)) or [], []
     live.add_entries(margin=given.pop("margin", None), beta=given.pop("beta", None))
@@ -183,7 +174,8 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
     events = _apply_controls(live, arguments)
 
     has_new_controls = len(live.controls()) > n_controls
-    status, saved = _status(live) if has_new_controls else before, live.settings
+    status = live.status(memory.max_age) if has_new_controls else before
+    saved = live.settings
     pairs: Any = saved.pairs
     if pairs:  # the files of retired pairs no longer matter
         pairs = list(itertools.compress(pairs, status["status"] != "retired")) or pairs
@@ -192,19 +184,22 @@ def _later_call(arguments: argparse.Namespace) -> _Call:
     span = status["first_date"].min(), status["last_date"].max()
     seen = Seen(_frequency_of(status), span, monitored)
     with messages.about_a_saved_state():
-        data = read_data(arguments, columns, live.metadata, seen=seen)
+        data = read_data(arguments, columns, memory, seen=seen)
         _require_new_pairs(status.index.difference(before.index), pairs, data)
-        policy = _remembered(arguments, live.metadata)
+        _remember_flags(arguments, memory)
+        policy = memory.update_options
         events += live.update(data.frame, **for_update, **policy, wait=True)
     data.concerns.extend(concerns)
-    after = _status(live)
-    _check_overlap(data, status, after, live.metadata)
+    after = live.status(memory.max_age)
+    _check_overlap(data, status, after, memory)
     is_same = (
         not events
         and policy.get("revisions", saved.revisions) == "raise"
-        and (live.metadata, len(live.controls())) == (memory, n_controls)
+        and memory == WatchState.read(live.metadata)
+        and len(live.controls()) == n_controls
         and after.equals(before)
     )
+    memory.write(live.metadata)
     logged = live.controls()[n_controls:]
     said = tuple(logged.loc[logged["control"] == "pool", "detail"])
     return _Call(live, data, events, after, not is_same, said)
@@ -240,7 +235,7 @@ def _require_new_pairs(labels: "pd.Index", pairs: Any, data: Data) -> None:
 
 
 def _check_overlap(
-    data: Data, before: pd.DataFrame, after: pd.DataFrame, memory: dict[str, Any]
+    data: Data, before: pd.DataFrame, after: pd.DataFrame, memory: WatchState
 ) -> None:
     """Warn if a rolling download no longer overlaps the rows that a series has."""
     was = before["last_date"].dropna()
@@ -249,13 +244,13 @@ def _check_overlap(
         return
     first, length = data.frame.index.min(), data.frame.index.nunique()
     ended = {date for date in was.unique() if is_before(date, first)}
-    if ended and memory.get("window") == length > 1:
+    if ended and memory.window_length == length > 1:
         where = watch_report.which(was[was.isin(ended)])
         data.concerns.append(
             f"This download begins at {label_text(first)}, after the last row seen"
             f"{where}, so missing rows or a split cannot be noticed. Pass a longer one."
         )
-    memory["window"] = None if was.max() in ended else length
+    memory.window_length = None if was.max() in ended else length
 
 
 def _apply_controls(live: pm.Monitor, arguments: argparse.Namespace) -> list[pm.Event]:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pdmonitor._base.display import in_words
 from pdmonitor._base.files import PathLike
+from pdmonitor._base.preparation import Preparation
 from pdmonitor._core.contract import Component
 from pdmonitor._driver.events import Event
 from pdmonitor._frames import columns
@@ -93,7 +94,7 @@ class Monitor:
         return f"<Monitor of {len(running)} series{last}, {alarmed} alarmed>"
 
     def _repr_html_(self) -> str:
-        table = Table(in_words(self.status()))._repr_html_() or ""
+        table = Table(in_words(self.status().drop(columns="kinds")))._repr_html_() or ""
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}"
 
     def update(
@@ -298,6 +299,7 @@ class Monitor:
             ``detectable_shift``, any ``choices`` and the slopes ``beta_NAME`` of the
             calibration in force. Under the band and the z-score rule, ``band`` is how
             far from the line a lasting gap could stand in the last monitored row.
+            ``kinds`` names the kind of each fact in the note, separated by spaces.
         """
         return status_table(self._state, max_age)
 
@@ -423,7 +425,7 @@ def _read(update: Update, rows: Any, time: Any, wait: bool) -> Chunk | None:
     chunk = reader.read(rows, time)
     if chunk and layout.kind == "pairs":
         # The command marks the dates that a column's own file does not have.
-        lacks = getattr(rows, "attrs", {}).get("absent_rows", {})
+        lacks = Preparation.of(rows).absent_rows
         for member, pair in enumerate(layout.pairs if lacks else ()):
             chunk.present[member, [n for c in pair for n in lacks.get(c, ())]] = False
     return chunk

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.arguments import names_of
 from pdmonitor._base.errors import listing
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import panel_lines
@@ -14,7 +15,7 @@ from pdmonitor._run.literals import code
 from pdmonitor._run.settings import Settings, given
 from pdmonitor._run.slopes import is_pooled
 
-_NOT_RECORDED = ("errors", "progress", "revisions", "tolerance")
+_NOT_RECORDED = names_of(affects_result=False)
 
 
 def settings_table(view: View) -> dict[str, str]:

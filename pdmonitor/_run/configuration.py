@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.arguments import names_of
 from pdmonitor._core.contract import SLOTS
 from pdmonitor._frames.seasons import Seasons
 from pdmonitor._frames.sources import Layout
@@ -23,9 +24,8 @@ from pdmonitor._run.plan import SWEEPABLE, Plan
 from pdmonitor._run.settings import Settings, given
 from pdmonitor._run.sweeps import Sweep
 
-_IN_LAYOUT = ("time", "by", "pairs")
-# These change how a result is reached, never what it is.
-_NO_EFFECT = ("chunk_size", "errors", "progress", "revisions", "tolerance")
+_IN_LAYOUT = names_of(stage="layout")
+_NO_EFFECT = names_of(affects_result=False)
 
 
 def written(settings: Settings) -> dict[str, str]:

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from pdmonitor._base.arguments import names_of
 from pdmonitor._base.errors import InputError, listing, warn
 from pdmonitor._base.text import same_name, series_key, tidy
 from pdmonitor._run.settings import Settings
 
-BY_SERIES = ("margin", "beta")
+BY_SERIES = names_of(by_series=True)
 
 
 def by_series(

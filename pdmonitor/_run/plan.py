@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.arguments import names_of
 from pdmonitor._base.errors import (
     InputError,
     SkippedPeriodsWarning,
@@ -17,6 +18,7 @@ from pdmonitor._base.errors import (
     warn,
 )
 from pdmonitor._base.limits import FEWEST_ROWS, check_bytes
+from pdmonitor._base.preparation import Preparation
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Ints
 from pdmonitor._core.wiring import Pipeline, Wiring
@@ -45,18 +47,8 @@ from pdmonitor._run.settings import Settings, given
 from pdmonitor._run.slopes import given_slopes, is_pooled
 from pdmonitor._run.sweeps import Sweep, points, split_sweeps
 
-_MODEL_ARGUMENTS = (
-    "start",
-    "begin",
-    "end",
-    "horizon",
-    "x",
-    "trend",
-    "seasonal",
-    "beta",
-    "calibration",
-)
-SWEEPABLE = (*_MODEL_ARGUMENTS, *presets.PIPELINE_ARGUMENTS)
+_MODEL_ARGUMENTS = names_of(stage="model")
+SWEEPABLE = names_of(sweeps=True)
 
 
 @dataclass(frozen=True)
@@ -268,7 +260,11 @@ def _seasons(
             complete_dates(source, places)
         ]  # these may be less frequent
     seasons = seasons_of(point.seasonal, source.calendar, _before(ordinals, start))
-    if seasons and source.calendar.zone == "UTC" and frame.attrs.get("offsets_change"):
+    if (
+        seasons
+        and source.calendar.zone == "UTC"
+        and Preparation.of(frame).offsets_change
+    ):
         raise InputError(
             "These times are in UTC, but the file's clock changes, which would shift "
             "the seasons. Read it with timezone='America/New_York', or its own zone."

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pdmonitor._base.arguments import ARGUMENTS, names_of
 from pdmonitor._base.errors import InputError, check_choice, check_count, check_number
 from pdmonitor._core.contract import SLOTS, check_settings
 from pdmonitor._core.tolerance_band import DIRECTIONS, ToleranceBand
@@ -90,14 +91,11 @@ METHODS = {
 }
 # Arguments that set the field of their name on a preset or named component.
 SHORT_FORMS = {
-    "alpha": "boundary",
-    "gamma": "statistic",
-    "eta": "boundary",
-    "kernel": "variance",
-    "bandwidth": "variance",
-    "replications": "boundary",
+    argument.name: argument.short_form_for
+    for argument in ARGUMENTS
+    if argument.short_form_for
 }
-PIPELINE_ARGUMENTS = ("method", *SLOTS, *SHORT_FORMS, "seed", "margin", "direction")
+PIPELINE_ARGUMENTS = names_of(stage="pipeline")
 BUILT_IN = {
     type(component).__name__: type(component)
     for named in NAMED.values()

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.arguments import ARGUMENTS, names_of
 from pdmonitor._base.errors import (
     InputError,
     check_choice,
@@ -15,7 +16,6 @@ from pdmonitor._base.errors import (
     check_number,
     suggestion,
 )
-from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._core.contract import (
     Boundary,
     Estimator,
@@ -34,15 +34,7 @@ Pairs: TypeAlias = Iterable[tuple[Hashable, Hashable]] | Literal["all"] | None
 Correction: TypeAlias = Literal["bonferroni", "sidak"] | None
 Revisions: TypeAlias = Literal["raise", "keep", "restate"]
 
-MOST_DRAWS = 1_000_000
-_CHOICES = {
-    "missing": ("raise", "drop"),
-    "errors": ("record", "raise"),
-    "keep": ("paths", "summary"),
-    "correction": ("bonferroni", "sidak"),
-    "revisions": ("raise", "keep", "restate"),
-}
-_OF_BACKTEST = ("by", "pairs", "restart", "renew", "correction", "keep", "executor")
+_OF_BACKTEST = (*names_of(needs_backtest=True), "executor")
 
 
 class SharedOptions(TypedDict, total=False):
@@ -151,15 +143,15 @@ def _asks_for_auto(calibration: Any) -> bool:
 
 def check_fixed(settings: Settings) -> None:
     """Check the settings that cannot be swept."""
-    check_count("draws", settings.draws, 0, MOST_DRAWS)
     check_number("tolerance", settings.tolerance, 0, 1)
-    for name, choices in _CHOICES.items():
-        if (value := getattr(settings, name)) is not None:
-            check_choice(name, value, choices)
-    lowest = {"restart": FEWEST_ROWS, "renew": FEWEST_ROWS, "chunk_size": 1}
-    for name, low in lowest.items():
-        if (value := getattr(settings, name)) is not None:
-            check_count(name, value, low)
+    for argument in ARGUMENTS:
+        value = getattr(settings, argument.name)
+        if value is None:
+            continue
+        if argument.choices:
+            check_choice(argument.name, value, argument.choices)
+        if argument.count_range:
+            check_count(argument.name, value, *argument.count_range)
     if settings.renew and settings.horizon is None:
         raise InputError("renew= needs horizon=, the number of steps between renewals.")
 

@@ -10,17 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.arguments import names_of
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.text import label_text
 
 MOST_POINTS = 100_000
 # A Dataset cannot have a dimension and a data variable of one name.
-_DIMENSION_NAMES = {
-    "statistic": "statistic_name",
-    "boundary": "boundary_name",
-    "bandwidth": "bandwidth_name",
-    "beta": "beta_name",
-}
+_NAMED_AS_VARIABLES = names_of(shares_name_with_variable=True)
 _LISTS = (list, tuple, range, np.ndarray, pd.Index)
 
 
@@ -34,7 +30,9 @@ class Sweep:
 
     @property
     def dimension(self) -> str:
-        return _DIMENSION_NAMES.get(self.argument, self.argument)
+        if self.argument in _NAMED_AS_VARIABLES:
+            return f"{self.argument}_name"
+        return self.argument
 
 
 def split_sweeps(

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from pdmonitor._base.stored_forms import ByKey, ByPosition
+from pdmonitor._cli import watch_state
 from pdmonitor._frames import stored
 from pdmonitor._live.storage import container, forms
 from tests import version4
 
 FORMS = {
     name: form
-    for module in (stored, forms)
+    for module in (stored, forms, watch_state)
     for name, form in vars(module).items()
     if isinstance(form, ByKey | ByPosition)
 }

@@ -13,7 +13,8 @@ import pandas as pd
 
 from pdmonitor._base.errors import InputError, UnusedOptionError, check_choice
 from pdmonitor._cli.messages import in_command
-from pdmonitor._cli.parser import READING
+from pdmonitor._cli.parser import READING, flag_of
+from pdmonitor._cli.watch_state import WatchState
 from pdmonitor._reader.account import Account
 from pdmonitor._reader.options import Options
 from pdmonitor._reader.reader import read_accounting
@@ -79,7 +80,7 @@ def show_command(arguments: argparse.Namespace) -> str:
     """Return the call of ``show`` that reads the files as these arguments do."""
     words = ["pdmonitor", "show", *arguments.files]
     for name, value in shared_options(arguments, {}).items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = flag_of(name)
         if name == "dayfirst":
             words.append(flag if value else "--monthfirst")
         else:
@@ -95,7 +96,7 @@ def _with_marks(options: dict[str, Any], *sources: dict[str, Any]) -> dict[str, 
 
 def read_inputs(
     arguments: argparse.Namespace,
-    memory: dict[str, Any],
+    memory: WatchState,
     frequency: str | None = None,
     *,
     may_lack: bool = False,
@@ -108,8 +109,10 @@ def read_inputs(
     ``keep_faults`` it always does.
     """
     inputs, seen = list(map(parse_input, arguments.files)), Counter[str]()
-    shared = memory["reading"] = shared_options(arguments, memory.get("reading", {}))
-    own, settled = (memory.setdefault(name, {}) for name in ("files", "settled"))
+    shared = shared_options(arguments, memory.shared_options)
+    memory.shared_options = shared
+    own = memory.own_options
+    settled = memory.settled_options
     for each in inputs:
         name = Path(each.path).name
         seen[name] += 1
@@ -129,7 +132,7 @@ def read_inputs(
         is_guess = frequency is not None and "last_line" not in earlier
         if is_guess:
             earlier["last_line"] = "wait"
-        if not memory.get("shaping", {}).get("resample"):
+        if not memory.shaping_flags.get("resample"):
             earlier["frequency"] = frequency
         if is_packed := _is_packed(each.path):  # a truncated archive fails anyway
             earlier.pop("last_line", None)
@@ -143,7 +146,7 @@ def read_inputs(
                 raise
             each.fault = in_command(error)
             continue
-        found = dict(each.table.attrs)
+        found = {str(name): value for name, value in each.table.attrs.items()}
         ends = is_packed or _ends_its_last_line(each.path)
         each.is_unfinished = options.get("last_line") == "wait" and not ends
         last_line = settled.get(each.key, {}).get("last_line")

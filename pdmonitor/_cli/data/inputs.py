@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pdmonitor._base.errors import InputError, listing
+from pdmonitor._base.arguments import with_flags
+from pdmonitor._base.errors import InputError
+from pdmonitor._base.preparation import Preparation
 from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import counted, differs, label_text, same_name
 from pdmonitor._cli.data import joining, shaping
 from pdmonitor._cli.data.files import Input, read_inputs
 from pdmonitor._cli.data.resampling import CODES, resample, without_cut_period
-from pdmonitor._cli.parser import SHAPING, SWEEPABLE
+from pdmonitor._cli.parser import SHAPING
+from pdmonitor._cli.watch_state import WatchState
 
-_SINGLE = (
-    *("y", "by", "draws", "missing", "correction", "restart", "renew", "seasonal"),
-    "exclude",
-)
 _EXAMPLES = {
     "beta": "--beta 1, --beta pooled, --beta r=1 uc=-2 or --beta GDX~GLD=1.5",
     "margin": "--margin 0.01 or --margin GDX~GLD=0.1 SPY~IVV=0.002",
@@ -63,10 +62,13 @@ class Data(NamedTuple):
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the library's arguments for the flags; only several values are swept."""
     given = vars(arguments)
-    settings = {name: given[name] for name in _SINGLE if given.get(name) is not None}
-    for name in ("x", *SWEEPABLE):
-        if (values := given.get(name)) is not None:
-            settings[name] = values[0] if len(values) == 1 else values
+    settings = {}
+    for argument, _ in with_flags("settings", "episodes"):
+        value = given.get(argument.name)
+        if argument.sweeps and isinstance(value, list) and len(value) == 1:
+            value = value[0]
+        if value is not None:
+            settings[argument.name] = value
     if arguments.pairs is not None:
         pairs = [tuple(each.split("~")) for each in arguments.pairs if each != "all"]
         if any(len(pair) != 2 for pair in pairs):
@@ -182,7 +184,7 @@ def _last_date(table: pd.DataFrame, *, is_pairs: bool) -> Any:
 def read_data(
     arguments: argparse.Namespace,
     settings: Mapping[str, Any],
-    memory: dict[str, Any],
+    memory: WatchState,
     *,
     seen: Seen | None = None,
 ) -> Data:
@@ -192,9 +194,9 @@ def read_data(
     ``seen`` describes the saved monitor, if there is one.
     """
     is_new = seen is None
-    flags = _shaping(arguments, None if is_new else memory.get("shaping", {}))
+    flags = _shaping(arguments, None if is_new else memory.shaping_flags)
     _settle_logs(arguments.log, flags, seen)
-    memory["shaping"] = flags
+    memory.shaping_flags = flags
     may_lack = not is_new and settings.get("pairs") is not None
     inputs = read_inputs(arguments, memory, seen and seen.frequency, may_lack=may_lack)
     try:
@@ -206,12 +208,12 @@ def read_data(
 def _prepared(
     inputs: list[Input],
     settings: Mapping[str, Any],
-    memory: dict[str, Any],
+    memory: WatchState,
     seen: Seen | None,
     may_lack: bool,
 ) -> Data:
     """Pick rows, reshape, pick columns, resample, join and take logs, in that order."""
-    flags, by, is_new = memory["shaping"], settings.get("by"), seen is None
+    flags, by, is_new = memory.shaping_flags, settings.get("by"), seen is None
     concerns = [f"{each.fault} That file is left out." for each in inputs if each.fault]
     inputs = [each for each in inputs if not each.fault]
     where = flags.get("where", [])
@@ -245,17 +247,17 @@ def _prepared(
         how = flags.get("aggregate", "mean")
         for each, own in zip(inputs, frequencies, strict=True):
             first, whole = str(each.table.index.min()), each.table
-            began = memory.setdefault("began", {}).get(each.key)
+            began = memory.first_dates.get(each.key)
             each.table = resample(whole, own, target, how, by, each.label)
             if seen is None:
-                memory["began"][each.key] = first
+                memory.first_dates[each.key] = first
             elif began is None or first > began:  # the download now begins later
                 each.table = without_cut_period(
                     each.table, whole, target, by, seen.span, keep_first=began is None
                 )
     elif len(inputs) > 1:
         joining.align_frequencies(inputs, frequencies)
-    frame, dropped = joining.join(
+    frame, dropped, absent_rows = joining.join(
         inputs, by, memory, seen.span[1] if seen and may_lack else None
     )
     if frame.empty and is_new:
@@ -275,8 +277,8 @@ def _prepared(
     )
     if logged:
         frame = shaping.take_logs(frame, logged, by, may_lack=not is_new)
-    frame.attrs["logarithms"] = listing(logged or ())
-    frame.attrs["offsets_change"] = any(each.offsets_change for each in inputs)
+    offsets_change = any(each.offsets_change for each in inputs)
+    Preparation(absent_rows, tuple(logged or ()), offsets_change).attach_to(frame)
     concerns += [
         f"The last line of {each.label} has no line end, so the download may be cut. "
         "That line waits. If this feed never ends it, pass --last-line take."

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from pdmonitor._base.text import label_text, match_names, same_name
 from pdmonitor._cli.data.files import Input
 from pdmonitor._cli.data.resampling import as_periods
 from pdmonitor._cli.data.shaping import column_of
+from pdmonitor._cli.watch_state import WatchState
 
 
 def choose_columns(
@@ -138,12 +139,20 @@ def is_before(date: Any, seen: Any) -> bool:
     return bool(date < seen)
 
 
+class Joined(NamedTuple):
+    """Several files as one frame."""
+
+    frame: pd.DataFrame
+    dropped: dict[str, int]  # by file, the number of rows that it lost
+    absent_rows: dict[Any, list[int]]  # as in `Preparation`
+
+
 def join(
     inputs: Sequence[Input],
     by: str | None,
-    memory: dict[str, Any],
+    memory: WatchState,
     last_seen: Any = None,
-) -> tuple[pd.DataFrame, dict[str, int]]:
+) -> Joined:
     """Return the dates (and series) that all files share, and the rows each lost.
 
     ``last_seen`` is the last date of a saved monitor of pairs. After it a date is kept
@@ -151,7 +160,7 @@ def join(
     dates that were dropped, so that they are dropped again.
     """
     if len(inputs) == 1 and not inputs[0].own_dates:
-        return inputs[0].table, {}
+        return Joined(inputs[0].table, {}, {})
     for each in inputs:
         table = each.table
         keys = table.set_index(by, append=True).index if by in table else table.index
@@ -167,8 +176,8 @@ def join(
         on: list[Any] = [0, by] if by in frame and by in part else [0]
         frame = frame.merge(part, "inner" if by else "outer", on)
     is_lost = frame[list(range(1, len(inputs) + 1))].isna().any(axis=1)
-    if last_seen is not None and "lost_dates" in memory:
-        is_lost = frame[0].astype(str).isin(memory["lost_dates"])
+    if last_seen is not None and memory.dropped_dates is not None:
+        is_lost = frame[0].astype(str).isin(memory.dropped_dates)
     else:
         if last_seen is not None:  # the state is from Python or an earlier release
             ended = min(part[0].max() for part in keyed)
@@ -176,7 +185,7 @@ def join(
                 lambda d: d <= ended and not is_before(last_seen, d)
             )
         shared = frame.loc[~is_lost, 0].max()
-        memory["lost_dates"] = (
+        memory.dropped_dates = (
             frame.loc[is_lost & (frame[0] < shared), 0].astype(str).tolist()
         )
     frame = frame[~is_lost].iloc[np.argsort(frame.loc[~is_lost, 0], kind="stable")]
@@ -188,8 +197,7 @@ def join(
         if days_off.any():
             absent |= dict.fromkeys(each.table, np.flatnonzero(days_off).tolist())
     frame = frame.set_index(0).rename_axis("date").drop(columns=list(range(1, n + 1)))
-    frame.attrs["absent_rows"] = absent
-    return frame, dropped
+    return Joined(frame, dropped, absent)
 
 
 def _with_keys(each: Input, number: int) -> pd.DataFrame:

@@ -1,0 +1,71 @@
+"""The command tells findings apart by their kind, and words them for its own flags."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import daily, prices
+
+WATCH = "watch p.csv --state s.npz --json"
+
+
+def book(count, n=130):
+    pairs = [
+        daily(prices(k, n=n)).set_axis([f"price{k or ''}", f"x{k}"], axis=1)
+        for k in range(count)
+    ]
+    return pd.concat(pairs, axis=1)
+
+
+def second_night(cli, df, flags=""):
+    """Calibrate on 100 rows, and return the JSON of a call with all of them."""
+    pairs = " ".join(map("~".join, zip(df.columns[::2], df.columns[1::2], strict=True)))
+    df[:100].to_csv("p.csv")
+    cli(f"{WATCH} --pairs {pairs} --margin 100 {flags}")
+    df.to_csv("p.csv")
+    return json.loads(cli(WATCH)[1])
+
+
+def test_each_frozen_column_is_named(cli):
+    df = book(3)
+    df.loc[df.index[120] :, ["price", "price2"]] = 50.0
+    night = second_night(cli, df)
+    first, second = night["warnings"]
+    assert ("'price'" in first, "'price2'" in second) == (True, True)
+    assert [row["kinds"] for row in night["status"]] == ["frozen", "", "frozen"]
+
+
+def test_each_column_that_holds_text_is_named(cli):
+    df = book(3).astype(object)
+    df.loc[df.index[120], ["price", "price2"]] = "halted"
+    warnings = second_night(cli, df, "--revisions keep")["warnings"]
+    assert ["'price2'" in each for each in warnings] == [False, True]
+
+
+def test_series_with_the_same_cause_share_a_warning(cli):
+    df = book(3)
+    (warning,) = second_night(cli, df.drop(df.index[110:120]))["warnings"]
+    assert "3 series" in warning
+
+
+def test_beyond_eight_causes_of_a_kind_the_series_are_only_named(cli):
+    df = book(11)
+    df.iloc[120:, ::2] = 50.0
+    warnings = second_night(cli, df)["warnings"]
+    assert len(warnings) == 9
+    assert "(price8~x8, price9~x9, price10~x10)" in warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("command", "has_state"),
+    [("run", False), ("diagnose", False), ("watch --state s.npz", True)],
+)
+def test_only_watch_advises_a_new_state(cli, command, has_state):
+    df = daily(prices(n=260))
+    df["y"] += 0.3 * np.arange(260)
+    df.drop(df.index[150:190]).to_csv("p.csv")
+    _, out, err = cli(f"{command} p.csv --y y --x x --trend ct --start 2023-05-22")
+    assert "--begin" in err
+    assert ("--state" in out + err) == has_state
