@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pdmonitor._findings.rules import findings_of
+from pdmonitor._results.view import View
+
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/data/cases"
 START = "1995Q1"  # leaves m = 60 in the frames below
@@ -89,3 +92,14 @@ def daily(df):
 def kinds(events, *wanted):
     """Return the kind and date of some kinds of event."""
     return [(e.kind, str(e.time)) for e in events if e.kind in wanted]
+
+
+def findings(ds, run=0):
+    """Return the findings on one run of a result, by the names of their kinds."""
+    return {each.kind.name: each for each in findings_of(View(ds)).of_run(run)}
+
+
+def status_kinds(live, series=None):
+    """Return the names of the kinds in the status of one series, or the only one."""
+    column = live.status()["kinds"]
+    return set((column.item() if series is None else column[series]).split())

@@ -34,7 +34,8 @@ def test_each_frozen_column_is_named(cli):
     night = second_night(cli, df)
     first, second = night["warnings"]
     assert ("'price'" in first, "'price2'" in second) == (True, True)
-    assert [row["kinds"] for row in night["status"]] == ["frozen", "", "frozen"]
+    is_frozen = ["frozen" in row["kinds"].split() for row in night["status"]]
+    assert is_frozen == [True, False, True]
 
 
 def test_each_column_that_holds_text_is_named(cli):

@@ -152,7 +152,7 @@ def test_reports_show_the_slope_in_force(doubling, tmp_path):
     first, *_, now = ds.cointmon.episodes()["beta_x"]
     assert (round(first), round(now)) == (1, 2)
     assert ds.cointmon.summary()["beta_x"].item() == first
-    assert live.status().iloc[0, -1] == live.status()["beta_x"].item() == now
+    assert live.status()["beta_x"].item() == now
     one = ds.sel(pair="A~B")
     one.cointmon.to_html(tmp_path / "r.html")
     for text in (

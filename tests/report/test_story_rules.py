@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from pdmonitor._findings import caveats
-from pdmonitor._report import largest_gap, story
+from pdmonitor._base.findings import Finding
+from pdmonitor._findings.false_alarms import PERSISTENT_GAP
+from pdmonitor._findings.rows import RARE_SEASON
+from pdmonitor._findings.rules import Findings
+from pdmonitor._findings.verdicts import LOW_POWER
+from pdmonitor._report import caveats, largest_gap, story
 from pdmonitor._report.settings import reproducing_call
-from pdmonitor._report.summary import summary_and_notes
 from pdmonitor._results.view import View
 from tests.helpers import prices
 from tests.report.test_reproducing import rerun
@@ -126,13 +129,12 @@ def test_a_sweep_gives_the_range_of_its_dates():
     assert f"4 of the 4 settings tried, between {first} and {last}." in page
 
 
-@pytest.mark.parametrize(
-    ("shift", "words"), [(0, "Only a very large shift"), (30, "Gaps close slowly")]
-)
-def test_the_caveat_is_one_that_bears_on_the_verdict(shift, words):
+@pytest.mark.parametrize(("shift", "kind"), [(0, LOW_POWER), (30, PERSISTENT_GAP)])
+def test_the_caveat_is_one_that_bears_on_the_verdict(shift, kind, monkeypatch):
     view = View(run(prices(shift=shift), draws=0))
-    found = {name: {0: ""} for name in ("blind", "persistence", "rare season")}
-    assert caveats.gravest(view, found, False).startswith(words)
+    found = [Finding(each, 0, "") for each in (LOW_POWER, PERSISTENT_GAP, RARE_SEASON)]
+    monkeypatch.setattr(caveats, "findings_of", lambda _: Findings(found))
+    assert caveats.gravest(view, is_weak=False) == kind.caveat.text
 
 
 def test_a_calibration_is_dated_by_the_rows_that_it_kept():
@@ -412,6 +414,5 @@ def test_a_gap_that_swings_widely_is_not_back_at_its_line():
 def test_a_passing_excursion_is_not_told_as_if_y_were_back():
     view = View(run(level((150, 300, 9)), draws=0))
     diagnosis = pd.DataFrame({"verdict": ["passing excursion"], "onset": [150]})
-    found = summary_and_notes(view)[1]
-    sentences = story.of_one_run(view, found, story.Hindsight(None, diagnosis))
+    sentences = story.of_one_run(view, story.Hindsight(None, diagnosis))
     assert "yet the gap from the monitor's line is large now" in " ".join(sentences)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import typing
 
 import pytest
@@ -28,7 +29,8 @@ def test_each_argument_is_a_keyword_of_some_call_and_is_documented():
     calls = pm.monitor, pm.backtest, pm.calibrate
     for name in NAMES:
         assert any(name in keywords_of(call) for call in calls), name
-        assert any(f"\n    {name} : " in call.__doc__ for call in calls), name
+        entry = rf"\n    (\w+, )*{name}(, \w+)* : "
+        assert any(re.search(entry, call.__doc__) for call in calls), name
 
 
 def test_the_arguments_that_need_backtest_are_those_that_monitor_lacks():
