@@ -37,11 +37,9 @@ class Argument:
     stage: Literal["layout", "model", "pipeline", "call"]
     flag: Flag | None = None
     sweeps: bool = False
-    # Whether its sweep's dimension is NAME_name, as a variable has the plain name.
+    # Whether a Dataset variable has its name. If so, its sweep is called NAME_name.
     shares_name_with_variable: bool = False
-    by_series: bool = (
-        False  # whether it is a number that each series can have its own of
-    )
+    by_series: bool = False  # whether each series can have its own number
     short_form_for: str = ""  # the slot whose component has a field of this name
     fixed_when_saved: bool = True  # whether `watch` refuses another value later
     affects_result: bool = True

@@ -35,6 +35,7 @@ _COLUMNS = {
     "p_lost": ("P(cointegration lost)", ".0%"),
     "p_passing": ("P(passing excursion)", ".0%"),
 }
+_ROUNDS_TO_ZERO = 0.0005  # a smaller p-value would be shown as 0.000
 _PREFIXES = {"beta_": "slope on ", "window_beta_": "latest slope on "}
 # These classes keep a notebook from reading dollar signs as mathematics.
 LITERAL = "tex2jax_ignore mathjax_ignore"
@@ -58,15 +59,17 @@ def cell_text(name: Any, value: Any) -> str:
     if pd.isna(value):
         return "-"
     _, form = _COLUMNS.get(name, ("", ""))
+    if form == ".3f" and value < _ROUNDS_TO_ZERO:
+        return "<0.001"
     if form:
-        return "<0.001" if form == ".3f" and value < 0.0005 else format(value, form)
+        return format(value, form)
     return f"{value:.4g}" if isinstance(value, float) else label_text(value)
 
 
 def in_words(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with formatted cells and readable headings."""
     columns = {
-        heading(name): [cell_text(name, each) for each in column.astype(object)]
+        heading(name): [cell_text(name, value) for value in column.astype(object)]
         for name, column in table.items()
     }
     return pd.DataFrame(columns, table.index)
@@ -84,10 +87,11 @@ def table_lines(table: pd.DataFrame) -> list[str]:
     columns = []
     for name, column in with_labels(table).items():
         cells = column.tolist()
-        if not all(isinstance(cell, str) for cell in cells):  # pandas is slow on text
+        if all(isinstance(cell, str) for cell in cells):
+            # pandas is slow to format text, so such a column is aligned here.
+            texts = [printable(text) for text in (str(name), *cells)]
+            width = max(len(text) for text in texts)
+            columns.append([text.rjust(width) for text in texts])
+        else:
             columns.append(column.to_frame().to_string(index=False).split("\n"))
-            continue
-        cells = [printable(each) for each in (str(name), *cells)]
-        width = max(map(len, cells))
-        columns.append([each.rjust(width) for each in cells])
     return [printable(" ".join(row).rstrip()) for row in zip(*columns, strict=True)]

@@ -61,9 +61,11 @@ class SkippedSeriesWarning(UserWarning):
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package, however deep the call."""
     package = str(Path(__file__).parents[1])
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(category(message), stacklevel=level)
 
 
@@ -86,7 +88,8 @@ def listing(items: Iterable[object], limit: int = 8) -> str:
 def suggestion(word: object, known: Iterable[object]) -> str:
     """Return " Did you mean ...?" for the nearest known name, if one is near."""
     by_text = {str(name).strip().casefold(): name for name in known}
-    near = difflib.get_close_matches(str(word).strip().casefold(), by_text, 1, 0.5)
+    text = str(word).strip().casefold()
+    near = difflib.get_close_matches(text, by_text, n=1, cutoff=0.5)
     return f" Did you mean {by_text[near[0]]!r}?" if near else ""
 
 

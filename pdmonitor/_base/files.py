@@ -14,6 +14,10 @@ from pdmonitor._base.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _RETRY_SECONDS = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+_WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+_USUAL_MODE = 0o666  # of a new file, before the umask
+_PRIVATE_MODE = 0o600
+_LONGEST_STEM = 200  # keeps a scratch file's name within the file system's limit
 
 
 def check_writable(path: PathLike) -> Path:
@@ -27,7 +31,7 @@ def check_writable(path: PathLike) -> Path:
         if not target.is_file():
             raise InputError(f"Cannot write {path}: it is not an ordinary file.")
         # A rename would ignore the file's own mode, and so does access() for root.
-        if not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        if not (target.stat().st_mode & _WRITE_BITS and os.access(target, os.W_OK)):
             raise InputError(f"Cannot write {path}: it is read-only.")
     return target
 
@@ -36,10 +40,12 @@ def check_writable(path: PathLike) -> Path:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield an empty scratch file that takes the place of ``path`` once written."""
     target = check_writable(path)
-    scratch = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.tmp")
+    stem = target.name[:_LONGEST_STEM]
+    scratch = target.with_name(f".{stem}.{secrets.token_hex(4)}.tmp")
     try:
         old = target.stat() if target.exists() else None
-        scratch.touch(0o666 if old is None else 0o600, exist_ok=False)
+        # The old file may be private, so its replacement is too until it is complete.
+        scratch.touch(_USUAL_MODE if old is None else _PRIVATE_MODE, exist_ok=False)
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
@@ -49,6 +55,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         if error.errno is None:
             raise
+        # Name the user's file, and not the scratch file.
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         with contextlib.suppress(OSError):
@@ -56,6 +63,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def _rename(scratch: Path, target: Path) -> None:
+    """Move the scratch file into place, and flush the change to disk."""
     # Windows refuses while a reader or a virus scanner has either file open.
     for pause in _RETRY_SECONDS:
         try:
@@ -83,5 +91,6 @@ def _copy_access(old: os.stat_result, scratch: Path) -> None:
             os.chown(scratch, -1, old.st_gid)
         except PermissionError:
             # The group differs, so allow it no more than other users are allowed.
-            mode &= ~0o070 | (mode & 0o007) << 3
+            others_as_group = (mode & stat.S_IRWXO) << 3
+            mode &= ~stat.S_IRWXG | others_as_group
     scratch.chmod(mode)

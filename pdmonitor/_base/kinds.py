@@ -55,7 +55,8 @@ MISMATCH = Kind(
     "mismatch",
     Caveat(
         rank=10,
-        text="The monitor's parts do not fit together, so its verdict may mean nothing.",
+        text="The monitor's parts do not fit together, so its verdict may mean "
+        "nothing.",
         label="mismatch",
         mark="x",
     ),

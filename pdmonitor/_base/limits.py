@@ -5,7 +5,9 @@ from pdmonitor._base.remedies import sentences
 
 FEWEST_ROWS = 10
 MOST_DRAWS = 1_000_000
-MOST_BYTES = 8 * 2**30
+BYTES_A_NUMBER = 8
+_GIB = 2**30
+MOST_BYTES = 8 * _GIB
 MOST_SIMULATED_ROWS = 10**7
 
 
@@ -14,8 +16,8 @@ def check_bytes(size: float, what: str, advice: str) -> None:
     if size > MOST_BYTES:
         raise InputError(
             sentences(
-                f"{what} would take {size / 2**30:,.0f} GiB, over the limit of "
-                f"{MOST_BYTES // 2**30} GiB.",
+                f"{what} would take {size / _GIB:,.0f} GiB, over the limit of "
+                f"{MOST_BYTES // _GIB} GiB.",
                 advice,
             )
         )

@@ -25,7 +25,8 @@ def showing_progress(show: bool) -> Iterator[None]:
 @contextlib.contextmanager
 def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts work done; the bar goes to standard error."""
-    began, done = time.monotonic(), 0
+    began = time.monotonic()
+    done = 0
     bar: Any = None
 
     def count(more: int) -> None:

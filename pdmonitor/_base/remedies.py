@@ -1,4 +1,8 @@
-"""Messages that carry their remedies as data, and Python's words for those."""
+"""Messages that keep their advice as data, so that the command can reword it.
+
+The library advises in terms of arguments and methods, and the command in terms of
+flags. This module has the library's wording of each remedy.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
@@ -13,10 +17,11 @@ class Remedy(NamedTuple):
 
 def remedy(action: str, *details: Any) -> Remedy:
     """Return a remedy, leaving out details of None, such as a lone series' label."""
-    return Remedy(action, tuple(each for each in details if each is not None))
+    return Remedy(action, tuple(detail for detail in details if detail is not None))
 
 
 def _call(method: str) -> Callable[..., str]:
+    """Return a function that words a remedy as a call of a method, with its details."""
     return lambda *details: f"{method}({', '.join(map(repr, details))})"
 
 
@@ -40,18 +45,20 @@ _IN_PYTHON: dict[str, Callable[..., str]] = {
 }
 
 
+def _worded(part: str | Remedy) -> str:
+    if isinstance(part, Remedy):
+        return _IN_PYTHON[part.action](*part.details)
+    return part
+
+
 class Message(str):
-    """Text in Python's words, which remembers its ``parts``: texts and remedies."""
+    """A string worded for Python, which remembers its ``parts``: texts and remedies."""
 
     parts: tuple[str | Remedy, ...]
 
     def __new__(cls, *pieces: object) -> Self:
         parts = tuple(part for piece in pieces for part in parts_of(piece))
-        words = (
-            _IN_PYTHON[each.action](*each.details) if isinstance(each, Remedy) else each
-            for each in parts
-        )
-        message = super().__new__(cls, "".join(words))
+        message = super().__new__(cls, "".join(_worded(part) for part in parts))
         message.parts = parts
         return message
 
@@ -62,12 +69,23 @@ class Message(str):
 def parts_of(piece: object) -> tuple[str | Remedy, ...]:
     """Return the texts and remedies in a message, an error, a warning or any text."""
     if isinstance(piece, Exception) and len(piece.args) == 1:
-        piece = piece.args[0] if isinstance(piece.args[0], Message) else piece
+        (argument,) = piece.args
+        if isinstance(argument, Message):
+            return argument.parts
     if isinstance(piece, Message):
         return piece.parts
-    return (piece if isinstance(piece, Remedy) else str(piece),)
+    if isinstance(piece, Remedy):
+        return (piece,)
+    return (str(piece),)
 
 
 def sentences(*texts: str) -> Message:
     """Join the texts that are not empty with spaces, keeping their remedies."""
-    return Message(*[piece for text in texts if text for piece in (" ", text)][1:])
+    pieces: list[str] = []
+    for text in texts:
+        if not text:
+            continue
+        if pieces:
+            pieces.append(" ")
+        pieces.append(text)
+    return Message(*pieces)

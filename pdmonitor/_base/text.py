@@ -66,22 +66,24 @@ def column_hint(label: object, known: list[Any]) -> str:
 
 def match_names(known: Iterable[Any], wanted: Sequence[str]) -> list[Any]:
     """Return the known name that each wanted one means, whatever its letter case."""
-    known, found = list(known), []
+    known = list(known)
+    matched = []
     for name in wanted:
-        same = [k for k in known if k == name]
-        if not same:
-            same = [k for k in known if same_name(k, name)]
-        if len(same) != 1:
+        candidates = [column for column in known if column == name]
+        if not candidates:
+            candidates = [column for column in known if same_name(column, name)]
+        if len(candidates) != 1:
             raise InputError(
-                f"There is {'more than one' if same else 'no'} column {name!r}."
+                f"There is {'more than one' if candidates else 'no'} column {name!r}."
                 + column_hint(name, known)
             )
-        found.append(same[0])
-    return found
+        matched.append(candidates[0])
+    return matched
 
 
 def printable(line: str) -> str:
     """Escape control characters, so that a terminal does not act on them."""
     if line.isprintable():
         return line
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    # The repr of a character, without its quotes, is its escape sequence.
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)

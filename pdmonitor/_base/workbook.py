@@ -13,7 +13,11 @@ from pdmonitor._base.text import label_text, printable
 MOST_ROWS = 2**20 - 1  # of a sheet, below its headings
 _FIRST_YEAR = 1900  # a spreadsheet has no earlier dates
 _LONGEST_TEXT = 32_767
-_WIDEST = 60  # characters
+_LARGEST_NUMBER = 1e15  # a spreadsheet keeps 15 digits, so larger ones go in as text
+# The widths of columns, in characters.
+_NARROWEST = 9
+_PADDING = 2
+_WIDEST = 60
 
 
 def write_workbook(
@@ -45,7 +49,7 @@ def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
 
     def as_cell(value: Any) -> Any:
         value = value.item() if hasattr(value, "item") else value
-        if isinstance(value, int | float) and abs(value) < 1e15:
+        if isinstance(value, int | float) and abs(value) < _LARGEST_NUMBER:
             return value
         if pd.isna(value) or value == "":
             return None
@@ -60,18 +64,22 @@ def _write_sheet(sheet: Any, table: pd.DataFrame) -> None:
         return made
 
     sheet.freeze_panes = "A2"
-    for n, (title, column) in enumerate(table.items(), start=1):
-        texts = [] if column.dtype.kind == "f" else column.drop_duplicates().tolist()
-        width = min(max(9, *(len(label_text(v)) for v in [title, *texts])) + 2, _WIDEST)
-        sheet.column_dimensions[utils.get_column_letter(n)].width = (
-            2 * _WIDEST if is_prose else width
-        )
+    for number, (title, column) in enumerate(table.items(), start=1):
+        width = 2 * _WIDEST if is_prose else _width(title, column)
+        sheet.column_dimensions[utils.get_column_letter(number)].width = width
     headings = [as_cell(str(title) or " ") for title in table]
-    for each in headings:
-        each.font = styles.Font(bold=True)
+    for heading in headings:
+        heading.font = styles.Font(bold=True)
     sheet.append(headings)
     for row in table.itertuples(index=False, name=None):
-        sheet.append(list(map(as_cell, row)))
+        sheet.append([as_cell(value) for value in row])
+
+
+def _width(title: Any, column: "pd.Series[Any]") -> int:
+    """Return a width that fits a column's title and its values, other than floats."""
+    values = [] if column.dtype.kind == "f" else column.drop_duplicates().tolist()
+    longest = max(len(label_text(value)) for value in [title, *values])
+    return min(max(_NARROWEST, longest) + _PADDING, _WIDEST)
 
 
 def _date_and_format(date: "pd.Period | pd.Timestamp") -> tuple[Any, str]:

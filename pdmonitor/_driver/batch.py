@@ -30,7 +30,11 @@ _BY_SERIES = (
 
 @dataclass(slots=True, eq=False)
 class Batch:
-    """Episodes with one m, horizon and trend; `Running` pairs it with their engine."""
+    """Episodes that have the same m, horizon and trend, and so advance together.
+
+    Each episode is a member of the batch, and each array has an entry for each member.
+    `Running` pairs a batch with its engine.
+    """
 
     m: int
     horizon: int | None
@@ -42,19 +46,21 @@ class Batch:
     slopes: Floats | None = None  # those that are given, as (series, regressor)
     slope_errors: State | None = None  # if those are pooled, the basis of `Pooled`
     aside: Bools | None = None  # (series, row): the calibration rows that are not used
-    longest_step: Floats | None = None  # between two rows, before a trend falls behind
+    longest_step: Floats | None = None  # the most time between rows that a trend allows
     trend: str = "c"
 
     @classmethod
     def of(cls, openings: dict[int, PlannedEpisode], horizon: int | None) -> "Batch":
         """Build a batch from planned episodes, by series, that have the same m."""
         series = sorted(openings)
-        first, m, episode, quiet = np.array([openings[each] for each in series]).T
+        table = np.array([openings[number] for number in series])
+        first, m, episode, quiet = table.T
         return cls(int(m[0]), horizon, np.array(series), first + m, episode, quiet > 0)
 
     def opening(self, member: int) -> PlannedEpisode:
-        """Return how a member's episode began."""
-        first, episode = int(self.start[member]) - self.m, int(self.episode[member])
+        """Return the planned episode from which a member was made."""
+        first = int(self.start[member]) - self.m
+        episode = int(self.episode[member])
         return PlannedEpisode(first, self.m, episode, bool(self.quiet[member]))
 
     def take(self, members: Ints) -> "Batch":
@@ -79,9 +85,11 @@ class Batch:
         return aside
 
     def all_aside(self, ignored: Bools | None) -> Bools | None:
-        """Join the rows that are not used with those that an estimator ignored."""
-        if self.aside is None or ignored is None:
-            return ignored if self.aside is None else self.aside
+        """Return the rows that this batch set aside or that an estimator ignored."""
+        if self.aside is None:
+            return ignored
+        if ignored is None:
+            return self.aside
         return self.aside | ignored
 
     def seasons(self, rule: Seasons, rows: Rows, step: int, n: int) -> Ints:
@@ -126,8 +134,9 @@ Running = tuple[Batch, Engine]
 
 def part_of(running: Running, mask: Bools) -> Running:
     """Return the members that a mask picks, with their state."""
+    batch, engine = running
     members = np.flatnonzero(mask)
-    return running[0].take(members), running[1].take(members)
+    return batch.take(members), engine.take(members)
 
 
 def merged(batches: list[Running]) -> list[Running]:
@@ -138,14 +147,14 @@ def merged(batches: list[Running]) -> list[Running]:
     for batch, engine in batches:
         key = batch.m, batch.horizon, batch.trend, engine.k
         alike.setdefault(key, []).append((batch, engine))
-    return [each for group in alike.values() for each in _joined(group)]
+    return [running for group in alike.values() for running in _joined(group)]
 
 
 def _joined(group: list[Running]) -> list[Running]:
     """Join a group into one batch, or return it unchanged if that is impossible."""
     if len(group) == 1:
         return group
-    first = group[0][0]
+    first, _ = group[0]
     try:
         engine = Engine.join([engine for _, engine in group])
     except states.UnlikeError:  # a user's state may hold a number for all its series

@@ -1,173 +1,41 @@
-"""Choosing a calibration's trend and rows, and finding what still blunts it."""
-
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+"""Describing what a calibration chose, and advising how to repair it."""
 
 import numpy as np
 
-from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.text import rounded
-from pdmonitor._base.types import Bools, Floats
+from pdmonitor._base.types import Bools
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._driver.batch import Batch
-from pdmonitor._driver.model import Model, PlannedEpisode
-from pdmonitor._driver.screening import screened
+from pdmonitor._driver.model import Model
+from pdmonitor._driver.repairs import CleanScales, Repair, repairs
+from pdmonitor._driver.sampling import MOST_CHOSEN, sample_of
 from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric.filling import stretches
-from pdmonitor._numeric.outliers import without_outliers
-from pdmonitor._numeric.regression import dot, kept_fit, kept_residuals, regress
-from pdmonitor._numeric.survey import FEWEST_SURVEYED, is_uneven, seasonal_share, survey
 
-# Shares of the rows: what calibration="auto" sets aside, and what a note may name.
-_MOST_CHOSEN, _MOST_NAMED = 0.16, 0.3
-_COSTLY = 1.25  # the factor on the residuals' standard deviation that earns a note
+# Other folders also import `Repair`, `repairs` and `sample_of` from here.
+__all__ = ["ASIDE", "Repair", "Words", "advised", "chosen", "repairs", "sample_of"]
+
 ASIDE = " set aside"
 _MOST_RANGES = 6  # in a description of the rows that were set aside
-
-
-def samples(model: Model, rows: Rows, batch: Batch) -> list[tuple[Batch, SampleBlock]]:
-    """Return a batch's calibration samples: one for each trend that is chosen."""
-    aside = batch.excluded(model, rows)
-    batch = replace(batch, trend=model.trend, aside=aside)
-    if not model.is_auto:
-        return [screened(model, rows, batch)]
-    if aside is None:
-        aside = np.zeros((len(batch.series), batch.m), dtype=bool)
-    ready, sample = screened(model, rows, replace(batch, aside=aside))
-    # At least half of the rows must stay, after those that the user excluded.
-    room = np.minimum(_MOST_CHOSEN * batch.m, batch.m / 2 - aside.sum(axis=1))
-    found = survey(sample.y, sample.x, model.trend, room, try_trend=model.chooses_trend)
-    if not (found.has_trend.any() or found.spells.any()):
-        return [(ready, sample)]
-    batch = replace(batch, aside=aside | found.spells)
-    try:
-        return [
-            screened(
-                model, rows, replace(batch.take(np.flatnonzero(mask)), trend=trend)
-            )
-            for trend, mask in (
-                (model.trend, ~found.has_trend),
-                ("ct", found.has_trend),
-            )
-            if mask.any()
-        ]
-    except SeriesError:  # a choice must not stop a series that would run without it
-        if len(batch.series) > 1:
-            raise
-        return [(ready, sample)]
-
-
-def sample_of(
-    model: Model,
-    rows: Rows,
-    series: int,
-    planned: PlannedEpisode,
-    horizon: int | None = None,
-) -> tuple[Batch, SampleBlock]:
-    """Return one series' calibration sample, and its batch of one."""
-    return samples(model, rows, Batch.of({series: planned}, horizon))[0]
-
-
-class Repair(NamedTuple):
-    """A change to one calibration; rows are counted from its first."""
-
-    cost: float = np.nan  # the factor by which it cuts the residuals' deviation
-    trend: float | None = None  # the slope, a row, of a trend to fit
-    spells: Bools | None = None
-    begin: int = 0
-    seasons: bool = False
-
-
-class CleanScales(NamedTuple):
-    """Each member's standard deviation of the calibration residuals, once cleaned."""
-
-    without_outliers: Floats
-    repaired: Floats  # without lone outliers, and after any repair
-
-
-def repairs(
-    model: Model, rows: Rows, batch: Batch, sample: SampleBlock
-) -> tuple[dict[int, Repair], CleanScales]:
-    """Return, by member, a change that would make the residuals much smaller.
-
-    Also return how small they would then be.
-    """
-    e, found = ordinary_fit(sample).residual, dict[int, Repair]()
-    scale = np.sqrt(dot(e, e) / sample.m)
-    if sample.m < FEWEST_SURVEYED:
-        return found, CleanScales(scale, scale)
-    if model.cycle and not model.seasons:
-        seasons = batch.seasons(model.cycle, rows, -sample.m, sample.m)
-        left = np.maximum(1 - seasonal_share(e, seasons, model.cycle.slots), 1e-12)
-        for n in np.flatnonzero(left < _COSTLY**-2).tolist():
-            found[n] = Repair(left[n] ** -0.5, seasons=True)
-    if (some := np.flatnonzero(is_uneven(e))).size:
-        # Lone outliers have a note of their own.
-        trend = sample.trend
-        y, x, lone = without_outliers(sample.y[some], sample.x[some], trend, sample.m)
-        if lone.any():
-            left = regress(y, x, trend).unexplained[:, -1]
-            scale[some] = np.sqrt(left / sample.m)
-        used = np.ones(y.shape, bool) if batch.aside is None else ~batch.aside[some]
-        for n, repair in _surveyed(y, x, trend, used):
-            if repair.cost >= found.get(some[n], Repair(_COSTLY)).cost:
-                found[int(some[n])] = repair
-    repaired = scale.copy()
-    repaired[list(found)] /= [each.cost for each in found.values()]
-    return found, CleanScales(scale, repaired)
-
-
-def _surveyed(
-    y: Floats, x: Floats, trend: str, used: Bools
-) -> Iterator[tuple[int, Repair]]:
-    """Yield the best repair of each series that has a trend, a spell or a step."""
-    room = np.full(len(y), _MOST_NAMED * y.shape[1])
-    seen = survey(y, x, trend, room, try_trend=trend == "c")
-    has_fault = seen.has_trend | seen.spells.any(axis=1) | (seen.step > 0)
-    for n in np.flatnonzero(has_fault).tolist():
-        spells, begin = seen.spells[n] & used[n], int(seen.step[n])
-        residuals = kept_residuals(y[[n]], x[[n]], trend, np.ones_like(used[[n]]))
-        before, adds_trend = float(np.mean(residuals**2)), bool(seen.has_trend[n])
-        tried = [
-            _measured(each, y[n], x[n], trend, adds_trend, before)
-            for each in (
-                Repair(spells=spells),
-                Repair(begin=begin),
-                Repair(spells=spells, begin=begin),
-            )
-        ]
-        # Take the first, and so the simplest, that is about as good as any.
-        yield n, next(r for r in tried if 1.1 * r.cost >= max(t.cost for t in tried))
-
-
-def _measured(
-    repair: Repair, y: Floats, x: Floats, trend: str, adds_trend: bool, before: float
-) -> Repair:
-    """Give a repair of one series its cost and, if it adds a trend, that slope.
-
-    ``before`` is the residuals' variance without the repair.
-    """
-    kept, y, x = np.arange(len(y)) >= repair.begin, y[None], x[None]
-    spells = None
-    if repair.spells is not None and 0 < repair.spells[kept].mean() <= _MOST_NAMED:
-        spells = repair.spells & kept
-        kept &= ~spells
-    fit = kept_fit(y, x, "ct" if adds_trend else trend, kept[None])
-    if not (fit.unexplained[0, :-1] > 0).all():  # a dummy would have no rows left
-        return Repair(1.0)
-    left = max(fit.unexplained[0, -1] / kept.sum(), 1e-12 * before)
-    slope = float(fit.beta[0, 1]) if adds_trend else None
-    return Repair(np.sqrt(before / left), slope, spells, repair.begin)
+_DAYS_A_YEAR = 365.25
+_MOST_DAYS_FOR_DAILY_TREND = 90  # a longer calibration has its trend stated by the year
+# A trend between these sizes could be a growth rate, and is also given in per cent.
+_SMALLEST_RATE = 1e-5
+_LARGEST_RATE = 0.1
 
 
 class Words:
     """Describes one member's calibration in the user's dates and units."""
 
     def __init__(self, rows: Rows, batch: Batch, member: int) -> None:
-        series, start = int(batch.series[member]), int(batch.start[member])
-        self.calendar, self.is_first = rows.calendar, not batch.episode[member]
+        series = int(batch.series[member])
+        start = int(batch.start[member])
+        self.calendar = rows.calendar
+        self.is_first = not batch.episode[member]
         self.ordinals = rows.ordinals[series, start - batch.m : start]
+
+    def _date(self, row: int) -> str:
+        return self.calendar.text(self.ordinals[row])
 
     def trend(self, slope: float) -> str:
         """Return words such as "a trend of -0.0015 a year (-0.15%, if in logs)"."""
@@ -175,54 +43,72 @@ class Words:
         if self.calendar.kind != "integer":
             first, last = self.calendar.coordinate(self.ordinals[[0, -1]])
             days = (last - first) / np.timedelta64(1, "D")
-            unit, length = ("year", 365.25) if days > 90 else ("day", 1)
-            slope *= (len(self.ordinals) - 1) * length / days
-        words = f"a trend of {'+' if slope > 0 else ''}{rounded(slope)} a {unit}"
-        is_rate = 1e-5 < abs(slope) < 0.1
-        return f"{words} ({100 * slope:+.2g}%, if in logs)" if is_rate else words
+            unit = "year" if days > _MOST_DAYS_FOR_DAILY_TREND else "day"
+            days_in_unit = _DAYS_A_YEAR if unit == "year" else 1
+            slope *= (len(self.ordinals) - 1) * days_in_unit / days
+        sign = "+" if slope > 0 else ""
+        words = f"a trend of {sign}{rounded(slope)} a {unit}"
+        if _SMALLEST_RATE < abs(slope) < _LARGEST_RATE:
+            words += f" ({100 * slope:+.2g}%, if in logs)"
+        return words
 
     def ranges(self, mask: Bools, between: str = " to ") -> list[str]:
         """Return each stretch of rows as its date, or as its first and last date."""
-        ends = (sorted({first, stop - 1}) for first, stop in stretches(mask))
-        return [between.join(map(self.calendar.text, self.ordinals[at])) for at in ends]
+        texts = []
+        for first, stop in stretches(mask):
+            text = self._date(first)
+            if stop - 1 > first:
+                text += between + self._date(stop - 1)
+            texts.append(text)
+        return texts
 
     def choices(self, slope: float | None, aside: Bools) -> str:
         """Say which trend was chosen, if any, and which rows were set aside."""
         parts = [] if slope is None else [self.trend(slope)]
-        if ranges := self.ranges(aside):
-            if (more := len(ranges) - _MOST_RANGES) > 1:
-                ranges[_MOST_RANGES:] = [f"and {more} later stretches"]
+        ranges = self.ranges(aside)
+        n_more = len(ranges) - _MOST_RANGES
+        if n_more > 1:
+            ranges[_MOST_RANGES:] = [f"and {n_more} later stretches"]
+        if ranges:
             parts.append(", ".join(ranges) + ASIDE)
         return "; ".join(parts)
 
     def arguments(self, repair: Repair, model: Model) -> str:
-        """Return the arguments that make a repair."""
-        found = ["seasonal=True"] * repair.seasons
+        """Return the arguments that would make a repair, as the user writes them."""
+        arguments = []
+        if repair.seasons:
+            arguments.append("seasonal=True")
         if repair.trend is not None:
-            found.append("trend='ct'")
+            arguments.append("trend='ct'")
         if repair.begin:
-            found.append(f"begin={self._literal(repair.begin)}")
+            arguments.append(f"begin={self._literal(repair.begin)}")
         if repair.spells is not None:
-            found.append(f"exclude={self.ranges(repair.spells, '..')}")
-            found[-1] += " beside the rows already excluded" * bool(model.exclude)
-        return " and ".join(found)
+            exclude = f"exclude={self.ranges(repair.spells, '..')}"
+            if model.exclude:
+                exclude += " beside the rows already excluded"
+            arguments.append(exclude)
+        return " and ".join(arguments)
 
     def _literal(self, row: int) -> str:
-        text = self.calendar.text(self.ordinals[row])
+        """Return a row's date as Python text: in quotes, unless it is a number."""
+        text = self._date(row)
         return text if self.calendar.kind == "integer" else repr(text)
 
     def fault(self, repair: Repair) -> str:
         """Say what a repair would remove, and how much that widens the residuals."""
-        found = ["a seasonal pattern"] * repair.seasons
+        faults = []
+        if repair.seasons:
+            faults.append("a seasonal pattern")
         if repair.trend is not None:
-            found.append(self.trend(repair.trend))
+            faults.append(self.trend(repair.trend))
         if repair.begin:
-            found.append(f"a step at {self.calendar.text(self.ordinals[repair.begin])}")
+            faults.append(f"a step at {self._date(repair.begin)}")
         if repair.spells is not None:
-            found.append(f"unusual rows at {', '.join(self.ranges(repair.spells))}")
+            faults.append(f"unusual rows at {', '.join(self.ranges(repair.spells))}")
+        is_plural = len(faults) > 1 or repair.spells is not None
+        verb = "make" if is_plural else "makes"
         return (
-            f"The calibration has {' and '.join(found)}, which "
-            f"{'make' if len(found) > 1 or repair.spells is not None else 'makes'} the "
+            f"The calibration has {' and '.join(faults)}, which {verb} the "
             f"gap's standard deviation {repair.cost:,.1f} times as large."
         )
 
@@ -232,8 +118,9 @@ class Words:
         if repair.spells is None or repair.trend is not None or repair.begin:
             effect += ", or raise false alarms"
         remedy = self.arguments(repair, model)
-        rows = 0 if repair.spells is None else repair.spells.mean()
-        if not (model.is_auto or repair.seasons or repair.begin or rows > _MOST_CHOSEN):
+        share_aside = 0 if repair.spells is None else repair.spells.mean()
+        is_beyond_auto = repair.seasons or repair.begin or share_aside > MOST_CHOSEN
+        if not (model.is_auto or is_beyond_auto):
             remedy += ", or with calibration='auto'"
         if repair.begin and not self.is_first:
             remedy += ", and a start well after that; begin does not reach a renewal"
@@ -246,18 +133,23 @@ def chosen(
     """Say, by member, which trend was chosen and which rows were set aside."""
     if batch.aside is None:
         return {}
-    fit, is_new = ordinary_fit(sample), batch.trend != model.trend
+    fit = ordinary_fit(sample)
     slopes = fit.line(fit.beta)["drift"].tolist()
-    return {
-        n: Words(rows, batch, n).choices(slopes[n] if is_new else None, batch.aside[n])
-        for n in np.flatnonzero(batch.aside.any(axis=1) | is_new).tolist()
-    }
+    adds_trend = batch.trend != model.trend
+    texts = {}
+    for member in np.flatnonzero(batch.aside.any(axis=1) | adds_trend).tolist():
+        slope = slopes[member] if adds_trend else None
+        texts[member] = Words(rows, batch, member).choices(slope, batch.aside[member])
+    return texts
 
 
 def advised(
     model: Model, rows: Rows, batch: Batch, sample: SampleBlock
 ) -> tuple[dict[int, str], CleanScales]:
-    """Return what `repairs` does, with each repair as a note."""
-    found, scales = repairs(model, rows, batch, sample)
-    notes = {n: Words(rows, batch, n).advice(r, model) for n, r in found.items()}
+    """Return a note for each member that needs a repair, and all members' scales."""
+    by_member, scales = repairs(model, rows, batch, sample)
+    notes = {
+        member: Words(rows, batch, member).advice(repair, model)
+        for member, repair in by_member.items()
+    }
     return notes, scales

@@ -202,11 +202,11 @@ class Episodes:
     def in_force(self, times: Ints) -> Ints:
         """Return by (run, time) the latest episode that has begun, or -1 before any."""
         n_runs, n_episodes = self.status.shape
-        found = np.full((n_runs, len(times)), -1)
+        current = np.full((n_runs, len(times)), -1)
         first_monitored = np.where(self.end == NEVER, NEVER, self.start)
         for episode in range(n_episodes):
-            found[times >= first_monitored[:, [episode]]] = episode
-        return found
+            current[times >= first_monitored[:, [episode]]] = episode
+        return current
 
     def gaps(self, run: int, episode: int, values: Floats, first_row: int) -> Floats:
         """Return the gaps of consecutive rows from an episode's line.

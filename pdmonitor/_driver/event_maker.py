@@ -1,4 +1,4 @@
-"""Turning the driver's notices into events."""
+"""Turning the scheduler's step results into events."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +12,8 @@ from pdmonitor._driver.results import PATHS
 from pdmonitor._driver.scheduler import Advanced, Ended, Opened, StepResult
 from pdmonitor._frames.rows import Rows
 
+_MOST_CACHED_TIMES = 2**16
+
 
 class DatedEvent(NamedTuple):
     """An event, with the ordinal and the series by which events are ordered."""
@@ -22,7 +24,7 @@ class DatedEvent(NamedTuple):
 
 
 class EventMaker:
-    """Makes events from notices; ``points`` has each pipeline's sweep labels."""
+    """Makes events from step results; ``points`` has each pipeline's sweep labels."""
 
     def __init__(
         self,
@@ -30,109 +32,112 @@ class EventMaker:
         regressors: Sequence[Hashable],
         points: Sequence[Mapping[str, Any]] = ({},),
     ) -> None:
-        self.rows, self.regressors, self.points = rows, regressors, points
+        self.rows = rows
+        self.regressors = regressors
+        self.points = points
         self._times: dict[int, Any] = {}
 
     def tell(
         self, step_result: StepResult, *, alarms_only: bool = False
     ) -> Iterator[DatedEvent]:
-        """Yield a notice's events, series by series and in order of time."""
+        """Yield a step result's events, series by series and in order of time."""
         if isinstance(step_result, Advanced):
             return self._observed(step_result, alarms_only)
         if isinstance(step_result, Opened):
             return self._calibrated(step_result)
-        return (
-            self._finished(step_result) if isinstance(step_result, Ended) else iter(())
-        )
+        if isinstance(step_result, Ended):
+            return self._finished(step_result)
+        return iter(())
 
     def _time(self, ordinal: int) -> Any:
+        """Return the user's label for an ordinal, from a cache if possible."""
         if ordinal not in self._times:
-            if len(self._times) > 2**16:
+            if len(self._times) > _MOST_CACHED_TIMES:
                 self._times.clear()
             self._times[ordinal] = self.rows.calendar.label(ordinal)
         return self._times[ordinal]
 
-    def _at(
+    def _event(
         self, kind: Any, series: int, row: int, point: int, *values: Any
     ) -> DatedEvent:
+        """Make an event in one row, given the values of its class's own fields."""
         ordinal = int(self.rows.ordinals[series, row])
-        where = self._time(ordinal), self.rows.labels[series], dict(self.points[point])
-        return DatedEvent(ordinal, series, kind(*where, *values))
+        label = self.rows.labels[series]
+        event = kind(self._time(ordinal), label, dict(self.points[point]), *values)
+        return DatedEvent(ordinal, series, event)
 
-    def _calibrated(self, step_result: Opened) -> Iterator[DatedEvent]:
-        batch = step_result.batch
+    def _calibrated(self, opened: Opened) -> Iterator[DatedEvent]:
+        batch = opened.batch
         for member, series in enumerate(batch.series.tolist()):
-            for point, fit in enumerate(step_result.fits):
-                beta = dict(
-                    zip(self.regressors, fit.beta[member].tolist(), strict=True)
-                )
+            last_row = batch.start[member] - 1
+            choices = opened.choices.get(member, "")
+            for point, fit in enumerate(opened.fits):
+                slopes = fit.beta[member].tolist()
+                beta = dict(zip(self.regressors, slopes, strict=True))
                 variance = float(fit.long_run_variance[member])
-                found = batch.m, beta, variance, step_result.choices.get(member, "")
-                yield self._at(
-                    Calibrated, series, batch.start[member] - 1, point, *found
+                yield self._event(
+                    Calibrated,
+                    series,
+                    last_row,
+                    point,
+                    batch.m,
+                    beta,
+                    variance,
+                    choices,
                 )
 
-    def _finished(self, step_result: Ended) -> Iterator[DatedEvent]:
-        batch = step_result.batch
-        for member in np.flatnonzero(step_result.mask).tolist():
-            series, k = int(batch.series[member]), int(step_result.steps[member])
-            for point, steps in enumerate(step_result.alarm_steps):
-                row = batch.start[member] + k - 1
-                yield self._at(Finished, series, row, point, k, bool(steps[member]))
+    def _finished(self, ended: Ended) -> Iterator[DatedEvent]:
+        batch = ended.batch
+        for member in np.flatnonzero(ended.mask).tolist():
+            series = int(batch.series[member])
+            k = int(ended.steps[member])
+            last_row = batch.start[member] + k - 1
+            for point, alarm_steps in enumerate(ended.alarm_steps):
+                alarmed = bool(alarm_steps[member])
+                yield self._event(Finished, series, last_row, point, k, alarmed)
 
-    def _observed(
-        self, step_result: Advanced, alarms_only: bool
-    ) -> Iterator[DatedEvent]:
-        batch, n = step_result.batch, step_result.n
-        if alarms_only and not np.any(
-            np.greater(step_result.alarm_steps, step_result.k)
-        ):
+    def _observed(self, block: Advanced, alarms_only: bool) -> Iterator[DatedEvent]:
+        """Yield the events of a block, or only those of the rows that have an alarm."""
+        if alarms_only and not np.any(np.greater(block.alarm_steps, block.k)):
             return
+        batch = block.batch
+        n = block.n
         shape = len(batch.series), n
-        ordinals = self.rows.ordinals[batch.cells(step_result.k, n)].tolist()
-        lengths = (
-            [n] * shape[0]
-            if step_result.counts is None
-            else step_result.counts.tolist()
-        )
-        pipelines = [
-            (
-                point,
-                [_listed(path, shape) for path in paths[: len(PATHS)]],
-                steps.tolist(),
-            )
-            for point, paths, steps in zip(
-                self.points, step_result.paths, step_result.alarm_steps, strict=True
-            )
-        ]
+        # Single values are read much faster from lists than from arrays.
+        ordinals = self.rows.ordinals[batch.cells(block.k, n)].tolist()
+        counts = block.counts
+        lengths = [n] * len(batch.series) if counts is None else counts.tolist()
+        pipelines = []
+        for point, paths in enumerate(block.paths):
+            columns = [_listed(path, shape) for path in paths[: len(PATHS)]]
+            pipelines.append((point, columns, block.alarm_steps[point].tolist()))
+
         for member, series in enumerate(batch.series.tolist()):
             label = self.rows.labels[series]
-            steps: Iterable[int] = range(lengths[member])
+            offsets: Iterable[int] = range(lengths[member])
             if alarms_only:
-                alarms = {
-                    int(s[member]) - step_result.k - 1 for s in step_result.alarm_steps
-                }
-                steps = alarms & set(steps)
-            for t in steps:
-                ordinal, k, cell = (
-                    ordinals[member][t],
-                    step_result.k + t + 1,
-                    member * n + t,
-                )
+                alarms = {int(s[member]) - block.k - 1 for s in block.alarm_steps}
+                offsets = alarms & set(offsets)
+            for offset in offsets:
+                ordinal = ordinals[member][offset]
                 time = self._time(ordinal)
-                for number, (point, columns, alarm_steps) in enumerate(pipelines):
-                    values: Any = time, label, {**point}, k, *[c[cell] for c in columns]
+                k = block.k + offset + 1
+                cell = member * n + offset
+                for point, columns, alarm_steps in pipelines:
+                    readings = [column[cell] for column in columns]
+                    values: Any = time, label, {**self.points[point]}, k, *readings
                     yield DatedEvent(ordinal, series, Observed(*values))
                     if k == alarm_steps[member]:
-                        reason = alarm_reason(step_result, self.rows, number, member)
+                        reason = alarm_reason(block, self.rows, point, member)
                         alarm = replace(Alarm(*values), reason=reason)
                         yield DatedEvent(ordinal, series, alarm)
 
 
 def _listed(path: Any, shape: tuple[int, int]) -> Any:
     """Return a path as a flat list over (series, time); all None if it is absent."""
+    n_cells = shape[0] * shape[1]
     if path is None:
-        return [None] * (shape[0] * shape[1])
-    if path.size < shape[0] * shape[1]:
+        return [None] * n_cells
+    if path.size < n_cells:  # one boundary may serve all series
         path = np.broadcast_to(path, shape)
     return path.ravel().tolist()

@@ -53,6 +53,8 @@ class Calibrated(Event):
 
 @dataclass(frozen=True, slots=True)
 class _Reading(Event):
+    """The fields that `Observed` and `Alarm` share."""
+
     k: int
     residual: float
     statistic: float
@@ -94,7 +96,8 @@ class Alarm(_Reading):
     doubts : tuple of str
         Signs that bad data raised it, such as a frozen price or an outlier.
     restated : bool
-        Whether it lies in rows seen before, where a restatement or ``forget`` put it.
+        Whether the alarm is in a row that had been monitored before, and arose only
+        when the series was replayed after a restatement or ``forget``.
     reason : str
         Under the band and the z-score rule, the sign that raised it; otherwise empty.
     """
@@ -112,8 +115,9 @@ class Moved(Event):
     Attributes
     ----------
     change : {"returned", "left", "widened"}
-        It has come back to its line, left it again or on the other side, or gone twice
-        as far as when it was acknowledged. The last two end the acknowledgement.
+        "returned" if y has come back to its line. "left" if it has left the line again,
+        or is now on the other side. "widened" if it is twice as far from the line as
+        when it was acknowledged. "left" and "widened" end the acknowledgement.
     gap : float
         y less the line that alarmed, in y's units.
     message : str

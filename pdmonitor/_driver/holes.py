@@ -1,4 +1,8 @@
-"""Finding missing rows that move y off a line with a trend, which counts rows."""
+"""Finding missing rows that make a fitted trend fall behind the calendar.
+
+The trend advances by one step for each row. After missing rows the fitted line
+therefore lags, and y seems to have left it.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,7 +18,10 @@ from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.model import Model
 from pdmonitor._frames.rows import Rows
 
-_SLOWER = 1.03  # time a row, against the calibration's, that holidays can explain
+# Holidays can make the mean time between rows this many times that of the calibration.
+_SLOWER = 1.03
+_USUAL_QUANTILE = 0.9  # of the times between rows, so that a weekend counts as usual
+_SMALLEST_DRIFT = 1e-150  # avoids a division by zero
 
 
 class Hole(NamedTuple):
@@ -45,30 +52,40 @@ def _times(model: Model, rows: Rows, batch: Batch, step: int, n: int) -> Ints:
 def longest_steps(
     model: Model, rows: Rows, batch: Batch, sample: SampleBlock
 ) -> Floats | None:
-    """Return the longest time between two rows that leaves each trend in place."""
+    """Return the longest time between two rows that is no hole; None without a trend.
+
+    It is the usual time, plus that in which the trend moves by one standard deviation
+    of the residuals.
+    """
     if sample.trend != "ct":
         return None
     fit = ordinary_fit(sample)
     steps = np.diff(_times(model, rows, batch, -batch.m, batch.m))
-    usual = np.maximum(np.quantile(steps, 0.9, axis=1), 1)  # such as a weekend
-    a_row = np.minimum(steps, usual[:, None]).mean(axis=1)
-    drift = np.maximum(np.abs(fit.line(fit.beta)["drift"]), 1e-150)
-    return np.asarray(usual + a_row * fit.residual.std(axis=1) / drift)
+    usual = np.maximum(np.quantile(steps, _USUAL_QUANTILE, axis=1), 1)
+    time_per_row = np.minimum(steps, usual[:, None]).mean(axis=1)
+    drift = np.maximum(np.abs(fit.line(fit.beta)["drift"]), _SMALLEST_DRIFT)
+    return np.asarray(usual + time_per_row * fit.residual.std(axis=1) / drift)
 
 
 def holes(
     model: Model, rows: Rows, batch: Batch, step: int, n: int, counts: Ints | None
 ) -> Iterator[Hole]:
-    """Yield the holes before the n rows after ``step``; ``counts`` may end sooner."""
+    """Yield a hole for each of the n rows after ``step`` that follows missing rows.
+
+    If ``counts`` is given, only that many of each member's rows are examined.
+    """
     if batch.longest_step is None:
         return
-    times, longest = _times(model, rows, batch, step - 1, n + 1), batch.longest_step
-    is_long = np.diff(times) > longest[:, None]
+    longest = batch.longest_step[:, None]
+    times = _times(model, rows, batch, step - 1, n + 1)
+    is_long = np.diff(times) > longest
     if step >= 0:  # many short holes add up too, beyond the variation in holidays
-        first, last = (_times(model, rows, batch, at, 1) for at in (-batch.m, -1))
-        usual = (last - first) / (batch.m - 1) * (step + np.arange(n + 1))
-        is_behind = times - last > _SLOWER * usual + 2 * longest[:, None]
+        first = _times(model, rows, batch, -batch.m, 1)
+        last = _times(model, rows, batch, -1, 1)
+        expected = (last - first) / (batch.m - 1) * (step + np.arange(n + 1))
+        is_behind = times - last > _SLOWER * expected + 2 * longest
         is_long |= is_behind[:, 1:] & ~is_behind[:, :-1]
-    for member, at in np.argwhere(is_long).tolist():
-        if counts is None or at < counts[member]:
-            yield Hole(int(batch.series[member]), int(batch.start[member]) + step + at)
+    for member, offset in np.argwhere(is_long).tolist():
+        if counts is None or offset < counts[member]:
+            row = int(batch.start[member]) + step + offset
+            yield Hole(int(batch.series[member]), row)

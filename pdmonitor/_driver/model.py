@@ -39,7 +39,8 @@ class Policy:
         self, ended: PlannedEpisode, steps: int, alarmed: bool
     ) -> PlannedEpisode | None:
         """Return what follows an episode that alarmed, or else used up its horizon."""
-        stop, episode = ended.start + steps, ended.episode + 1
+        stop = ended.start + steps
+        episode = ended.episode + 1
         if alarmed:
             if not self.restart:
                 return None
@@ -56,10 +57,11 @@ class Policy:
 
 @dataclass(frozen=True)
 class Model:
-    """A regression, the pipelines that watch it and the policy for its episodes.
+    """A regression, the pipelines that monitor it and the policy for its episodes.
 
-    A policy with episodes goes with one pipeline, whose alarms set their dates.
-    Each batch starts from ``trend``, and may choose "ct" if ``chooses_trend``.
+    A model with restarts or renewals has only one pipeline, because its alarms decide
+    when episodes begin. Each calibration fits ``trend``, but may choose "ct" in its
+    place if ``chooses_trend`` is set.
     """
 
     trend: str

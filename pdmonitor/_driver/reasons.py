@@ -7,7 +7,7 @@ from pdmonitor._driver.scheduler import Advanced
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.spacing import period_name
 
-_ROWS_DATED = 10  # the last rows, whose dates tell what a row is called
+_ROWS_DATED = 10  # the number of recent dates from which a row's period is inferred
 _MOST_DIGITS = 7
 
 
@@ -27,20 +27,20 @@ def _told_apart(size: float, limit: float) -> tuple[str, str]:
     return f"{size:,.{digits}g}", f"{limit:,.{digits}g}"
 
 
-def alarm_reason(step_result: Advanced, rows: Rows, point: int, member: int) -> str:
+def alarm_reason(block: Advanced, rows: Rows, point: int, member: int) -> str:
     """Say why a member alarmed in this block, or return "" if its method cannot."""
-    paths = step_result.paths[point]
+    paths = block.paths[point]
     if not paths.signs:
         return ""
-    step = int(step_result.alarm_steps[point][member])
-    cell = member, step - step_result.k - 1
-    sign = max(paths.signs, key=lambda each: each.strength[cell])
+    step = int(block.alarm_steps[point][member])
+    cell = member, step - block.k - 1
+    sign = max(paths.signs, key=lambda candidate: candidate.strength[cell])
     boundary = np.broadcast_to(paths.boundary, sign.size.shape)[cell]
     size, bound = _told_apart(sign.size[cell], boundary * sign.width[cell])
     limit = f"its limit of {bound}"
 
-    series = int(step_result.batch.series[member])
-    stop = int(step_result.batch.start[member]) + step
+    series = int(block.batch.series[member])
+    stop = int(block.batch.start[member]) + step
     window = window_words(rows, series, stop, sign.rows)
     if sign.kind == "median":
         return f"the median gap of the last {window}, {size}, passed {limit}"

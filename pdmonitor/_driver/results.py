@@ -51,7 +51,7 @@ POOLED = ("own_beta", "pooled_from", "pooled_se", "pooled_line_se")
 _FINALS = ("final_alarm_probability", "final_p_value", "last_gap", "checksum")
 _AT_ALARM = ("probability_at_alarm", "gap_at_alarm")
 # Array names, their dimensions after (point, series), and their initial value.
-_KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
+_ARRAYS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
     (["status"], (), ""),
     (PATHS, ("time",), np.nan),
     (["observed", "band"], ("time",), np.nan),
@@ -76,8 +76,8 @@ _KINDS: list[tuple[Sequence[str], tuple[str, ...], Any]] = [
     ),
     (["episode_beta"], ("episode", "regressor"), np.nan),
 ]
-DIMENSIONS = {name: dims for names, dims, _ in _KINDS for name in names}
-_BLANKS = {name: blank for names, _, blank in _KINDS for name in names}
+DIMENSIONS = {name: dims for names, dims, _ in _ARRAYS for name in names}
+_BLANKS = {name: blank for names, _, blank in _ARRAYS for name in names}
 # Arrays that are created only when something is first written to them.
 _IF_REPORTED = (
     "set_aside",
@@ -89,6 +89,22 @@ _IF_REPORTED = (
     "rare_season_time",
     *POOLED,
 )
+# Arrays that a call has only if it uses a certain feature.
+_OF_DRAWS = (
+    "alarm_probability",
+    "final_alarm_probability",
+    "median_alarm_time",
+    "probability_at_alarm",
+    "episode_probability_at_alarm",
+)
+_OF_P_VALUES = ("p_value", "final_p_value")
+_OF_BANDS = ("band", "reason", "episode_reason")
+_OF_CHOICES = ("choices", "episode_choices", "excluded")
+
+
+def _along(dimension: str) -> list[str]:
+    """Return the names of the arrays that have a dimension."""
+    return [name for name, dims in DIMENSIONS.items() if dimension in dims]
 
 
 def array_names(
@@ -103,19 +119,21 @@ def array_names(
     renewals: bool,
 ) -> list[str]:
     """Return the arrays that a call has, besides any that a component reports."""
-    return [
-        name
-        for name, dims in DIMENSIONS.items()
-        if name not in _IF_REPORTED
-        and (paths or "time" not in dims)
-        and (episodes or "episode" not in dims)
-        and (tolerance_band or name != "crossing_time")
-        and (choices or not ("choices" in name or name == "excluded"))
-        and (renewals or name != "first_line_gap")
-        and (p_values or "p_value" not in name)
-        and (bands or name not in ("band", "reason", "episode_reason"))
-        and (draws or not ("probability" in name or name == "median_alarm_time"))
+    features: list[tuple[bool, Sequence[str]]] = [
+        (paths, _along("time")),
+        (episodes, _along("episode")),
+        (draws, _OF_DRAWS),
+        (p_values, _OF_P_VALUES),
+        (bands, _OF_BANDS),
+        (choices, _OF_CHOICES),
+        (tolerance_band, ["crossing_time"]),
+        (renewals, ["first_line_gap"]),
     ]
+    left_out = set(_IF_REPORTED)
+    for is_used, names in features:
+        if not is_used:
+            left_out.update(names)
+    return [name for name in DIMENSIONS if name not in left_out]
 
 
 @dataclass
@@ -135,6 +153,7 @@ class Results:
         return results
 
     def __getitem__(self, name: str) -> Any:
+        """Return an array, creating a blank one if it does not exist yet."""
         if name not in self.arrays:
             self.arrays[name] = self._blank(name)
         return self.arrays[name]
@@ -151,7 +170,8 @@ class Results:
             for name, old in self.arrays.items():
                 if dimension in ("series", *DIMENSIONS[name]):
                     self.arrays[name] = self._blank(name)
-                    self.arrays[name][tuple(map(slice, old.shape))] = old
+                    old_cells = tuple(slice(length) for length in old.shape)
+                    self.arrays[name][old_cells] = old
 
     def erase(self, series: Any, keep: Sequence[str] = ()) -> None:
         """Return some series to the state in which nothing has run."""
@@ -168,35 +188,38 @@ class Results:
 
     @contextlib.contextmanager
     def only(self, point: int) -> Iterator["Results"]:
-        """Yield the results of one point, to write into."""
-        views = {name: each[point : point + 1] for name, each in self.arrays.items()}
-        own = Results(self.sizes | {"point": 1}, views, self.failures, self.irregular)
-        yield own
-        for name in own.arrays.keys() - self.arrays.keys():
-            self[name][point] = own[name][0]
+        """Yield a view of one sweep point's results; what is written to it is kept."""
+        views = {name: array[point : point + 1] for name, array in self.arrays.items()}
+        view = Results(self.sizes | {"point": 1}, views, self.failures, self.irregular)
+        yield view
+        # An array that was created meanwhile is no view, and must be copied.
+        for name in view.arrays.keys() - self.arrays.keys():
+            self[name][point] = view[name][0]
 
     def absorb(self, part: "Part", first: int) -> None:
         """Copy a part into these results, with its first series at ``first``."""
-        found = part.results
-        series = slice(first, first + found.sizes["series"])
-        self.make_room("episode", found.sizes["episode"])
+        source = part.results
+        series = slice(first, first + source.sizes["series"])
+        self.make_room("episode", source.sizes["episode"])
         places: dict[str, Any] = {
             "regressor": part.regressors,
-            "episode": slice(found.sizes["episode"]),
+            "episode": slice(source.sizes["episode"]),
         }
-        for name, values in found.arrays.items():
+        for name, array in source.arrays.items():
             dims = DIMENSIONS[name]
-            for point, own in zip(part.points, values, strict=True):
+            for point, values in zip(part.points, array, strict=True):
                 if dims != ("time",):
-                    self[name][point, series][:, *map(places.get, dims)] = own
+                    cells = [places[dim] for dim in dims]
+                    self[name][point, series][:, *cells] = values
                 elif part.held is None:
-                    self[name][point, series, part.columns] = own
-                else:
+                    self[name][point, series, part.columns] = values
+                else:  # spread each series' consecutive rows over its own dates
                     target = self[name][point, series, part.columns]
-                    target[part.complete] = own[part.held]
-        for series_in_part, text in found.failures.items():
+                    target[part.complete] = values[part.held]
+        for series_in_part, text in source.failures.items():
             self.failures.setdefault(first + series_in_part, text)
-        self.irregular |= {first + n: text for n, text in found.irregular.items()}
+        for series_in_part, finding in source.irregular.items():
+            self.irregular[first + series_in_part] = finding
 
 
 @dataclass

@@ -12,9 +12,11 @@ from pdmonitor._base.types import Bools, Ints
 from pdmonitor._core.engine import Engine, Fit, Paths
 from pdmonitor._core.inputs import SampleBlock, line_variance
 from pdmonitor._driver.batch import Batch, Running, merged, part_of
-from pdmonitor._driver.choices import CleanScales, advised, chosen, samples
+from pdmonitor._driver.choices import advised, chosen
 from pdmonitor._driver.holes import Hole, holes, longest_steps
 from pdmonitor._driver.model import Model, PlannedEpisode
+from pdmonitor._driver.repairs import CleanScales
+from pdmonitor._driver.sampling import samples
 from pdmonitor._frames.rows import Rows
 
 _BATCH_CELLS = 2**18  # of calibration rows, so that a fit stays in the cache
@@ -25,14 +27,18 @@ class Opened(NamedTuple):
 
     batch: Batch
     fits: list[Fit]
-    # By member: what was chosen, and a note on what blunts the calibration.
+    # By member: what was chosen, and a note on any fault that can hide a break.
     choices: Mapping[int, str] = {}
     repairs: Mapping[int, str] = {}
     clean_scales: CleanScales = CleanScales(np.array(np.nan), np.array(np.nan))
 
 
 class Advanced(NamedTuple):
-    """Episodes have taken the n steps after step k; lists go by pipeline."""
+    """Episodes have monitored the n rows after step k.
+
+    ``paths`` and ``alarm_steps`` have an entry for each pipeline. An alarm step counts
+    from 1, and is 0 for a member that has not alarmed.
+    """
 
     batch: Batch
     k: int
@@ -41,13 +47,13 @@ class Advanced(NamedTuple):
     alarm_steps: list[Ints]
     # By series, how many of the n steps were real rows and not padding, and how many
     # came no later than an alarm that ended the episode. None stands for all.
-    real: Ints | None = None
-    own: Ints | None = None
+    n_real: Ints | None = None
+    n_in_episode: Ints | None = None
 
     @property
     def counts(self) -> Ints | None:
         """How many of the n steps belong to each episode; None stands for all."""
-        return self.real if self.own is None else self.own
+        return self.n_real if self.n_in_episode is None else self.n_in_episode
 
 
 class Ended(NamedTuple):
@@ -60,7 +66,7 @@ class Ended(NamedTuple):
 
 
 class Failed(NamedTuple):
-    """A series cannot be run or, given an ``opening``, cannot begin that episode."""
+    """A series cannot be run at all or, if ``opening`` is set, in that episode only."""
 
     series: int
     error: SeriesError
@@ -90,23 +96,25 @@ class Scheduler:
         )
 
     def drop(self, series: list[int]) -> None:
-        """Forget some series."""
-        kept = [(each, ~np.isin(each[0].series, series)) for each in self.running]
-        self.running = [
-            each if mask.all() else part_of(each, mask)
-            for each, mask in kept
-            if mask.any()
-        ]
-        for each in series:
-            self.waiting.pop(each, None)
+        """Remove some series, whether they are running or waiting."""
+        remaining = []
+        for running in self.running:
+            batch, _ = running
+            stays = ~np.isin(batch.series, series)
+            if stays.any():
+                remaining.append(running if stays.all() else part_of(running, stays))
+        self.running = remaining
+        for number in series:
+            self.waiting.pop(number, None)
 
     def run(self, rows: Rows, *, strict: bool = True) -> Iterator[StepResult]:
-        """Monitor every row that has not been monitored yet, yielding notices.
+        """Monitor every row that has not been monitored yet, and yield what happens.
 
-        If ``strict``, rows past the horizon fail their series, unless it renews.
+        If ``strict``, a series with rows past its horizon fails, unless it renews.
         """
         strict = strict and not self.model.policy.renew
-        todo, self.running = self.running, []
+        todo = self.running
+        self.running = []
         while True:
             while todo:
                 yield from self._advance(rows, todo.pop(), todo, strict)
@@ -135,21 +143,23 @@ class Scheduler:
         if not self.waiting:
             return []
         alike: dict[tuple[int, int | None], dict[int, PlannedEpisode]] = {}
-        counts, horizon = rows.count.tolist(), self.model.policy.horizon
+        counts = rows.count.tolist()
         ends_with_data = self.final and not self._pads
         for series, opening in list(self.waiting.items()):
             steps = counts[series] - opening.start
             if steps > 0 or not opening.episode:
-                key = opening.m, horizon or (steps if ends_with_data else None)
-                alike.setdefault(key, {})[series] = self.waiting.pop(series)
+                horizon = self.model.policy.horizon
+                if horizon is None and ends_with_data:
+                    horizon = steps
+                openings = alike.setdefault((opening.m, horizon), {})
+                openings[series] = self.waiting.pop(series)
         batches = []
         for (m, horizon), openings in alike.items():
-            items, size = list(openings.items()), max(1, _BATCH_CELLS // max(m, 1))
-            batches += [
-                Batch.of(dict(items[first : first + size]), horizon)
-                for first in range(0, len(items), size)
-            ]
-        return batches[::-1]
+            items = list(openings.items())
+            size = max(1, _BATCH_CELLS // max(m, 1))
+            for first in range(0, len(items), size):
+                batches.append(Batch.of(dict(items[first : first + size]), horizon))
+        return batches[::-1]  # they are taken from the end
 
     def _open(
         self,
@@ -159,7 +169,11 @@ class Scheduler:
         todo: list[Running],
         strict: bool,
     ) -> Iterator[StepResult]:
-        """Calibrate a batch; on an error, queue its halves to isolate the series."""
+        """Calibrate a batch, and add it to ``todo``.
+
+        If a batch of several series fails, its halves go back to ``due``. Repeated
+        halving finds the series at fault, and lets the others run.
+        """
         model = self.model
         try:
             parts = samples(model, rows, batch)
@@ -176,14 +190,15 @@ class Scheduler:
             ]
         except SeriesError as error:
             if len(batch.series) > 1:
-                due += [batch.take(np.flatnonzero(each)) for each in _halves(batch)]
+                due += [batch.take(np.flatnonzero(half)) for half in _halves(batch)]
             else:
                 yield self._fail(rows, batch, error)
             return
         for (part, sample), (engine, fits) in zip(parts, calibrated, strict=True):
             fits = [self._with_given_slopes(rows, part, sample, fit) for fit in fits]
             choices = chosen(model, rows, part, sample)
-            yield Opened(part, fits, choices, *advised(model, rows, part, sample))
+            notes, clean_scales = advised(model, rows, part, sample)
+            yield Opened(part, fits, choices, notes, clean_scales)
             longest = longest_steps(model, rows, part, sample)
             part = replace(part, aside=None, longest_step=longest)
             yield from holes(model, rows, part, 1 - part.m, part.m - 1, None)
@@ -193,14 +208,18 @@ class Scheduler:
         self, rows: Rows, batch: Batch, sample: SampleBlock, fit: Fit
     ) -> Fit:
         """Put the given slopes back among the estimated ones."""
-        if (given := self.model.given) is None:
+        given = self.model.given
+        if given is None:
             return fit
         if fit.regressor_kind is not None:
             kinds = given.widened(np.asarray(fit.regressor_kind), "")
             fit = fit._replace(regressor_kind=kinds)
-        if (pooled := sample._pooled) is not None:
-            i = np.arange(1.0, batch.m + 1)
-            variance = line_variance(pooled.basis, pooled.x, i, batch.m, sample.trend)
+        pooled = sample._pooled
+        if pooled is not None:
+            row_numbers = np.arange(1.0, batch.m + 1)
+            variance = line_variance(
+                pooled.basis, pooled.x, row_numbers, batch.m, sample.trend
+            )
             fit = fit._replace(
                 own_beta=pooled.own_beta,
                 pooled_from=np.array(given.origins)[given.rows_for(rows, batch.series)],
@@ -212,26 +231,32 @@ class Scheduler:
 
     def _step(self, rows: Rows, batch: Batch, engine: Engine, n: int) -> list[Paths]:
         """Advance an engine over its batch's next n rows."""
-        model, m, variance = self.model, batch.m, None
+        model = self.model
         values = batch.values(model, rows, engine.k, n)
+        variance = None  # of the fitted line, from the error in pooled slopes
         if batch.slope_errors is not None:
-            x, i = values[1:].swapaxes(0, 1), m + engine.k + np.arange(1.0, n + 1)
-            variance = line_variance(batch.slope_errors, x, i, m, batch.trend)
+            x = values[1:].swapaxes(0, 1)
+            row_numbers = batch.m + engine.k + np.arange(1.0, n + 1)
+            variance = line_variance(
+                batch.slope_errors, x, row_numbers, batch.m, batch.trend
+            )
         values = batch.less_given(model, values)
-        paths = engine.advance(values[0], values[1:].swapaxes(0, 1), variance)
-        for point, each in enumerate(paths):
-            if model.given and each.window_beta is not None:
-                slopes = model.given.widened(each.window_beta, batch.slopes)
-                paths[point] = each._replace(window_beta=slopes)
-        return paths
+        all_paths = engine.advance(values[0], values[1:].swapaxes(0, 1), variance)
+        for point, paths in enumerate(all_paths):
+            if model.given and paths.window_beta is not None:
+                slopes = model.given.widened(paths.window_beta, batch.slopes)
+                all_paths[point] = paths._replace(window_beta=slopes)
+        return all_paths
 
     def _fail(self, rows: Rows, batch: Batch, error: SeriesError) -> Failed:
-        """Return the notice for a failed batch of one, and schedule any retry."""
-        series, opening = int(batch.series[0]), batch.opening(0)
+        """Report the failure of a batch's only series, and schedule any retry."""
+        series = int(batch.series[0])
+        opening = batch.opening(0)
         if not opening.episode:
             self.waiting.pop(series, None)
             return Failed(series, error)
-        if retry := self.model.policy.after_failure(opening):
+        retry = self.model.policy.after_failure(opening)
+        if retry:
             self.waiting[series] = retry
         message = Message(
             f"Cannot restart at {rows.text(series, opening.start)}. ", error
@@ -243,60 +268,67 @@ class Scheduler:
     ) -> Iterator[StepResult]:
         """Advance a batch over its rows, or split it and add the parts to ``todo``."""
         batch, engine = running
-        stops = rows.count[batch.series] - batch.start
+        stops = rows.count[batch.series] - batch.start  # each member's last step
         if batch.horizon is not None:
             stops = np.minimum(stops, batch.horizon)
-        distinct = set(stops.tolist())
-        if len(distinct) > 1 and not self._pads:
-            todo += [part_of(running, stops == each) for each in distinct]
+        distinct_stops = set(stops.tolist())
+        is_ragged = len(distinct_stops) > 1
+        if is_ragged and not self._pads:
+            todo += [part_of(running, stops == stop) for stop in distinct_stops]
             return
-        began, stop = engine.k, max(distinct)
+        last_stop = max(distinct_stops)
+        has_new_rows = engine.k < last_stop
         width = engine.block_width(len(stops))
-        while (k := engine.k) < stop:
-            n, ahead = min(width, stop - k), engine.fork()
+        while engine.k < last_stop:
+            k = engine.k
+            n = min(width, last_stop - k)
+            ahead = engine.fork()  # after an error, the halves resume from ``engine``
             try:
                 paths = self._step(rows, batch, ahead, n)
             except SeriesError as error:
                 if len(stops) > 1:
-                    todo += [part_of((batch, engine), h) for h in _halves(batch)]
+                    todo += [part_of((batch, engine), half) for half in _halves(batch)]
                 else:
                     yield self._fail(rows, batch, error)
                 return
             engine = ahead
-            steps = [engine.alarm_step(each) for each in range(len(paths))]
-            real = np.clip(stops - k, 0, n) if len(distinct) > 1 else None
-            own = None
-            if self.model.policy.restart and steps[0].any():
-                own = np.where(steps[0] > 0, np.maximum(steps[0] - k, 0), n)
-            step_result = Advanced(batch, k, n, paths, steps, real, own)
-            yield from holes(self.model, rows, batch, k, n, step_result.counts)
-            yield step_result
-            if own is None:
+            alarm_steps = [engine.alarm_step(point) for point in range(len(paths))]
+            alarms = alarm_steps[0]  # with restarts there is only one pipeline
+            n_real = np.clip(stops - k, 0, n) if is_ragged else None
+            n_in_episode = None
+            if self.model.policy.restart and alarms.any():
+                n_in_episode = np.where(alarms > 0, np.maximum(alarms - k, 0), n)
+            advanced = Advanced(batch, k, n, paths, alarm_steps, n_real, n_in_episode)
+            yield from holes(self.model, rows, batch, k, n, advanced.counts)
+            yield advanced
+            if n_in_episode is None:
                 continue
-            yield from self._end(batch, steps[0] > k, steps[0], steps)
+            yield from self._end(batch, alarms > k, alarms, alarm_steps)
             # The episode of a series' first alarm has ended, but its engine state is
             # kept and advanced, so that alarm_probability can go on counting the draws
             # that alarm later. The episodes of later alarms are dropped.
-            goes_on = (steps[0] == 0) | batch.quiet
+            goes_on = (alarms == 0) | batch.quiet
             if not goes_on.all():
                 if not goes_on.any():
                     return
                 batch, engine = part_of((batch, engine), goes_on)
                 stops = stops[goes_on]
-        moved = began < stop
-        yield from self._end_or_keep(rows, (batch, engine), stops, moved, strict)
+        yield from self._end_or_keep(rows, (batch, engine), stops, has_new_rows, strict)
 
     def _end_or_keep(
         self, rows: Rows, running: Running, stops: Ints, moved: bool, strict: bool
     ) -> Iterator[StepResult]:
         """End a batch at its horizon or final row; keep it if more rows may come."""
         batch, engine = running
-        policy, at_horizon = self.model.policy, engine.k == batch.horizon
+        policy = self.model.policy
+        at_horizon = engine.k == batch.horizon
         if at_horizon or self.final:
-            steps = [engine.alarm_step(n) for n in range(len(engine.wiring.stages))]
-            is_open = (steps[0] == 0) | (not policy.restart)
+            n_points = len(engine.wiring.stages)
+            alarm_steps = [engine.alarm_step(point) for point in range(n_points)]
+            # With restarts, an alarm has already ended its episode.
+            is_open = (alarm_steps[0] == 0) | (not policy.restart)
             if moved:
-                yield from self._end(batch, is_open, stops, steps, at_horizon)
+                yield from self._end(batch, is_open, stops, alarm_steps, at_horizon)
             if strict and at_horizon:
                 beyond = is_open & (rows.count[batch.series] > batch.start + engine.k)
                 for member in np.flatnonzero(beyond).tolist():
@@ -318,8 +350,10 @@ class Scheduler:
         policy = self.model.policy
         if goes_on and policy.has_episodes:
             for member in np.flatnonzero(ending).tolist():
-                steps, alarmed = int(stops[member]), bool(alarm_steps[0][member])
-                if following := policy.after(batch.opening(member), steps, alarmed):
+                steps = int(stops[member])
+                alarmed = bool(alarm_steps[0][member])
+                following = policy.after(batch.opening(member), steps, alarmed)
+                if following:
                     self.waiting[int(batch.series[member])] = following
 
 
@@ -330,7 +364,9 @@ def _halves(batch: Batch) -> list[Bools]:
 
 
 def _require_within_horizon(rows: Rows, batch: Batch) -> None:
-    steps, horizon = rows.count[batch.series] - batch.start, batch.horizon
+    """Refuse a batch in which a series has more rows to monitor than its horizon."""
+    steps = rows.count[batch.series] - batch.start
+    horizon = batch.horizon
     if horizon is not None and (steps > horizon).any():
         last = rows.text(
             int(batch.series[0]),
@@ -348,7 +384,9 @@ def _require_within_horizon(rows: Rows, batch: Batch) -> None:
 
 
 def _past_horizon(rows: Rows, batch: Batch, member: int) -> SeriesError:
-    series, row = int(batch.series[member]), batch.start[member] + batch.horizon
+    """Return the error for a running member whose new rows pass its horizon."""
+    series = int(batch.series[member])
+    row = batch.start[member] + batch.horizon
     return SeriesError(
         Message(
             f"The row at {rows.text(series, row)} is past the horizon of "

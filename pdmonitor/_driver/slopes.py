@@ -30,13 +30,15 @@ class GivenSlopes:
     covariances: Floats | None = None  # (start, given regressor, given regressor)
     origins: tuple[str, ...] = ()  # the series behind each row, in words
     series: tuple[str, ...] = ()  # each a `series_key`
-    n_pooled: int | None = None  # series at first; those that join are never pooled
+    n_pooled: int | None = None  # the number of series, less any that joined later
 
     @classmethod
     def of(cls, slopes: Floats) -> "GivenSlopes | None":
-        """Take a slope for each regressor, with NaN for those that are estimated."""
+        """Build from a slope for each regressor, with NaN for the estimated ones."""
         mask = ~np.isnan(slopes)
-        return cls(tuple(mask.tolist()), slopes[None, mask]) if mask.any() else None
+        if not mask.any():
+            return None
+        return cls(tuple(mask.tolist()), slopes[None, mask])
 
     @cached_property
     def _row_of(self) -> dict[str, int]:
@@ -52,12 +54,13 @@ class GivenSlopes:
         return np.maximum(np.searchsorted(self.starts, starts, side="right") - 1, 0)
 
     def estimated(self, items: Sequence[_Item]) -> list[_Item]:
-        """Of an item for each regressor, keep those whose slope is estimated."""
+        """Given an item for each regressor, return those of the estimated slopes."""
         return [item for item, given in zip(items, self.mask, strict=True) if not given]
 
     def removed(self, values: Floats, slopes: Floats) -> Floats:
         """Take the given terms out of (variable, series, row) values, y first."""
-        x, mask = values[1:], np.array(self.mask)
+        x = values[1:]
+        mask = np.array(self.mask)
         y = values[0] - combine(slopes, x[mask].swapaxes(0, 1))
         return np.concatenate([y[None], x[~mask]])
 
@@ -66,5 +69,6 @@ class GivenSlopes:
         mask = np.array(self.mask)
         dtype = float if estimated.dtype.kind == "f" else object
         whole = np.empty((len(estimated), len(mask)), dtype)
-        whole[:, mask], whole[:, ~mask] = given, estimated
+        whole[:, mask] = given
+        whole[:, ~mask] = estimated
         return whole

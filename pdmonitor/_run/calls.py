@@ -225,16 +225,15 @@ def replay(
     """
     settings = settings_of("replay", options, y=y, x=x, start=start, keep="summary")
     _require_start(start)
-    plan, source, starts = make_plan(
-        as_pandas(df), Layout(time=settings.time), settings
-    )
+    layout = Layout(time=settings.time)
+    plan, source, starts = make_plan(as_pandas(df), layout, settings)
     parts: list[Part] = []
     all_events = chunk_events(plan, source.read(0, 1), starts, parts, with_events=True)
 
     def events() -> Iterator[Event]:
         # Warn at the outset, since a reader may stop at the first alarm.
         for count, event in enumerate(all_events):
-            if not count:
+            if count == 0:
                 warn_mismatch(plan)
                 issue_warnings(source.labels, parts[0].results)
             yield event
@@ -353,6 +352,7 @@ def _run(
     listeners: Iterable[Listener] | None,
     executor: Any = None,
 ) -> xr.Dataset:
+    """Plan a call, run it and return its Dataset."""
     if not settings.renew:
         _require_start(settings.start)
     plan, source, starts = make_plan(df, layout, settings, first_rows=settings.renew)

@@ -32,15 +32,20 @@ Listener = Callable[[Event], object]
 
 ENOUGH_ROWS = 50
 # Series of one m share a block, so a ragged panel needs large chunks to be quick.
-_CHUNK_CELLS, _MOST_DRAWN = 2**21, 2**20
-_BOOTSTRAPPED_ROWS = 2**12
+_CHUNK_CELLS = 2**21
+_MOST_DRAWN = 2**20  # series times draws in a chunk
+_BOOTSTRAPPED_ROWS = 2**12  # series times dates in a chunk, under a bootstrap
+# The work on one row is counted in units of a simple regression without draws.
+_DRAWS_A_UNIT = 128
+_SLOW_WORK = 64  # of a pipeline that has p-values or takes one row at a time
+_ASSUMED_WORKERS = 8  # of an executor
 
 
 def check_listeners(listeners: Iterable[Listener] | None) -> list[Listener]:
     """Return the listeners as a list."""
     given: Any = [] if listeners is None else listeners
     listed = list(given) if isinstance(given, Iterable) else [given]
-    if not all(map(callable, listed)):
+    if not all(callable(listener) for listener in listed):
         raise InputError("listeners must be a list of functions that take an event.")
     return listed
 
@@ -52,22 +57,23 @@ def chunk_tasks(
     size = plan.settings.chunk_size or _chunk_size(plan, len(source.ordinals), workers)
     for first in range(0, len(source.labels), size):
         stop = first + size
-        yield plan, source.read(first, stop), [each[first:stop] for each in starts]
+        chunk_starts = [ordinals[first:stop] for ordinals in starts]
+        yield plan, source.read(first, stop), chunk_starts
 
 
 def _chunk_size(plan: Plan, n_times: int, workers: int) -> int:
-    """Aim at a second or so of work, and some tens of megabytes."""
-    wirings = [job.model.wiring for job in plan.jobs]
-    boundaries = {id(each.boundary): each.boundary for each in plan.pipelines}.values()
-    if any(isinstance(each, BootstrapBoundary) for each in boundaries):
+    """Return how many series take about a second and some tens of megabytes."""
+    boundaries = [pipeline.boundary for pipeline in plan.pipelines]
+    if any(isinstance(boundary, BootstrapBoundary) for boundary in boundaries):
         # Each series is bootstrapped by itself, so a large chunk would gain nothing.
         return max(1, _BOOTSTRAPPED_ROWS // (n_times * len(plan.jobs)))
-    slow = any(each.has_p_values or each.is_stepwise for each in wirings)
-    work = max(len(plan.variables) // 2, plan.settings.draws // 128, workers)
-    if slow:
-        work = max(work, 64)
+    draws = plan.settings.draws
+    work = max(len(plan.variables) // 2, draws // _DRAWS_A_UNIT, workers)
+    wirings = [job.model.wiring for job in plan.jobs]
+    if any(wiring.has_p_values or wiring.is_stepwise for wiring in wirings):
+        work = max(work, _SLOW_WORK)
     size = _CHUNK_CELLS // (n_times * work * max(1, plan.n_points // 2))
-    return max(1, min(size, _MOST_DRAWN // max(plan.settings.draws, 1)))
+    return max(1, min(size, _MOST_DRAWN // max(draws, 1)))
 
 
 def collect(
@@ -78,7 +84,8 @@ def collect(
     executor: Any = None,
 ) -> tuple[Results, Bools]:
     """Run every chunk; return the results, and which dates any run used."""
-    n_series, n_times = len(source.labels), len(source.ordinals)
+    n_series = len(source.labels)
+    n_times = len(source.ordinals)
     check_size(plan.settings, plan.n_points, n_series, n_times)
     if listeners and executor is not None:
         raise InputError("listeners= are called in this process; leave out executor=.")
@@ -90,53 +97,65 @@ def collect(
                 listener(event)
         return parts
 
-    tasks = chunk_tasks(plan, source, starts, 1 if executor is None else 8)
-    results, done = plan.blank_results(n_series, n_times), 0
+    run = with_listeners if listeners else run_chunk
+    workers = 1 if executor is None else _ASSUMED_WORKERS
+    tasks = chunk_tasks(plan, source, starts, workers)
+    results = plan.blank_results(n_series, n_times)
+    n_done = 0
     used = np.zeros(n_times, dtype=bool)
     with (
         showing_progress(plan.settings.progress),
         progress_bar(n_series, "series") as count,
     ):
-        for parts in run_tasks(
-            with_listeners if listeners else run_chunk, tasks, executor
-        ):
+        for parts in run_tasks(run, tasks, executor):
             for part in parts:
-                results.absorb(part, done)
+                results.absorb(part, n_done)
                 used[part.columns] |= part.complete.any(axis=0)
-            done += len(parts[0].complete)
+            n_in_chunk = len(parts[0].complete)
+            n_done += n_in_chunk
             if n_series > 1:
-                count(len(parts[0].complete))
+                count(n_in_chunk)
     warn_mismatch(plan)
     issue_warnings(source.labels, results)
     return results, used
 
 
 def warn_mismatch(plan: Plan) -> None:
-    """Warn of the first mixture of components whose alpha means nothing."""
-    if message := next(filter(None, plan.mismatches), ""):
-        warn(message, MismatchedComponentsWarning)
+    """Warn of the first sweep point whose components do not fit together."""
+    for message in plan.mismatches:
+        if message:
+            warn(message, MismatchedComponentsWarning)
+            return
 
 
 def issue_warnings(labels: list[Any], results: Results) -> None:
     """Give one warning of each kind, however many series it concerns."""
-    status = results["status"]
-    ran = np.isin(status, (*RAN, ""))  # blank while a run is under way
+    ran = np.isin(results["status"], (*RAN, ""))  # blank while a run is under way
     if results.failures:
-        failed = np.flatnonzero(~ran.all(axis=0))
-        reasons = Counter(status[(~ran[:, row]).argmax(), row] for row in failed)
-        not_restarted = len(results.failures) - len(failed)
-        if not_restarted > 0:
-            reasons["could not restart"] = not_restarted
-        counts = listing(f"{reason}: {n}" for reason, n in reasons.most_common())
-        what = f"{len(results.failures)} of {len(labels)} series could not be run"
-        first = results.failures[min(results.failures)]
-        message = Message(f"{what} ({counts})", remedy("see status"), ". ", first)
-        warn(message, SkippedSeriesWarning)
+        _warn_skipped(len(labels), results, ran)
     warn_irregular(labels, results.irregular)
-    rows = results["m"][ran]
+    sizes = results["m"][ran]
     if "episode_m" in results.arrays:
-        rows = np.r_[rows, results["episode_m"].ravel()]
-    warn_short(int(rows[rows > 0].min(initial=ENOUGH_ROWS)))
+        sizes = np.concatenate([sizes, results["episode_m"].ravel()])
+    warn_short(int(sizes[sizes > 0].min(initial=ENOUGH_ROWS)))
+
+
+def _warn_skipped(n_series: int, results: Results, ran: Bools) -> None:
+    """Count the series that failed by their status, and quote the first failure."""
+    failed = np.flatnonzero(~ran.all(axis=0))
+    reasons: Counter[str] = Counter()
+    for series in failed:
+        first_failed_point = (~ran[:, series]).argmax()
+        reasons[results["status"][first_failed_point, series]] += 1
+    # A series whose later episode failed keeps the status of its first.
+    n_not_restarted = len(results.failures) - len(failed)
+    if n_not_restarted > 0:
+        reasons["could not restart"] = n_not_restarted
+    counts = listing(f"{reason}: {n}" for reason, n in reasons.most_common())
+    what = f"{len(results.failures)} of {n_series} series could not be run"
+    first = results.failures[min(results.failures)]
+    message = Message(f"{what} ({counts})", remedy("see status"), ". ", first)
+    warn(message, SkippedSeriesWarning)
 
 
 def warn_irregular(labels: list[Any], findings: dict[int, Finding]) -> None:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from pdmonitor._base.arguments import names_of
 from pdmonitor._core.contract import SLOTS
+from pdmonitor._core.wiring import Pipeline
 from pdmonitor._frames.seasons import Seasons
 from pdmonitor._frames.sources import Layout
 from pdmonitor._frames.stored import LAYOUT, SEASONS
@@ -29,9 +30,12 @@ _NO_EFFECT = names_of(affects_result=False)
 
 
 def written(settings: Settings) -> dict[str, str]:
-    """Return the arguments as Python text, but for those that the layout holds."""
-    chosen = given(settings).items()
-    return {name: literals.code(v) for name, v in chosen if name not in _IN_LAYOUT}
+    """Return the arguments as Python text, except those that the layout holds."""
+    return {
+        name: literals.code(value)
+        for name, value in given(settings).items()
+        if name not in _IN_LAYOUT
+    }
 
 
 def read_settings(
@@ -39,37 +43,37 @@ def read_settings(
 ) -> Settings:
     """Reverse `written`; without a ``call``, use an earlier release's description."""
     if call is not None:
-        found = {name: literals.value_of(text) for name, text in call.items()}
+        arguments = {name: literals.value_of(text) for name, text in call.items()}
     else:
-        found = _from_description(described)
-    found |= {"time": layout.time, "by": layout.by, "pairs": layout.pairs or None}
-    found.setdefault("trend", None)
-    return Settings(**found)
+        arguments = _from_description(described)
+    arguments |= {"time": layout.time, "by": layout.by, "pairs": layout.pairs or None}
+    arguments.setdefault("trend", None)
+    return Settings(**arguments)
 
 
 def _from_description(described: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments in the JSON description that releases to 0.3.0 wrote."""
     names = Settings.__dataclass_fields__.keys() & described.keys()
-    found, sweeps = (
-        {n: _restored(described[n]) for n in names},
-        described.get("sweeps", {}),
-    )
-    found["y"] = _label(found["y"])
+    arguments = {name: _restored(described[name]) for name in names}
+    sweeps = described.get("sweeps", {})
+    arguments["y"] = _label(arguments["y"])
     if "x" in sweeps:
-        found["x"] = [list(map(_label, each)) for each in found["x"]]
+        arguments["x"] = [_labels(columns) for columns in arguments["x"]]
     else:
-        found["x"] = list(map(_label, found["x"]))
-    if isinstance(found.get("start"), dict):  # its labels have become text
-        found["start"] = pd.Series(found["start"])
+        arguments["x"] = _labels(arguments["x"])
+    if isinstance(arguments.get("start"), dict):  # its labels have become text
+        arguments["start"] = pd.Series(arguments["start"])
     for name, sweep in sweeps.items():
-        if name != "beta" and sweep["labels"] != found[name]:
-            found[name] = dict(zip(sweep["labels"], found[name], strict=True))
-    return found
+        # Labels that differ from the values were the keys of a dict.
+        if name != "beta" and sweep["labels"] != arguments[name]:
+            arguments[name] = dict(zip(sweep["labels"], arguments[name], strict=True))
+    return arguments
 
 
 def _restored(described: Any) -> Any:
     """Reverse `describe` for components."""
     if isinstance(described, list):
-        return list(map(_restored, described))
+        return [_restored(item) for item in described]
     if isinstance(described, dict) and described.keys() == {"type", "settings"}:
         return literals.component(described["type"], described["settings"])
     return described
@@ -77,19 +81,23 @@ def _restored(described: Any) -> Any:
 
 def _label(stored: Any) -> Any:
     """Undo JSON's turning of tuples into lists."""
-    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
+    return tuple(_labels(stored)) if isinstance(stored, list) else stored
+
+
+def _labels(stored: list[Any]) -> list[Any]:
+    return [_label(item) for item in stored]
 
 
 def configuration(plan: Plan, dimension: str | None, n_series: int) -> str:
     """Return the JSON of a Dataset's ``configuration`` attribute."""
-    call = {k: v for k, v in written(plan.settings).items() if k not in _NO_EFFECT}
+    call = {
+        name: text
+        for name, text in written(plan.settings).items()
+        if name not in _NO_EFFECT
+    }
     settings = given(plan.settings, call)
     settings |= {sweep.argument: sweep.values for sweep in plan.sweeps}
     pipelines = plan.pipelines
-    components = {
-        slot: {id(getattr(p, slot)): getattr(p, slot) for p in pipelines}.values()
-        for slot in SLOTS
-    }
     is_joint = plan.settings.correction or any(
         job.model.given and job.model.given.origins for job in plan.jobs
     )
@@ -100,12 +108,10 @@ def configuration(plan: Plan, dimension: str | None, n_series: int) -> str:
             sweep.argument: {"dimension": sweep.dimension, "labels": sweep.labels}
             for sweep in plan.sweeps
         },
-        "components": {
-            slot: list({str(each): each for each in map(describe, found)}.values())
-            for slot, found in components.items()
-        },
+        "components": {slot: _distinct_components(pipelines, slot) for slot in SLOTS},
         "call": call,
-        # Where series affect each other, a selection must be told from the whole.
+        # With a correction or pooled slopes, each result depends on the whole panel.
+        # The count shows whether a Dataset has since been cut down to fewer series.
         "n_series": n_series if is_joint else None,
         "seasons": [
             {"points": job.points, "rule": SEASONS.write(job.model.seasons)}
@@ -116,43 +122,72 @@ def configuration(plan: Plan, dimension: str | None, n_series: int) -> str:
     return json.dumps(described, sort_keys=True)
 
 
+def _distinct_components(pipelines: list[Pipeline], slot: str) -> list[Any]:
+    """Describe each distinct component that some pipelines have in a slot."""
+    components = [getattr(pipeline, slot) for pipeline in pipelines]
+    # A large sweep repeats a few objects, so each is described only once.
+    by_identity = {id(component): component for component in components}
+    descriptions = [describe(component) for component in by_identity.values()]
+    by_text = {str(description): description for description in descriptions}
+    return list(by_text.values())
+
+
 class Configuration:
-    """What `configuration` wrote. An earlier release recorded no seasons."""
+    """A Dataset's ``configuration`` attribute, as read back from its JSON.
+
+    ``seasons`` is empty for the results of releases that did not record them.
+    """
 
     def __init__(self, text: str) -> None:
         stored = json.loads(text)
-        self.layout = LAYOUT.read({k: _label(v) for k, v in stored["layout"].items()})
+        layout = {key: _label(value) for key, value in stored["layout"].items()}
+        self.layout = LAYOUT.read(layout)
         self.settings = read_settings(stored.get("call"), stored, self.layout)
         self.is_earlier = "call" not in stored
         self.dimension: str | None = stored["panel_dimension"]
         self.n_series: int | None = stored.get("n_series")
-        self.used = {s: _restored(each) for s, each in stored["components"].items()}
+        self.used = {
+            slot: _restored(used) for slot, used in stored["components"].items()
+        }
         self.sweeps: dict[str, Sweep] = {}
-        for name in filter(stored["sweeps"].__contains__, SWEEPABLE):
+        for name in SWEEPABLE:  # the stored keys are sorted, so their order is no guide
+            if name not in stored["sweeps"]:
+                continue
             values = getattr(self.settings, name)
             values = list(values.values() if isinstance(values, dict) else values)
             self.sweeps[name] = Sweep(name, stored["sweeps"][name]["labels"], values)
         self.seasons: dict[int, Seasons] = {}  # by sweep point
-        for each in stored.get("seasons", ()):
-            self.seasons |= dict.fromkeys(each["points"], SEASONS.read(each["rule"]))
+        for job in stored.get("seasons", ()):
+            self.seasons |= dict.fromkeys(job["points"], SEASONS.read(job["rule"]))
 
     def components(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Return a sweep point's components by slot, with None for a user's own."""
-        objects = {k: v for k, v in arguments.items() if literals.name_and_fields(v)}
-        named = {k: v for k, v in arguments.items() if k not in objects}
-        pipeline, found = presets.assemble(Settings(**named))[0], {}
+        objects = {}
+        others = {}
+        for name, value in arguments.items():
+            if literals.name_and_fields(value):
+                objects[name] = value
+            else:
+                others[name] = value
+        pipeline, _ = presets.assemble(Settings(**others))
+        by_slot = {}
         for slot in SLOTS:
-            own = getattr(pipeline, slot)
-            if len(self.used[slot]) == 1:  # a preset may have changed since
-                own = self.used[slot][0]
-            own = objects.get(slot, own)
-            found[slot] = None if isinstance(own, literals.Foreign) else own
-        return found
+            if slot in objects:
+                component = objects[slot]
+            elif len(self.used[slot]) == 1:  # a preset may have changed since
+                component = self.used[slot][0]
+            else:
+                component = getattr(pipeline, slot)
+            is_foreign = isinstance(component, literals.Foreign)
+            by_slot[slot] = None if is_foreign else component
+        return by_slot
 
 
 def described(settings: Settings) -> Settings:
     """Return settings whose dates are text, and whose components are descriptions."""
-    chosen = {k: v for k, v in given(settings).items() if k not in _IN_LAYOUT}
+    chosen = {
+        name: value for name, value in given(settings).items() if name not in _IN_LAYOUT
+    }
     return dataclasses.replace(settings, **describe(chosen))
 
 
@@ -166,8 +201,10 @@ def describe(value: Any) -> Any:
         return describe(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
-    if found := literals.name_and_fields(value):
-        return {"type": found[0], "settings": describe(found[1])}
+    component = literals.name_and_fields(value)
+    if component:
+        name, fields = component
+        return {"type": name, "settings": describe(fields)}
     if isinstance(value, list | tuple):
         return [describe(each) for each in value]
     if isinstance(value, set | frozenset):

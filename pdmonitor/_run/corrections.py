@@ -9,22 +9,29 @@ from pdmonitor._core.wiring import Pipeline
 from pdmonitor._run.literals import name_and_fields
 from pdmonitor.boundaries import WeightedBoundary
 
+_DEFAULT_ALPHA = 0.05
+_ROUNDING = 1e-9  # relative
+
 
 def asked_alpha(alpha: Any, boundary: Any) -> float:
-    """Return the level that two arguments ask for, before any correction."""
-    found = name_and_fields(boundary)
-    return float(found[1]["alpha"] if found else alpha or 0.05)
+    """Return the level that ``alpha`` or a boundary object sets, uncorrected."""
+    description = name_and_fields(boundary)
+    if description:
+        _, fields = description
+        return float(fields["alpha"])
+    return float(alpha or _DEFAULT_ALPHA)
 
 
 def _level(alpha: float, correction: str, n_series: int) -> float:
+    """Return the level for each series that holds the whole panel to alpha."""
     if correction == "sidak":
         return float(1 - (1 - alpha) ** (1 / n_series))
     return alpha / n_series
 
 
 def lapse(correction: str, asked: float, level: float, n_series: int) -> str:
-    """Say if more series now run at ``level`` than it was set for, or return ""."""
-    if level <= _level(asked, correction, n_series) * (1 + 1e-9):
+    """Return a warning if series have joined since ``level`` was set, or else ""."""
+    if level <= _level(asked, correction, n_series) * (1 + _ROUNDING):
         return ""
     return Message(
         f"The correction no longer holds, because series have joined. Each of the "

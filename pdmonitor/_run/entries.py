@@ -28,8 +28,9 @@ def by_series(
         "~".join(map(str, key)) if is_pairs and isinstance(key, tuple) else key
         for key in value.keys()  # noqa: SIM118
     ]
-    found = _matched_keys(keys, labels)
-    if isinstance(value, Mapping) and set(found) != set(map(series_key, labels)):
+    matched = _matched_keys(keys, labels)
+    label_keys = {series_key(label) for label in labels}
+    if isinstance(value, Mapping) and set(matched) != label_keys:
         known = set(labels)
         others = [key for key in keys if key not in known]
         if len(others) == len(keys):
@@ -48,52 +49,66 @@ def by_series(
                 "only series labels for a value by series, and none for a sweep. A "
                 "pandas Series may have further labels."
             )
-    is_foreign = name == "start" and set(found).isdisjoint(map(series_key, labels))
-    if len(set(found)) < len(found) or is_foreign:
+    has_repeats = len(set(matched)) < len(matched)
+    starts_no_series = name == "start" and label_keys.isdisjoint(matched)
+    if has_repeats or starts_no_series:
         raise InputError(f"A Series for {name}= must have each series label once.")
-    return pd.Series([each for _, each in value.items()], found, dtype=object)
+    return pd.Series([entry for _, entry in value.items()], matched, dtype=object)
 
 
 def _matched_keys(keys: Iterable[Any], labels: Iterable[Any]) -> list[str]:
     """Return each key as a `series_key`, in the letter case of its label."""
-    exact = set(map(series_key, labels))
-    loose = {tidy(each).casefold(): each for each in sorted(exact)}
-    texts = map(series_key, keys)
-    return [t if t in exact else loose.get(tidy(t).casefold(), t) for t in texts]
+    exact = {series_key(label) for label in labels}
+    loose = {tidy(text).casefold(): text for text in sorted(exact)}
+    matched = []
+    for key in keys:
+        text = series_key(key)
+        if text not in exact:
+            text = loose.get(tidy(text).casefold(), text)
+        matched.append(text)
+    return matched
 
 
 def with_entries(
     settings: Settings, x: list[Hashable], labels: list[Any], is_pairs: bool
 ) -> Settings:
-    """Return settings in which a margin or slope by series is a Series by key."""
+    """Return settings whose margins and slopes by series are in `settled` form."""
     if by_series("direction", settings.direction, labels, is_pairs) is not None:
         raise InputError(
             "direction= is the same for all series, and a dict of it is a sweep. Run "
             "such series apart."
         )
-    found = {
+    arguments = {
         name: settled(name, getattr(settings, name), x, labels, is_pairs)
         for name in BY_SERIES
     }
-    return replace(settings, **found)
+    return replace(settings, **arguments)
 
 
 def settled(
     name: str, value: Any, x: list[Hashable], labels: list[Any], is_pairs: bool
 ) -> Any:
-    """Return an argument, with a Series by key for whatever in it is by series."""
+    """Return ``margin`` or ``beta`` with any values by series as a pandas Series.
+
+    The index of that Series holds each `series_key`. In a sweep, each of the swept
+    values is converted separately.
+    """
     if name == "beta" and isinstance(value, pd.DataFrame):
         value = pd.Series(value.to_dict("records"), value.index)
     elif name == "beta" and not is_pairs and _is_by_column(value, x, labels):
         return dict(value.items())
     if labels == [None] and isinstance(value, pd.Series):
         raise InputError(f"A value of {name}= for each series needs a panel.")
-    if (entries := by_series(name, value, labels, is_pairs)) is not None:
+    entries = by_series(name, value, labels, is_pairs)
+    if entries is not None:
         return entries.dropna()
     if isinstance(value, list):
         return [settled(name, each, x, labels, is_pairs) for each in value]
     if isinstance(value, Mapping) and name == "margin":
-        return {k: settled(name, v, x, labels, is_pairs) for k, v in value.items()}
+        return {
+            key: settled(name, margin, x, labels, is_pairs)
+            for key, margin in value.items()
+        }
     return value
 
 
@@ -102,10 +117,11 @@ def _is_by_column(beta: Any, x: Sequence[Hashable], labels: list[Any]) -> bool:
     if not isinstance(beta, Mapping | pd.Series):
         return False
     keys = list(beta.keys())
-    is_regressors = all(any(same_name(key, name) for name in x) for key in keys)
-    return is_regressors or set(_matched_keys(keys, labels)).isdisjoint(
-        map(series_key, labels)
-    )
+    if all(any(same_name(key, name) for name in x) for key in keys):
+        return True
+    # Keys that name no series are taken as misspelt regressors, and refused later.
+    label_keys = {series_key(label) for label in labels}
+    return label_keys.isdisjoint(_matched_keys(keys, labels))
 
 
 def lacking(settings: Settings, labels: Sequence[Any]) -> str:
@@ -113,8 +129,11 @@ def lacking(settings: Settings, labels: Sequence[Any]) -> str:
     faults = []
     for name in BY_SERIES:
         entries = getattr(settings, name)
-        if isinstance(entries, pd.Series) and (
-            found := [repr(n) for n in labels if series_key(n) not in entries.index]
-        ):
-            faults.append(f"{name}= has no entry for the series {listing(found)}.")
+        if not isinstance(entries, pd.Series):
+            continue
+        absent = [
+            repr(label) for label in labels if series_key(label) not in entries.index
+        ]
+        if absent:
+            faults.append(f"{name}= has no entry for the series {listing(absent)}.")
     return " ".join(faults)

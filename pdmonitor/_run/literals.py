@@ -45,7 +45,9 @@ def name_and_fields(value: Any) -> tuple[str, dict[str, Any]] | None:
     if not dataclasses.is_dataclass(value) or isinstance(value, type):
         return None
     fields = dataclasses.fields(value)
-    return type(value).__name__, {f.name: getattr(value, f.name) for f in fields}
+    return type(value).__name__, {
+        field.name: getattr(value, field.name) for field in fields
+    }
 
 
 def fixed_text(value: Any) -> str:
@@ -55,11 +57,12 @@ def fixed_text(value: Any) -> str:
 
 
 def code(value: Any) -> str:
-    """Return Python that makes a setting, given ``pd`` and ``pm``."""
+    """Return a Python expression for a setting, which may use ``pd`` and ``pm``."""
     if isinstance(value, datetime.datetime | np.datetime64):
         return "None" if pd.isna(value) else f"pd.Timestamp('{pd.Timestamp(value)}')"
     if isinstance(value, pd.Period):
-        return f"pd.Period('{str(value).partition('/')[0]}', '{value.freqstr}')"
+        first_date = str(value).partition("/")[0]  # a week prints as "first/last"
+        return f"pd.Period('{first_date}', '{value.freqstr}')"
     if isinstance(value, np.generic):
         return code(value.item())
     if isinstance(value, float):
@@ -69,17 +72,21 @@ def code(value: Any) -> str:
     if isinstance(value, pd.Series):
         return f"pd.Series({code(dict(value.items()))})"
     if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{code(k)}: {code(v)}' for k, v in value.items())}}}"
+        items = [f"{code(key)}: {code(item)}" for key, item in value.items()]
+        return "{" + ", ".join(items) + "}"
     if isinstance(value, tuple):
-        return f"({', '.join(map(code, value))}{',' * (len(value) == 1)})"
+        last_comma = "," if len(value) == 1 else ""
+        return f"({', '.join(map(code, value))}{last_comma})"
     if isinstance(value, set | frozenset):
         return code(sorted(value, key=code))
     if isinstance(value, list | range | np.ndarray | pd.Index):
         return f"[{', '.join(map(code, value))}]"
-    if found := name_and_fields(value):
-        prefix = "pm." if BUILT_IN.get(found[0]) is type(value) else ""
-        fields = ", ".join(f"{name}={code(each)}" for name, each in found[1].items())
-        return f"{prefix}{found[0]}({fields})"
+    description = name_and_fields(value)
+    if description:
+        class_name, fields = description
+        prefix = "pm." if BUILT_IN.get(class_name) is type(value) else ""
+        keywords = ", ".join(f"{name}={code(field)}" for name, field in fields.items())
+        return f"{prefix}{class_name}({keywords})"
     return repr(fixed_text(value))
 
 
@@ -89,17 +96,20 @@ def value_of(text: str) -> Any:
 
 
 def _value(node: Any) -> Any:
+    """Return the value of a syntax tree, calling only known constructors."""
     if isinstance(node, ast.List | ast.Tuple):
-        items = list(map(_value, node.elts))
+        items = [_value(item) for item in node.elts]
         return items if isinstance(node, ast.List) else tuple(items)
     if isinstance(node, ast.Dict):
-        return dict(zip(map(_value, node.keys), map(_value, node.values), strict=True))
+        pairs = zip(node.keys, node.values, strict=True)
+        return {_value(key): _value(item) for key, item in pairs}
     if not isinstance(node, ast.Call):
         return ast.literal_eval(node)
     name = ast.unparse(node.func)
     if name in _CONSTRUCTORS:
-        return _CONSTRUCTORS[name](*map(_value, node.args))
-    fields = {str(each.arg): _value(each.value) for each in node.keywords}
+        arguments = [_value(argument) for argument in node.args]
+        return _CONSTRUCTORS[name](*arguments)
+    fields = {str(keyword.arg): _value(keyword.value) for keyword in node.keywords}
     if name.startswith("pm."):
         return component(name.removeprefix("pm."), fields)
     return Foreign(name, fields)

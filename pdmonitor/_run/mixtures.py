@@ -28,9 +28,12 @@ from pdmonitor.statistics import (
 
 # A user's component is tested on simulated stable samples. A sound monitor alarms in
 # about alpha of them, and in some its detector comes near the boundary.
-_SAMPLES, _M, _HORIZON = 60, 100, 120
-_EXCESS = 0.15  # over twice alpha: more than three standard errors
-_FAR_BELOW = 0.2  # of the boundary
+_SAMPLES = 60
+_M = 100
+_HORIZON = 120
+# The share of alarms may exceed twice alpha by this, which is over 3 standard errors.
+_EXCESS = 0.15
+_FAR_BELOW = 0.2  # a detector that stays under this share of the boundary is too small
 _REMEDY = (
     "Use boundary='bootstrap' with randomiser='none', as method='calibrated' does: the "
     "bootstrap finds the threshold for any statistic."
@@ -39,8 +42,10 @@ _REMEDY = (
 
 def mismatch(pipeline: Pipeline, method: str, trend: str, n_regressors: int) -> str:
     """Return why a pipeline's alpha is not its false-alarm rate, or "" if it is."""
-    statistic, boundary = pipeline.statistic, pipeline.boundary
-    names = [type(each).__name__ for each in (statistic, pipeline.randomiser, boundary)]
+    statistic = pipeline.statistic
+    boundary = pipeline.boundary
+    components = statistic, pipeline.randomiser, boundary
+    names = [type(component).__name__ for component in components]
     opening = f"{names[0]}, {names[1]} and {names[2]} do not fit together"
     is_randomised = isinstance(pipeline.randomiser, GaussHermiteRandomiser)
     if is_randomised and isinstance(boundary, FixedBoundary):
@@ -48,10 +53,10 @@ def mismatch(pipeline: Pipeline, method: str, trend: str, n_regressors: int) -> 
             f"{opening}: even in stable data that detector wanders past any fixed "
             "boundary. For a rule on the z-score, add method='z-score'."
         )
-    is_fixed = isinstance(boundary, WeightedBoundary) and not isinstance(
+    has_fixed_critical = isinstance(boundary, WeightedBoundary) and not isinstance(
         boundary.critical, str
     )
-    claims_alpha = not (is_fixed or math.isnan(pipeline.alpha))
+    claims_alpha = not (has_fixed_critical or math.isnan(pipeline.alpha))
     if not claims_alpha or isinstance(boundary, RandomWalkBoundary):
         return ""
     if isinstance(statistic, RollingVarianceRatio):
@@ -61,7 +66,7 @@ def mismatch(pipeline: Pipeline, method: str, trend: str, n_regressors: int) -> 
         )
     if isinstance(boundary, SimulatedBoundary) or method == "reverse":
         return ""
-    if all(map(is_built_in, (statistic, pipeline.randomiser, boundary))):
+    if all(is_built_in(component) for component in components):
         fault = _known_fault(pipeline)
         if not fault and not is_built_in(pipeline.variance):
             fault = _simulated_fault(pipeline, trend, n_regressors)
@@ -75,7 +80,8 @@ def mismatch(pipeline: Pipeline, method: str, trend: str, n_regressors: int) -> 
 
 def _known_fault(pipeline: Pipeline) -> str:
     """Judge built-in components by what each boundary's theory assumes."""
-    statistic, randomiser = pipeline.statistic, pipeline.randomiser
+    statistic = pipeline.statistic
+    randomiser = pipeline.randomiser
     if not isinstance(pipeline.boundary, WeightedBoundary):
         if isinstance(statistic, PartialSums) and isinstance(randomiser, NoRandomiser):
             return ""
@@ -117,7 +123,8 @@ def _simulate(pipeline: Pipeline, trend: str, n_regressors: int) -> str:
             (paths,) = engine.advance(y[:, _M:], x[..., _M:])
     except Exception:  # a component may need its user's own kind of data
         return ""
-    if (engine.alarm_step() > 0).mean() > 2 * pipeline.alpha + _EXCESS:
+    alarm_share = (engine.alarm_step() > 0).mean()
+    if alarm_share > 2 * pipeline.alpha + _EXCESS:
         fault = "far too many simulated stable samples alarm."
         if isinstance(pipeline.randomiser, GaussHermiteRandomiser):
             fault += " The randomiser needs a statistic that tends to zero in them."

@@ -35,12 +35,13 @@ def run_tasks(
         while True:
             # A cluster can grow at any time, so its size is asked again and again.
             workers = sum(executor.nthreads().values()) if is_dask else os.cpu_count()
-            room = max(0, 2 * (workers or 1) + 1 - len(submitted))
+            most_in_flight = 2 * (workers or 1) + 1
+            room = max(0, most_in_flight - len(submitted))
             for task in itertools.islice(waiting, room):
                 submitted.append(executor.submit(function, *task, **options))
             if not submitted:
                 return
-            if is_dask:
+            if is_dask:  # wait only briefly, so that new workers soon get tasks
                 with contextlib.suppress(TimeoutError):
                     submitted[0].exception(_POLL_SECONDS)
             if not is_dask or submitted[0].done():

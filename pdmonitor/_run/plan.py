@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from pdmonitor._base.errors import (
     check_count,
     warn,
 )
-from pdmonitor._base.limits import FEWEST_ROWS, check_bytes
+from pdmonitor._base.limits import BYTES_A_NUMBER, FEWEST_ROWS, check_bytes
 from pdmonitor._base.preparation import Preparation
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Ints
@@ -43,12 +43,13 @@ from pdmonitor._run.corrections import corrected
 from pdmonitor._run.entries import by_series, lacking, with_entries
 from pdmonitor._run.mixtures import mismatch
 from pdmonitor._run.pooling import check_poolable, pool
-from pdmonitor._run.settings import Settings, given
+from pdmonitor._run.settings import Correction, Settings, given
 from pdmonitor._run.slopes import given_slopes, is_pooled
 from pdmonitor._run.sweeps import Sweep, points, split_sweeps
 
 _MODEL_ARGUMENTS = names_of(stage="model")
 SWEEPABLE = names_of(sweeps=True)
+_LONGEST_HORIZON = 2**62  # so that a row number plus a horizon fits in 64 bits
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Job:
     """Some sweep points that share their rows and their model."""
 
     points: tuple[int, ...]
-    variables: tuple[int, ...]  # among the plan's, y first
-    start: int  # which of the call's arrays of starts
+    variables: tuple[int, ...]  # positions in `Plan.variables`, with y first
+    start: int  # the position of its starts in the list that `make_plan` returns
     span: tuple[int, int]  # the first and last ordinal
     model: Model
 
@@ -87,27 +88,25 @@ class Plan:
     @property
     def pipelines(self) -> list[Pipeline]:
         """The pipeline of each point, in order."""
-        found = {
-            point: pipeline
-            for job in self.jobs
-            for point, pipeline in zip(
-                job.points, job.model.wiring.pipelines, strict=True
-            )
-        }
-        return [found[point] for point in range(len(found))]
+        by_point: dict[int, Pipeline] = {}
+        for job in self.jobs:
+            by_point.update(zip(job.points, job.model.wiring.pipelines, strict=True))
+        return [by_point[point] for point in range(len(by_point))]
 
     @cached_property
     def mismatches(self) -> list[str]:
         """For each point, why its alpha is not its false-alarm rate; or ""."""
-        found = [""] * self.n_points
+        reasons = [""] * self.n_points
         arguments = given(self.settings, ["method"])
-        methods = [each["method"] for each in points(arguments, self.sweeps)]
+        methods = [values["method"] for values in points(arguments, self.sweeps)]
         for job in self.jobs:
-            model, x = job.model, job.variables[1:]
-            p = len(model.given.estimated(x) if model.given else x)
+            model = job.model
+            x = job.variables[1:]
+            n_estimated = len(model.given.estimated(x) if model.given else x)
             for point, pipeline in zip(job.points, model.wiring.pipelines, strict=True):
-                found[point] = mismatch(pipeline, methods[point], model.trend, p)
-        return found
+                method = methods[point]
+                reasons[point] = mismatch(pipeline, method, model.trend, n_estimated)
+        return reasons
 
     def blank_results(
         self, n_series: int, n_times: int, job: Job | None = None
@@ -143,7 +142,7 @@ def check_size(settings: Settings, n_points: int, n_series: int, n_times: int) -
     names = _array_names(settings, p_values=False, bands=False)
     per_run = sum(n_times if "time" in DIMENSIONS[name] else 1 for name in names)
     check_bytes(
-        8 * n_points * n_series * per_run,
+        BYTES_A_NUMBER * n_points * n_series * per_run,
         f"The result ({n_points:,} sweep points x {n_series:,} series x {n_times:,} "
         "dates)",
         Message("Use fewer series or a smaller sweep", remedy("keep summary"), "."),
@@ -165,81 +164,141 @@ def make_plan(
     *,
     first_rows: int | None = None,
 ) -> tuple[Plan, Source, list[Ints]]:
-    """Check everything but the values; also return the series and their starts.
+    """Check a call's arguments against its frame, and return its plan.
 
-    Without a start, each series calibrates on its ``first_rows``, or else on all.
+    Also return the frame's series and a list of arrays of starts. Each array has the
+    first ordinal to monitor in each series, and `Job.start` says which array a job
+    uses. Without ``start=``, a series calibrates on its first ``first_rows`` complete
+    rows or, if that is None, on all its rows. Each series' values are checked later,
+    when it is run.
     """
     check_frame(frame)
+    is_pairs = layout.kind == "pairs"
     settings = _with_variables(settings, layout, frame)
     settings = replace(settings, exclude=dates.exclusions(settings.exclude))
-    regressors: Any = settings.x
-    swept_x = isinstance(regressors, dict)
-    variables = _variables(settings.y, regressors.values() if swept_x else [regressors])
+    variables = _variables(settings.y, settings.x)
     source = open_source(frame, layout, variables)
     spacing = infer_spacing(source.calendar, source.ordinals)
+    settings = with_entries(settings, variables[1:], source.labels, is_pairs)
 
-    settings = with_entries(
-        settings, variables[1:], source.labels, layout.kind == "pairs"
+    sweeps = _sweeps(settings, source.labels)
+    every_point = _settings_by_point(settings, sweeps, source.labels)
+    pipelines = _pipelines(every_point, settings.correction, len(source.labels))
+
+    maker = _JobMaker(frame, source, variables, spacing, is_pairs, first_rows)
+    jobs = []
+    for numbers in _points_by_job(settings, every_point):
+        wiring = Wiring([pipelines[n] for n in numbers], int(settings.draws))
+        jobs.append(maker.job(numbers, every_point[numbers[0]], wiring))
+    dates.warn_of_idle_exclusions(settings, source, int(np.max(maker.starts)))
+    plan = Plan(
+        settings, layout, source.dimension, source.calendar, variables, sweeps, jobs
     )
-    never = [] if swept_x else ["x"]  # arguments whose list or dict is not a sweep
-    if by_series("start", settings.start, source.labels) is not None:
+    return plan, source, maker.starts
+
+
+def _sweeps(settings: Settings, labels: list[Any]) -> list[Sweep]:
+    """Return a sweep for each argument that was given several values to try."""
+    never = []  # arguments whose list or dict is not a sweep
+    if not isinstance(settings.x, dict):
+        never.append("x")
+    if by_series("start", settings.start, labels) is not None:
         never.append("start")
     if isinstance(settings.beta, Mapping):
         never.append("beta")
     _, sweeps = split_sweeps(given(settings, SWEEPABLE), never)
+    return sweeps
+
+
+def _settings_by_point(
+    settings: Settings, sweeps: list[Sweep], labels: list[Any]
+) -> list[Settings]:
+    """Return each sweep point's settings, refusing any that lack a series' entry."""
     every_point = [replace(settings, **values) for values in points({}, sweeps)]
     for point in every_point:
-        if fault := lacking(point, source.labels):
+        fault = lacking(point, labels)
+        if fault:
             raise InputError(fault)
-    pipelines = presets.assemble_all(every_point)
-    if settings.correction:
-        n_series = len(source.labels)
-        pipelines = [corrected(p, settings.correction, n_series) for p in pipelines]
+    return every_point
 
-    shared: dict[tuple[int, ...], list[int]] = {}
+
+def _pipelines(
+    every_point: list[Settings], correction: Correction, n_series: int
+) -> list[Pipeline]:
+    """Return each point's pipeline, with its alpha lowered by any correction."""
+    pipelines = presets.assemble_all(every_point)
+    if not correction:
+        return pipelines
+    return [corrected(pipeline, correction, n_series) for pipeline in pipelines]
+
+
+def _points_by_job(settings: Settings, every_point: list[Settings]) -> list[list[int]]:
+    """Group the numbers of the points that can share their rows and regression."""
+    if settings.restart or settings.renew:
+        # A point's own alarms decide when its episodes begin, so it can share nothing.
+        return [[number] for number in range(len(every_point))]
+    groups: dict[tuple[int, ...], list[int]] = {}
     for number, point in enumerate(every_point):
+        # Values may be unhashable, but points with one value hold the same object.
         key = tuple(id(getattr(point, name)) for name in _MODEL_ARGUMENTS)
-        # With episodes each point needs its own job, as its alarms set their dates.
-        apart = number if settings.restart or settings.renew else 0
-        shared.setdefault((*key, apart), []).append(number)
-    jobs = []
-    start_numbers: dict[Hashable, int] = {}
-    starts: list[Ints] = []
-    for numbers in shared.values():
-        point = every_point[numbers[0]]
-        wiring = Wiring([pipelines[n] for n in numbers], int(settings.draws))
+        groups.setdefault(key, []).append(number)
+    return list(groups.values())
+
+
+@dataclass
+class _JobMaker:
+    """Makes the jobs of one call, and collects their distinct arrays of starts."""
+
+    frame: pd.DataFrame
+    source: Source
+    variables: list[Hashable]
+    spacing: Spacing | None
+    is_pairs: bool
+    first_rows: int | None
+    starts: list[Ints] = field(default_factory=list)
+    _start_numbers: dict[Hashable, int] = field(default_factory=dict)
+
+    def job(self, numbers: list[int], point: Settings, wiring: Wiring) -> Job:
+        """Return the job of some points; ``point`` has the settings that they share."""
+        source = self.source
         x: Any = point.x
-        slopes = given_slopes(point.beta, x, variables[1:], layout.kind == "pairs")
-        places = (0, *map(variables.index, x))
-        dates.check_comparable(point, source, frame)
+        slopes = given_slopes(point.beta, x, self.variables[1:], self.is_pairs)
+        places = (0, *(self.variables.index(name) for name in x))
+        dates.check_comparable(point, source, self.frame)
         span = dates.span_ordinals(point, source)
-        start_key = (span, places) if point.start is None else id(point.start)
-        if start_key not in start_numbers:
-            start_numbers[start_key] = len(starts)
-            if point.start is None and first_rows:
-                ordinals = dates.ordinals_after(first_rows, source, places, span)
-            else:
-                ordinals = dates.start_ordinals(
-                    point.start, source.calendar, source.labels
-                )
-            starts.append(ordinals)
-        start = start_numbers[start_key]
-        seasons = _seasons(point, source, places, starts[start].max(), frame)
-        model = model_of(point, source.calendar, seasons, spacing, wiring, slopes)
+        start_number = self._start_number(point, places, span)
+        starts = self.starts[start_number]
+
+        seasons = _seasons(point, source, places, starts.max(), self.frame)
+        model = model_of(point, source.calendar, seasons, self.spacing, wiring, slopes)
         if seasons is None:
-            cycle = usual_cycle(source.calendar, source.ordinals, starts[start].max())
+            cycle = usual_cycle(source.calendar, source.ordinals, starts.max())
             model = replace(model, cycle=cycle)
         if is_pooled(point.beta):
             check_poolable(source, len(places))
-            chunk, drop = source.read(0, len(source.labels)), settings.missing == "drop"
-            slopes = pool(chunk, places, starts[start], span, model, drop_missing=drop)
+            panel = source.read(0, len(source.labels))
+            drop = point.missing == "drop"
+            slopes = pool(panel, places, starts, span, model, drop_missing=drop)
             model = replace(model, given=slopes)
-        jobs.append(Job(tuple(numbers), places, start, span, model))
-    dates.warn_of_idle_exclusions(settings, source, int(np.max(starts)))
-    plan = Plan(
-        settings, layout, source.dimension, source.calendar, variables, sweeps, jobs
-    )
-    return plan, source, starts
+        return Job(tuple(numbers), places, start_number, span, model)
+
+    def _start_number(
+        self, point: Settings, places: tuple[int, ...], span: tuple[int, int]
+    ) -> int:
+        """Return the position of a point's array in ``starts``, adding it if new."""
+        # Without a start, the starts depend on which rows are complete.
+        key = (span, places) if point.start is None else id(point.start)
+        if key not in self._start_numbers:
+            source = self.source
+            if point.start is None and self.first_rows:
+                starts = dates.ordinals_after(self.first_rows, source, places, span)
+            else:
+                starts = dates.start_ordinals(
+                    point.start, source.calendar, source.labels
+                )
+            self._start_numbers[key] = len(self.starts)
+            self.starts.append(starts)
+        return self._start_numbers[key]
 
 
 def _seasons(
@@ -251,25 +310,19 @@ def _seasons(
 ) -> Seasons | None:
     """Infer the seasons from the calibration dates only, as a live monitor does."""
     ordinals = source.ordinals
-    if (
-        point.seasonal is not None
-        and point.seasonal is not False
-        and point.missing == "drop"
-    ):
-        ordinals = ordinals[
-            complete_dates(source, places)
-        ]  # these may be less frequent
+    is_seasonal = point.seasonal is not None and point.seasonal is not False
+    if is_seasonal and point.missing == "drop":
+        # The complete rows may have a lower frequency than the frame.
+        ordinals = ordinals[complete_dates(source, places)]
     seasons = seasons_of(point.seasonal, source.calendar, _before(ordinals, start))
-    if (
-        seasons
-        and source.calendar.zone == "UTC"
-        and Preparation.of(frame).offsets_change
-    ):
+    if not seasons:
+        return None
+    if source.calendar.zone == "UTC" and Preparation.of(frame).offsets_change:
         raise InputError(
             "These times are in UTC, but the file's clock changes, which would shift "
             "the seasons. Read it with timezone='America/New_York', or its own zone."
         )
-    if seasons and seasons.kind == "rows" and source.calendar.kind != "integer":
+    if seasons.kind == "rows" and source.calendar.kind != "integer":
         warn(
             f"seasonal={seasons.period} is no day, week or year of these dates, so "
             "the seasons are counted by rows, and one missing row shifts them all.",
@@ -279,6 +332,7 @@ def _seasons(
 
 
 def _before(ordinals: Ints, start: int) -> Ints:
+    """Return the ordinals before a start, but no fewer than a calibration needs."""
     return ordinals[: max(FEWEST_ROWS, int(np.searchsorted(ordinals, start)))]
 
 
@@ -313,7 +367,8 @@ def model_of(
         check_choice("calibration", point.calibration, ("given", "auto"))
     is_auto = point.calibration == "auto"
     if is_auto and any(
-        presets.is_reverse(point.method, each.boundary) for each in wiring.pipelines
+        presets.is_reverse(point.method, pipeline.boundary)
+        for pipeline in wiring.pipelines
     ):
         raise InputError(
             "calibration='auto' is for methods that look for a break, and "
@@ -321,12 +376,28 @@ def model_of(
         )
     horizon: Any = point.horizon
     if horizon is not None:
-        check_count("horizon", horizon, 1, 2**62)
-    lengths = horizon, point.restart, point.renew
-    policy = Policy(*(None if each is None else int(each) for each in lengths))
-    exclude = dates.excluded_ordinals(point.exclude, calendar)
-    choice = exclude, is_auto, is_auto and point.trend is None
-    return Model(str(trend), seasons, spacing, wiring, policy, slopes, *choice)
+        check_count("horizon", horizon, 1, _LONGEST_HORIZON)
+    policy = Policy(
+        horizon=_optional_int(horizon),
+        restart=_optional_int(point.restart),
+        renew=_optional_int(point.renew),
+    )
+    return Model(
+        trend=str(trend),
+        seasons=seasons,
+        spacing=spacing,
+        wiring=wiring,
+        policy=policy,
+        given=slopes,
+        exclude=dates.excluded_ordinals(point.exclude, calendar),
+        is_auto=is_auto,
+        chooses_trend=is_auto and point.trend is None,
+    )
+
+
+def _optional_int(number: int | None) -> int | None:
+    """Turn a NumPy integer into Python's, and leave None as it is."""
+    return None if number is None else int(number)
 
 
 def _with_variables(
@@ -356,16 +427,17 @@ def _regressor_sets(x: Any, frame: pd.DataFrame) -> Any:
         return list(given) if many else [given]
 
     if isinstance(x, Mapping):
-        return {label: names(each) for label, each in x.items()}
+        return {label: names(columns) for label, columns in x.items()}
     listed = names(x)
     if any(isinstance(each, list) for each in listed):
-        sets = [names(each) for each in listed]
-        return {" + ".join(map(str, each)) or "none": each for each in sets}
+        sets = [names(columns) for columns in listed]
+        return {" + ".join(map(str, columns)) or "none": columns for columns in sets}
     return listed
 
 
-def _variables(y: Any, sets: Iterable[list[Hashable]]) -> list[Hashable]:
+def _variables(y: Any, x: Any) -> list[Hashable]:
     """Return y and then every distinct regressor, checking each set of them."""
+    sets: Iterable[list[Hashable]] = x.values() if isinstance(x, dict) else [x]
     variables = [y]
     for names in sets:
         for name in names:

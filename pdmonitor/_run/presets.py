@@ -81,6 +81,7 @@ NAMED: dict[str, dict[str, Any]] = {
     },
 }
 
+# Each method's estimator, variance, statistic, randomiser and boundary.
 METHODS = {
     "randomised": ("ols", "bartlett", "squared-residuals", "gauss-hermite", "weighted"),
     "wagner-wied": ("im", "conditional", "partial-sums", "none", "wagner-wied"),
@@ -107,28 +108,13 @@ def assemble(point: Settings) -> tuple[Pipeline, set[str]]:
     """Build one pipeline; also return the names of the short forms that it used."""
     check_choice("method", point.method, METHODS)
     check_count("seed", point.seed, 0)
-    short, used = given(point, SHORT_FORMS), set()
+    short_forms = given(point, SHORT_FORMS)
+    used: set[str] = set()
     chosen: dict[str, Any] = {"seed": int(point.seed)}  # type: ignore[arg-type]
     for slot, preset in zip(SLOTS, METHODS[str(point.method)], strict=True):
-        own = [name for name in short if SHORT_FORMS[name] == slot]
-        if (component := getattr(point, slot)) is None:
-            # The autoregressive variance has no kernel, so kernel= or bandwidth=
-            # replaces it with a kernel variance.
-            component = "andrews" if preset == "autoregressive" and own else preset
-        if isinstance(component, str):
-            check_choice(slot, component, NAMED[slot])
-            component = NAMED[slot][component]
-            if owned := {k: v for k, v in short.items() if hasattr(component, k)}:
-                component = dataclasses.replace(component, **owned)
-                used |= set(owned)
-        else:
-            check_settings(component, slot)
-            if own:
-                raise InputError(
-                    f"{own[0]}= is a short form for the preset's {slot}, which "
-                    f"{slot}= replaces. Set it on your {type(component).__name__}."
-                )
-        chosen[slot] = component
+        component = getattr(point, slot)
+        chosen[slot], applied = _component(slot, component, preset, short_forms)
+        used |= applied
     tolerance_band = tolerance_band_of(point.margin, point.direction)
     if tolerance_band and is_reverse(point.method, chosen["boundary"]):
         raise InputError(
@@ -137,6 +123,36 @@ def assemble(point: Settings) -> tuple[Pipeline, set[str]]:
             "appear. Leave it out."
         )
     return Pipeline(**chosen, tolerance_band=tolerance_band), used
+
+
+def _component(
+    slot: str, component: Any, preset: str, short_forms: dict[str, Any]
+) -> tuple[Any, set[str]]:
+    """Return the component for a slot, and the names of the short forms set on it.
+
+    ``component`` is the user's argument: a name, an object, or None for the preset.
+    """
+    for_slot = [name for name in short_forms if SHORT_FORMS[name] == slot]
+    if component is None:
+        # The autoregressive variance has no kernel, so kernel= or bandwidth=
+        # replaces it with a kernel variance.
+        component = "andrews" if preset == "autoregressive" and for_slot else preset
+    if not isinstance(component, str):
+        check_settings(component, slot)
+        if for_slot:
+            raise InputError(
+                f"{for_slot[0]}= is a short form for the preset's {slot}, which "
+                f"{slot}= replaces. Set it on your {type(component).__name__}."
+            )
+        return component, set()
+    check_choice(slot, component, NAMED[slot])
+    named = NAMED[slot][component]
+    fields = {
+        name: value for name, value in short_forms.items() if hasattr(named, name)
+    }
+    if fields:
+        named = dataclasses.replace(named, **fields)
+    return named, set(fields)
 
 
 def is_reverse(method: Any, boundary: Any) -> bool:
@@ -149,9 +165,10 @@ def tolerance_band_of(margin: Any, direction: Any) -> ToleranceBand | None:
     if direction is not None:
         check_choice("direction", direction, DIRECTIONS)
     if isinstance(margin, pd.Series):
-        for key, own in margin.items():
-            check_number(f"The margin of {key!r}", own, 0)
-        entries = zip(margin.index, map(float, margin), strict=True)
+        entries: list[tuple[Any, float]] = []
+        for key, entry in margin.items():
+            check_number(f"The margin of {key!r}", entry, 0)
+            entries.append((key, float(entry)))
         return ToleranceBand(0.0, direction or "both", tuple(sorted(entries)))
     if margin is not None:
         check_number("margin", margin, 0)
@@ -161,12 +178,16 @@ def tolerance_band_of(margin: Any, direction: Any) -> ToleranceBand | None:
 
 def assemble_all(every_point: Sequence[Settings]) -> list[Pipeline]:
     """Build each point's pipeline, refusing a short form that none can use."""
-    built = [assemble(point) for point in every_point]
-    used = set().union(*(names for _, names in built))
+    pipelines = []
+    used: set[str] = set()
+    for point in every_point:
+        pipeline, short_forms = assemble(point)
+        pipelines.append(pipeline)
+        used |= short_forms
     unused = [name for name in given(every_point[0], SHORT_FORMS) if name not in used]
     if unused:
         name = unused[0]
         slot = SHORT_FORMS[name]
-        owner = type(getattr(built[0][0], slot)).__name__
+        owner = type(getattr(pipelines[0], slot)).__name__
         raise InputError(f"This method's {slot}, {owner}, has no {name}. Leave it out.")
-    return [pipeline for pipeline, _ in built]
+    return pipelines

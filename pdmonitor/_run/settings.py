@@ -68,7 +68,11 @@ class SharedOptions(TypedDict, total=False):
 
 
 class Options(SharedOptions, total=False):
-    """Those, and one that `power` uses for its own futures."""
+    """The shared arguments and ``replications``.
+
+    `power` takes only the shared ones, because its own ``replications`` counts its
+    bootstrap samples.
+    """
 
     replications: Swept[int] | None
 
@@ -126,9 +130,10 @@ class Settings:
 def settings_of(function: str, options: Mapping[str, Any], **named: Any) -> Settings:
     """Return a call's settings, checking those that cannot be swept."""
     check_options(function, options, Options.__annotations__)
-    settings = Settings(
-        **{k: v for k, v in {**options, **named}.items() if v is not None}
-    )
+    arguments = {**options, **named}
+    # An argument of None takes its default.
+    chosen = {name: value for name, value in arguments.items() if value is not None}
+    settings = Settings(**chosen)
     if options.get("trend") is None and _asks_for_auto(settings.calibration):
         settings = dataclasses.replace(settings, trend=None)
     check_fixed(settings)
@@ -136,9 +141,11 @@ def settings_of(function: str, options: Mapping[str, Any], **named: Any) -> Sett
 
 
 def _asks_for_auto(calibration: Any) -> bool:
+    """Return whether ``calibration`` is "auto", or is a sweep that includes it."""
     if isinstance(calibration, Mapping):
         calibration = list(calibration.values())
-    return any(str(each) == "auto" for each in np.ravel(np.array(calibration, object)))
+    values = np.ravel(np.array(calibration, object))
+    return any(str(value) == "auto" for value in values)
 
 
 def check_fixed(settings: Settings) -> None:
@@ -170,4 +177,5 @@ def check_options(function: str, options: Iterable[str], known: Iterable[str]) -
 def given(settings: Settings, names: Iterable[str] | None = None) -> dict[str, Any]:
     """Return the named fields, by default all, leaving out those that are None."""
     names = names or (field.name for field in dataclasses.fields(settings))
-    return {n: value for n in names if (value := getattr(settings, n)) is not None}
+    values = {name: getattr(settings, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None}

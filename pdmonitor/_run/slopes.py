@@ -21,15 +21,18 @@ def is_pooled(beta: Any) -> bool:
 def given_slopes(
     beta: Any, x: Sequence[Hashable], every_x: Sequence[Hashable], is_pairs: bool
 ) -> GivenSlopes | None:
-    """Return the slopes that ``beta`` fixes in x; ``every_x`` spans a sweep over x."""
+    """Return the slopes of ``x`` that ``beta`` fixes, or None if it fixes none.
+
+    ``every_x`` has the regressors of all sweep points, any of which ``beta`` may name.
+    """
     if beta is None or is_pooled(beta):
         return None
     if not isinstance(beta, pd.Series):
         return GivenSlopes.of(_slopes(beta, x, every_x, is_pairs))
     rows = []
-    for key, own in beta.items():
+    for key, entry in beta.items():
         try:
-            rows.append(_slopes(own, x, every_x, is_pairs))
+            rows.append(_slopes(entry, x, every_x, is_pairs))
         except InputError as error:
             raise InputError(in_series(key, error)) from None
         if (np.isnan(rows[-1]) != np.isnan(rows[0])).any():
@@ -38,8 +41,10 @@ def given_slopes(
                 f"{beta.index[0]!r}. Give the same ones for every series."
             )
     mask = ~np.isnan(rows[0])
-    found = tuple(mask.tolist()), np.array(rows)[:, mask]
-    return GivenSlopes(*found, series=tuple(beta.index)) if mask.any() else None
+    if not mask.any():
+        return None
+    values = np.array(rows)[:, mask]
+    return GivenSlopes(tuple(mask.tolist()), values, series=tuple(beta.index))
 
 
 def _slopes(
@@ -68,6 +73,7 @@ def _slopes(
 
 
 def _by_column(beta: Mapping[Any, Any], x: Sequence[Hashable]) -> dict[Hashable, float]:
+    """Match the keys of ``beta`` to regressors, and check each slope."""
     by_column = {}
     for key, slope in beta.items():
         # Saved settings and command lines hold every name as text.

@@ -18,6 +18,7 @@ MOST_POINTS = 100_000
 # A Dataset cannot have a dimension and a data variable of one name.
 _NAMED_AS_VARIABLES = names_of(shares_name_with_variable=True)
 _LISTS = (list, tuple, range, np.ndarray, pd.Index)
+_INT64_LIMIT = 2**63
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def split_sweeps(
             f"The sweep ({shape}) has more than the limit of {MOST_POINTS:,} points. "
             "Split it over several calls."
         )
-    if empty := [name for name, size in sizes.items() if not size]:
+    empty = [name for name, size in sizes.items() if not size]
+    if empty:
         raise InputError(
             f"The sweep over {empty[0]} is empty. Give at least one value."
         )
@@ -67,7 +69,7 @@ def _size(values: Any) -> int:
 
 def _sweep(argument: str, given: Any) -> Sweep:
     values = list(given.values() if isinstance(given, Mapping) else given)
-    labels = coordinate_labels(list(map(_label, given)))
+    labels = coordinate_labels([_label(item) for item in given])
     if len(set(labels)) < len(labels):
         repeated = next(label for label in labels if labels.count(label) > 1)
         raise InputError(f"The sweep over {argument} has {repeated!r} twice. Drop one.")
@@ -87,7 +89,7 @@ def coordinate_labels(labels: Sequence[Any]) -> list[Any]:
     if bool not in kinds and all(issubclass(kind, numbers.Real) for kind in kinds):
         if not all(issubclass(kind, numbers.Integral) for kind in kinds):
             return [float(label) for label in labels]
-        if all(abs(int(label)) < 2**63 for label in labels):
+        if all(abs(int(label)) < _INT64_LIMIT for label in labels):
             return [int(label) for label in labels]
     return [label_text(label) for label in labels]
 
@@ -103,5 +105,10 @@ def points(
 
 def point_labels(sweeps: Sequence[Sweep], point: int) -> dict[str, Any]:
     """Return the label of a numbered point along each dimension."""
-    places = np.unravel_index(point, [len(sweep.labels) for sweep in sweeps] or [1])
-    return {s.dimension: s.labels[n] for s, n in zip(sweeps, places, strict=False)}
+    if not sweeps:
+        return {}
+    places = np.unravel_index(point, [len(sweep.labels) for sweep in sweeps])
+    return {
+        sweep.dimension: sweep.labels[place]
+        for sweep, place in zip(sweeps, places, strict=True)
+    }
