@@ -1,6 +1,7 @@
 """A margin and a known slope for each series."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -63,16 +64,13 @@ def test_entries_work_in_sweeps_power_and_files(panel, tmp_path):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (
-            {"margin": {"CA": 1, "NY": 2}},
-            "margin= has no entry for the series 'AK', 'TX'",
-        ),
-        ({"beta": pd.Series(SLOPES | {"NY": np.nan})}, "no entry for the series 'NY'"),
-        ({"margin": MARGINS | {"WA": 1}}, "mixes series labels with other keys"),
-        ({"margin": MARGINS | {"NY": -1}}, "The margin of 'NY'"),
+        ({"margin": {"CA": 1, "NY": 2}}, "margin=.*'AK', 'TX'"),
+        ({"beta": pd.Series(SLOPES | {"NY": np.nan})}, "beta=.*no entry.*'NY'"),
+        ({"margin": MARGINS | {"WA": 1}}, r"margin=.*\(WA\)"),
+        ({"margin": MARGINS | {"NY": -1}}, "margin.*'NY'.*-1"),
         ({"beta": SLOPES | {"NY": "one"}}, "Series 'NY'"),
-        ({"margin": pd.Series({"WA": 1})}, "no entry for the series 'AK'"),
-        ({"direction": {"CA": "above"}}, "the same for all series"),
+        ({"margin": pd.Series({"WA": 1})}, "margin=.*'AK', 'CA', 'NY', 'TX'"),
+        ({"direction": {"CA": "above"}}, "direction=.*sweep"),
     ],
 )
 def test_bad_entries_are_refused_by_name(panel, given, message):
@@ -94,12 +92,12 @@ def test_a_live_monitor_keeps_entries_for_series_that_join(panel, tmp_path):
         > live.status()["detectable_shift"].median()
     )
     live.check_settings(margin=MARGINS, beta=SLOPES)
-    with pytest.raises(pm.InputError, match="differs from the saved"):
+    with pytest.raises(pm.InputError, match="margin=.*differs"):
         live.check_settings(margin=MARGINS | {"CA": 3})
-    with pytest.warns(pm.SkippedSeriesWarning, match="no entry for the series 'WA'"):
+    with pytest.warns(pm.SkippedSeriesWarning, match="no entry.*'WA'"):
         live.update(make_panel(["WA"]))
     assert live.status().loc["WA", "needs_attention"]
-    assert "have no entry: 'WA'." in reproducing_call(View(live.result()))
+    assert "entry: 'WA'." in reproducing_call(View(live.result()))
     live.add_entries(margin={"WA": 1}, beta={"WA": 1.5})
     live.update(make_panel(["WA"]))
     assert live.status().loc["WA", "beta_a"] == 1.5
@@ -110,7 +108,7 @@ def test_a_dict_is_by_series_only_if_its_keys_say_so(panel):
     assert "margin" not in pm.backtest(panel, **PANEL, margin=lower).dims
     numbered = make_panel([1, 2, 3])
     for keys in ([1, 5], [1, 2], [1, 2, 3, 4]):
-        with pytest.warns(UserWarning, match="taken as a sweep"):
+        with pytest.warns(UserWarning, match="margin=.*sweep"):
             ds = pm.backtest(numbered, **PANEL, margin=dict.fromkeys(keys, 1))
         assert ds.sizes["margin"] == len(keys)
     assert (
@@ -124,9 +122,9 @@ def test_an_added_pair_brings_its_entries(wide, tmp_path):
     live = pm.calibrate(
         wide[:120], pairs=["A~B"], margin={"A~B": 1}, beta={"A~B": 1}, **PAIRS
     )
-    with pytest.raises(pm.InputError, match="no entry for the series 'C~D'"):
+    with pytest.raises(pm.InputError, match="no entry.*'C~D'"):
         live.add_pairs(["C~D"])
-    with pytest.raises(pm.InputError, match="differs from the saved"):
+    with pytest.raises(pm.InputError, match="margin=.*differs"):
         live.add_entries(margin={"A~B": 2, "C~D": 9})
     live.add_entries(**own)
     live.add_pairs(["C~D"])
@@ -151,7 +149,7 @@ def test_the_command_takes_entries(cli, wide, panel):
             ("stable", 0.99),
         ]
     error = cli(f"run {shared} --pairs A~B C~D --margin A~B=1")[2]
-    assert "--margin has no entry for the series 'C~D'" in error
+    assert re.search("--margin .*no entry.*'C~D'", error)
 
     panel.to_csv("panel.csv", index=False)
     line = "run panel.csv --y y --x a b --by state --start 1995Q1 --json --beta"

@@ -11,8 +11,10 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pdmonitor as pm
+from pdmonitor._base.findings import kinds_in
+from pdmonitor._base.kinds import HOLE_UNDER_TREND
 from pdmonitor._numeric.filling import filled, without_rows
-from tests.helpers import METHODS, shared_path
+from tests.helpers import METHODS, findings, shared_path
 
 DAYS = pd.bdate_range("2020-01-01", periods=600, name="date")
 ROW = np.arange(600)
@@ -130,12 +132,12 @@ def test_ways_to_name_rows(exclude):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"exclude": SPELL[::-1]}, "ends before it begins"),
-        ({"exclude": {"a": SPELL}}, "not swept"),
-        ({"exclude": (*SPELL, "2020-07")}, "a first and a last"),
-        ({"exclude": "2020-03.."}, "a first and a last"),
-        ({"exclude": "2020"}, "leaves 38 of the 300 .* 150 must stay"),
-        ({"calibration": "Auto"}, "Did you mean 'auto'"),
+        ({"exclude": SPELL[::-1]}, "2020-06-09.*2020-05-20.*exclude="),
+        ({"exclude": {"a": SPELL}}, "exclude=.*swept"),
+        ({"exclude": (*SPELL, "2020-07")}, "range.*exclude=.*'2020-07'"),
+        ({"exclude": "2020-03.."}, "range.*exclude=.*'2020-03', ''"),
+        ({"exclude": "2020"}, "exclude=.* 38 .* 300 .* 150 "),
+        ({"calibration": "Auto"}, r"calibration.*'Auto'.*'auto'\?"),
         ({"calibration": "auto", "method": "reverse"}, "method='reverse'"),
     ],
 )
@@ -146,12 +148,12 @@ def test_refusals(options, message):
 
 @pytest.mark.parametrize("date", ["2019", "2020-01-04", "2021-06"])
 def test_an_exclusion_without_effect_warns(date):
-    with pytest.warns(UserWarning, match=f"no effect at {date}:"):
+    with pytest.warns(UserWarning, match=f"exclude=.* {date}:"):
         pm.monitor(pair(), **CALL, exclude=[SPELL, date])
 
 
 def test_an_exact_peg_is_not_told_to_drop_y():
-    with pytest.raises(pm.InputError, match="'y' is constant.*An exact peg"):
+    with pytest.raises(pm.InputError, match="'y'.*constant.*peg"):
         pm.monitor(pair().assign(y=1.0 - (ROW > 400)), **CALL)
 
 
@@ -230,7 +232,8 @@ def test_renewals_choose_too_and_live_equals_the_backtest(options, tmp_path):
     call = CALIBRATED | policy | {"by": "n"}
     blind = pm.backtest(panel, **call).sel(n="c")
     assert not blind["alarmed"]
-    assert "unusual rows at 2021-03-01 to 2021-03-31" in note(blind)
+    fault = findings(blind)["faulty-calibration"]
+    assert "2021-03-01..2021-03-31" in fault.in_full()
     live = pm.calibrate(panel[:960], **call, **options)
     for stop in (1203, 1500, 1800):
         live.save(tmp_path / "s.npz")
@@ -292,9 +295,14 @@ def test_a_long_hole_under_a_trend_is_announced(how, first, rows, warns, recwarn
     else:
         df.loc[hole, "y"] = np.nan
         ds = pm.monitor(df, **CALL, trend="ct", missing="drop")
-    words = f"Rows are missing before {DAYS[first + rows]:%F}, and the trend"
-    assert sum(words in str(each.message) for each in recwarn) == warns
-    assert (words in note(ds)) == warns
+    date = f"{DAYS[first + rows]:%F}"
+    warned = [w.message for w in recwarn if HOLE_UNDER_TREND in kinds_in(w.message)]
+    assert [date in str(message) for message in warned] == ([True] if warns else [])
+    finding = findings(ds).get("hole-under-trend")
+    assert (finding is not None) == warns
+    if warns:
+        assert date in finding.text
+        assert finding.text in note(ds)
 
 
 @pytest.mark.parametrize(("direction", "has_note"), [("both", True), ("below", False)])
@@ -307,8 +315,8 @@ def test_the_distance_from_the_first_line(direction, has_note):
     expected = (df["y"] - df["x"]).iloc[-1] - np.polyval(line, 599)
     assert not ds["alarmed"]
     assert ds["first_line_gap"] == pytest.approx(expected)
-    assert f"is {expected:.3g} above its first line" in ds.cointmon.report()
-    assert ("Renewals have followed a drift" in note(ds)) == has_note
+    assert f" {expected:.3g} above" in ds.cointmon.report()
+    assert ("followed-drift" in findings(ds)) == has_note
 
 
 def test_a_break_that_was_announced_is_no_drift():
@@ -373,7 +381,7 @@ def test_a_step_is_dated_even_where_x_can_imitate_it(row):
 
 
 def test_a_dummy_that_is_only_in_excluded_rows_is_refused():
-    with pytest.raises(pm.InputError, match="'d' is constant.*less those set aside"):
+    with pytest.raises(pm.InputError, match="'d'.*constant.*aside"):
         pm.monitor(
             pair().assign(d=1.0 * IN_SPELL), **CALL | {"x": ["x", "d"]}, exclude=SPELL
         )
@@ -391,8 +399,9 @@ def test_a_mean_is_no_seasonal_pattern():
 def test_many_short_holes_add_up():
     df = pair(trend=0.2)
     df.iloc[304::4, 0] = np.nan
-    with pytest.warns(pm.SkippedPeriodsWarning, match="the trend counts rows"):
+    with pytest.warns(pm.SkippedPeriodsWarning) as caught:
         pm.monitor(df, **CALL, trend="ct", missing="drop")
+    assert any(HOLE_UNDER_TREND in kinds_in(each.message) for each in caught)
 
 
 AUTO = CALL | {"calibration": "auto"}
@@ -433,7 +442,7 @@ def test_the_ticks_of_a_peg_get_no_note():
         lambda seed: (0.3 * pair(seed, rho=0.9).eval("y - x")).round().to_frame("y")
     )
     ds = pm.backtest(pegs, **CALL | {"x": []}, by="n")
-    assert not any("unusual rows" in text for text in ds["repair"].data)
+    assert not any("exclude=" in text for text in ds["repair"].data)
 
 
 def test_a_spell_may_pause():
@@ -471,11 +480,12 @@ def test_the_threshold_allows_for_a_line_that_ends_early():
     ds = pm.backtest(panel, **call, exclude=(DAYS[160], DAYS[299]))
     assert ds["alarmed"].sum() <= 5
     ds = pm.monitor(pair(), **CALL, method="wagner-wied", exclude="2021-01")
-    assert "do not allow for rows that are set aside" in note(ds)
+    assert "rows-set-aside" in findings(ds)
 
 
 def test_a_cost_of_one_and_a_half_has_a_note():
-    assert "a trend" in note(pm.monitor(pair(trend=0.012, rho=0), **CALL, beta=1))
+    ds = pm.monitor(pair(trend=0.012, rho=0), **CALL, beta=1)
+    assert "trend='ct'" in findings(ds)["faulty-calibration"].in_full()
 
 
 def test_unrelated_pairs_rarely_pass_or_are_told_to_begin_later():

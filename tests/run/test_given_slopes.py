@@ -87,11 +87,11 @@ def test_a_given_regressor_may_be_constant_at_first():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"beta": 1}, r"single regressor, and there are 2.*beta=\{'a': 1\}"),
-        ({"beta": {"c": 1}}, "'c', which is not one of the regressors"),
-        ({"beta": {"a": np.nan}}, "slope of 'a' in beta= must be a number"),
-        ({"beta": "one"}, "beta.* must be a number"),
-        ({"beta": {"a": 2}, "y": "twice"}, "less the terms in beta= is constant"),
+        ({"beta": 1}, r"beta=1 .* 2\..*beta=\{'a': 1\}"),
+        ({"beta": {"c": 1}}, r"beta=.*'c'.*\('a', 'b'\)"),
+        ({"beta": {"a": np.nan}}, "'a'.*beta=.*nan"),
+        ({"beta": "one"}, "beta.*number.*'one'"),
+        ({"beta": {"a": 2}, "y": "twice"}, "'twice'.*beta=.*constant"),
     ],
 )
 def test_bad_slopes_are_refused(frame, options, message):
@@ -106,6 +106,7 @@ def test_the_command_takes_slopes_and_margins(cli, frame):
     (run,) = json.loads(out)["runs"]
     assert (code, run["beta_a"], run["horizon"]) == (0, 1, 60)
     assert run["gap_at_alarm"] == pytest.approx(ds["gap_at_alarm"].item())
-    assert "above the line" in cli(f"watch {line} --state s.npz")[1]
+    watched = cli(f"watch {line} --state s.npz")[1]
+    assert f"{run['gap_at_alarm']:.3g} above" in watched
     assert cli(f"watch {line} --state s.npz")[0] == 3
     assert "--beta a=1" in cli("run data.csv --y y --x a b --start 1995Q1 --beta 1")[2]

@@ -10,14 +10,14 @@ from tests.helpers import CALL, METHODS, prices
 
 @pytest.mark.parametrize("method", ["calibrated", "wagner-wied", "reverse"])
 def test_a_huge_horizon_is_refused(frame, method):
-    with pytest.raises(pm.InputError, match="horizon=1000000000 .* over the limit"):
+    with pytest.raises(pm.InputError, match="horizon=1000000000 .*limit.*10,000,000"):
         pm.monitor(frame, **CALL, method=method, horizon=10**9)
 
 
 def test_too_many_pairs_and_too_long_a_design_are_refused():
-    with pytest.raises(pm.InputError, match="12,497,500 series.*over the limit"):
+    with pytest.raises(pm.InputError, match="12,497,500 series.*limit.* 8 GiB"):
         pm.backtest(pd.DataFrame(np.ones((200, 5000))), start=100, pairs="all")
-    with pytest.raises(pm.InputError, match="over the limit"):
+    with pytest.raises(pm.InputError, match="T = 1,000,000,000 .* 200,000,000"):
         pm.simulate.Design(T=10**9, m=100)
 
 
@@ -74,5 +74,5 @@ def test_begin_sweeps_the_look_back(frame):
     assert ds["m"].to_numpy().tolist() == [60, 51]
     alone = pm.monitor(frame["1982Q2":], **CALL)
     np.testing.assert_array_equal(ds["detector"][1, 9:], alone["detector"])
-    with pytest.raises(pm.InputError, match="leaves no rows to calibrate"):
+    with pytest.raises(pm.InputError, match="begin='1996'.*no rows"):
         pm.monitor(frame, **CALL, begin="1996")

@@ -220,20 +220,26 @@ def test_skipped_periods_in_one_series(panel):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"by": "State"}, "Did you mean 'state'"),
-        ({"by": ["state"]}, "one column"),
+        ({"by": "State"}, r"'State'.*'state'\?"),
+        ({"by": ["state"]}, r"by .*\['state'\]"),
         ({"by": None}, "duplicated.*by="),
-        ({"pairs": "all"}, "not both"),
-        ({"pairs": "all", "by": None}, "Leave out y="),
-        ({"pairs": ["y", "a"], "by": None}, "list of \\(y, x\\)"),
+        ({"pairs": "all"}, "pairs=.*by="),
+        ({"pairs": "all", "by": None}, "pairs=.*y=.*x="),
+        ({"pairs": ["y", "a"], "by": None}, r"pairs .*\(y, x\)"),
         ({"pairs": [("y", "y")], "by": None}, "twice"),
-        ({"start": {"CA": "1995Q1", "Calif": "1995Q1"}}, "mixes series labels"),
-        ({"correction": "holm"}, "correction must be"),
-        ({"correction": "sidak", "boundary": custom.Flat()}, "no field"),
-        ({"correction": "sidak", "alpha": 1e-8}, "below the reach"),
-        ({"restart": 3}, "restart must be"),
-        ({"keep": "all"}, "keep must be"),
-        ({"executor": 4}, "executor must be"),
+        ({"start": {"CA": "1995Q1", "Calif": "1995Q1"}}, r"start=.*\(Calif\)"),
+        ({"correction": "holm"}, "correction .*'holm'"),
+        (
+            {"correction": "sidak", "boundary": custom.Flat()},
+            "correction=.*alpha.*Flat",
+        ),
+        (
+            {"correction": "sidak", "alpha": 1e-8},
+            "correction='sidak'.* 4 series.*WeightedBoundary",
+        ),
+        ({"restart": 3}, "restart .* 10.* 3"),
+        ({"keep": "all"}, "keep .*'all'"),
+        ({"executor": 4}, "executor .* 4"),
     ],
 )
 def test_bad_panel_settings(panel, options, message):
@@ -242,11 +248,11 @@ def test_bad_panel_settings(panel, options, message):
 
 
 def test_bad_series_labels(panel):
-    with pytest.raises(pm.InputError, match="Row 120 has no value in column 'state'"):
+    with pytest.raises(pm.InputError, match="Row 120 .*'state'"):
         pm.backtest(
             panel.assign(state=panel["state"].mask(panel["state"] == "CA")), **PANEL
         )
-    with pytest.raises(pm.InputError, match="Two series are labelled '1'"):
+    with pytest.raises(pm.InputError, match="labelled '1'"):
         pm.backtest(make_panel([1, "1"]), **PANEL)
 
 
@@ -346,7 +352,7 @@ def test_a_restart_that_cannot_calibrate_is_reported(history):
         "randomiser": "none",
         "boundary": custom.Flat(200),
     }
-    with pytest.warns(pm.SkippedSeriesWarning, match="Cannot restart at 151"):
+    with pytest.warns(pm.SkippedSeriesWarning, match="restart at 151"):
         ds = pm.backtest(history, **RESTART, **fixed)
     assert ds["episode_status"].to_numpy().tolist() == [["alarm", "constant"]]
 
@@ -367,7 +373,7 @@ def test_score(history):
     assert by_series["false_alarms"].sum() == 1
     repeated = pd.Series([97, 245], index=["twice", "twice"])
     assert low.cointmon.score(repeated)["detected"].item() == 2
-    with pytest.raises(pm.InputError, match="Did you mean 'twice'"):
+    with pytest.raises(pm.InputError, match=r"twise.*'twice'\?"):
         ds.cointmon.score({"twise": 100})
 
 

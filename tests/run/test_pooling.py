@@ -1,6 +1,7 @@
 """Pooled slopes, and one verdict for a panel."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -204,7 +205,7 @@ def test_pooling_is_advised_only_for_like_series():
         pm.backtest(long.rename_axis(["n", "t"]), "y", "x", by="n", **call),
     ]
     reports = [ds.cointmon.report() for ds in reports]
-    assert all("no clear cointegration" in each for each in reports)
+    assert all("no clear" in each for each in reports)
     assert ["pooled" in each for each in reports] == [False, False, True]
 
 
@@ -260,9 +261,9 @@ def test_a_live_monitor_keeps_its_slope_and_gives_it_to_a_newcomer(panel, tmp_pa
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda df: df[:120], {"by": None}, "Give a panel"),
-        (lambda df: df, {"x": []}, "needs a regressor"),
-        (lambda df: df.assign(b=2 * df["a"]), {}, "cannot estimate the slopes"),
+        (lambda df: df[:120], {"by": None}, "beta='pooled'.*by="),
+        (lambda df: df, {"x": []}, "beta='pooled'.*regressor"),
+        (lambda df: df.assign(b=2 * df["a"]), {}, "beta='pooled'.*'a'.*collinear"),
     ],
 )
 def test_what_cannot_be_pooled_is_refused(panel, change, options, message):
@@ -307,9 +308,9 @@ def test_q_values_and_the_verdict_agree_with_statsmodels(shifted, tmp_path):
 def test_the_report_leads_with_the_verdict(shifted):
     ds = pm.backtest(shifted, **SERIES, horizon=100, beta="pooled")
     lines = ds.cointmon.report().splitlines()
-    assert lines[1].startswith("At least one of the 10 series has broken")
+    assert re.match(r"At least .* 10 series .*broken", lines[1])
     slope, error = ds["beta"][0, 0].item(), ds["pooled_se"][0, 0].item()
-    assert f"slope on x is {slope:.3g} (standard error {error:.2g})" in lines[2]
+    assert re.search(rf" x .*{slope:.3g} \(.* {error:.2g}\)", lines[2])
     rows = {line.split()[0]: line for line in lines[4:14]}
     assert "no alarm" in rows["0"]
     assert "stable" not in "".join(lines)
@@ -326,12 +327,12 @@ def test_too_few_simulations_leave_the_verdict_undecided(cli):
     ds = pm.backtest(df, **SERIES, replications=[99, 119])
     few, more = ds.cointmon.panel_test().itertuples()
     assert (few.verdict, few.n_found, more.verdict) == ("undecided", 0, "broken")
-    assert ("pass replications=119" in few.note, more.note) == (True, "")
+    assert ("replications=119" in few.note, more.note) == (True, "")
     headline = ds.cointmon.report().splitlines()[1]
-    assert ("is undecided" in headline, headline.endswith(": s2.")) == (True, True)
+    assert ("undecided" in headline, headline.endswith(": s2.")) == (True, True)
     own = pm.backtest(df, **SERIES, boundary=pm.BootstrapBoundary(replications=99))
     xr.testing.assert_equal(own, ds.sel(replications=99, drop=True))
-    assert "undecided; it rests on s2" in own.cointmon.plot_map().get_title("left")
+    assert re.search("undecided.* s2", own.cointmon.plot_map().get_title("left"))
     quiet = own.drop_sel(series="s2").cointmon.panel_test()
     assert quiet[["verdict", "note"]].iloc[0].tolist() == ["no evidence", ""]
 
@@ -339,8 +340,8 @@ def test_too_few_simulations_leave_the_verdict_undecided(cli):
         "p.csv"
     )
     line = "run p.csv --y y --x x --by series --start 1900 --method calibrated"
-    assert "pass --replications 119" in cli(f"{line} --replications 99")[1]
-    assert "At least one" in cli(f"{line} --replications 119")[1]
+    assert "--replications 119" in cli(f"{line} --replications 99")[1]
+    assert "At least" in cli(f"{line} --replications 119")[1]
 
 
 def with_p_values(ds, paths):
@@ -374,10 +375,10 @@ def test_a_correction_that_lapses_says_so(correction):
     call = {"pairs": "all", "correction": correction, "method": "wagner-wied"}
     live = pm.calibrate(df.loc[:99, ["A", "B"]], horizon=100, **call)
     assert "no longer" not in live.result().cointmon.report()
-    with pytest.warns(UserWarning, match="so 0.3 false alarms are expected"):
+    with pytest.warns(UserWarning, match="correction.* 0.3 false"):
         live.update(df[:150])
     live.update(df)  # it warns once, and the report goes on saying it
-    assert "so 0.3 false alarms" in live.result().cointmon.report()
+    assert " 0.3 false" in live.result().cointmon.report()
     whole = pm.backtest(df, start=100, **call)
     assert "no longer" not in whole.cointmon.report()
 
@@ -398,7 +399,7 @@ def test_the_report_counts_what_check_finds_not_cointegrated(study):
     count = (pm.check(df, "y", "x", 80, by="series")["engle_granger_p"] > 0.05).sum()
     report = pm.backtest(df, "y", "x", 80, by="series", draws=0).cointmon.report()
     assert 5 < count < 45
-    assert f"In {count} of 50 series the calibration rows show no clear" in report
+    assert re.search(f" {count} of 50 series .*no clear", report)
 
 
 def test_the_unit_root_test_is_that_of_statsmodels():
@@ -431,7 +432,7 @@ def test_a_series_with_collinear_regressors_has_no_slopes_of_its_own(panel):
     ds = pm.backtest(panel, **PANEL | {"x": ["a", "b"]})
     own = ds["own_beta"].to_pandas()
     assert own.index[own.isna().any(axis=1)].tolist() == ["AK"]
-    assert f"own slopes are {own['a'].min():.3g} to" in ds.cointmon.report()
+    assert re.search(f"own slopes .*{own['a'].min():.3g} to", ds.cointmon.report())
 
 
 @pytest.mark.filterwarnings("ignore::pdmonitor.SkippedPeriodsWarning")
@@ -439,8 +440,10 @@ def test_a_slope_that_differs_by_series_is_said_to():
     panel = make_panel([10, 20, 30])
     is_typo = (panel["state"] == 10) & (panel["quarter"] == "1985Q1")
     live = pm.calibrate(panel.assign(a=panel["a"] + 5000 * is_typo), **PANEL)
-    assert "It comes from 3 series, of which 10" in live.result().cointmon.report()
+    report = live.result().cointmon.report()
+    assert re.search("from 3 series.* 10 .*weight", report)
+    assert "some series" not in report
     live.retire(30)
     live.forget("1985Q1", 10)
-    assert "It comes for some series from 3" in live.result().cointmon.report()
+    assert re.search("some series.* 3", live.result().cointmon.report())
     assert str(live.controls()["series"].tolist()) == "[30, 10, None]"
