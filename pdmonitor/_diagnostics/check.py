@@ -18,14 +18,15 @@ from pdmonitor._driver.model import Model
 from pdmonitor._driver.suspect_rows import describe_suspect_rows
 from pdmonitor._frames.foreign import Frame, as_pandas
 from pdmonitor._frames.rows import Rows
+from pdmonitor._frames.sources import Source
 from pdmonitor._results.table import Table
 from pdmonitor._results.wording import frozen_sentence, outlier_sentence
 from pdmonitor._run.dataset import run_coordinates
-from pdmonitor._run.plan import layout_of, make_plan
+from pdmonitor._run.plan import Plan, layout_of, make_plan
 from pdmonitor._run.settings import Options, Pairs, Regressors, settings_of
 from pdmonitor.boundaries import RandomWalkBoundary
 
-_CHUNK = 32  # series in a task, which then takes about a second
+_SERIES_IN_A_TASK = 32  # which then takes about a second
 _COLUMNS = (
     "status m engle_granger engle_granger_p autocorrelation half_life stability "
     "stability_p conclusion note"
@@ -59,13 +60,14 @@ def check(
         As for `monitor`, but without effect.
     **options
         As for `monitor`, sweeps included. Those that concern only the monitoring
-        have no effect, but ``method="reverse"`` turns the conclusion round. The
-        rows and the trend are those that ``calibration`` and ``exclude`` give.
+        have no effect, but ``method="reverse"`` needs a sample that is not yet
+        cointegrated, and the conclusion allows for that. The rows and the trend are
+        those that ``calibration`` and ``exclude`` give.
 
     Returns
     -------
     DataFrame
-        One row a run. ``engle_granger`` tests the null of no cointegration, with
+        One row for each run. ``engle_granger`` tests the null of no cointegration, with
         lags by AIC; beyond five regressors its p-value is simulated. Slopes given
         in ``beta`` are not estimated, and not tested. ``half_life`` is in
         rows, from the residuals' ``autocorrelation``. ``stability`` is a sup-LM test
@@ -98,8 +100,17 @@ def check(
     0     ok  152           -5.6        1.3
     """
     require("statsmodels", "check", "check()")
-    named = {"by": by, "pairs": pairs, "keep": "summary", "chunk_size": _CHUNK}
-    settings = settings_of("check", options, y=y, x=x, start=start, **named)
+    settings = settings_of(
+        "check",
+        options,
+        y=y,
+        x=x,
+        start=start,
+        by=by,
+        pairs=pairs,
+        keep="summary",
+        chunk_size=_SERIES_IN_A_TASK,
+    )
     df = as_pandas(df)
     plan, source, starts = make_plan(df, layout_of(df, settings), settings)
     records = []
@@ -111,11 +122,17 @@ def check(
                     "conclusion": in_series(label, error),
                 }
             records.append({"m": m, "note": "", "choices": ""} | figures)
-    can_choose = settings.calibration is not None or plan.settings.exclude is not None
-    table = Table(records, columns=_COLUMNS.split() + ["choices"] * can_choose)
+    columns = _COLUMNS.split()
+    if settings.calibration is not None or plan.settings.exclude is not None:
+        columns.append("choices")
+    return _indexed_by_run(Table(records, columns=columns), plan, source)
+
+
+def _indexed_by_run(table: pd.DataFrame, plan: Plan, source: Source) -> pd.DataFrame:
+    """Give a table an index level for each swept argument and for the series."""
+    coordinates, _ = run_coordinates(plan, source.labels)
     levels = [
-        pd.Index(v.tolist(), name=k)
-        for k, v in run_coordinates(plan, source.labels)[0].items()
+        pd.Index(labels.tolist(), name=name) for name, labels in coordinates.items()
     ]
     if not levels:
         return table
@@ -125,45 +142,52 @@ def check(
 
 
 def check_result(monitored: Monitored) -> pd.DataFrame:
-    """Return what `check` gives on the calibration rows of a result's one run."""
+    """Return the table of `check` for the calibration rows of a result with one run."""
     require("statsmodels", "check", "Testing the calibration rows")
-    (found,) = _judged(*monitored.calibration(0), monitored.view.is_reverse[:1])
-    return Table([found], columns=_COLUMNS.split()).drop(columns="m")
+    model, rows, batch, sample = monitored.calibration(0)
+    records = _records(model, rows, batch, sample, monitored.view.is_reverse[:1])
+    return Table(records, columns=_COLUMNS.split()).drop(columns="m")
 
 
 def _measure(case: Case) -> list[dict[str, Any]]:
     """Test one calibration sample, and return a table row for each sweep point."""
     model = case.job.model
-    boundaries = [each.boundary for each in model.wiring.pipelines]
-    reverse = [isinstance(each, RandomWalkBoundary) for each in boundaries]
-    return _judged(model, case.rows, case.batch, case.sample, reverse)
-
-
-def _judged(
-    model: Model, rows: Rows, batch: Batch, sample: SampleBlock, reverse: Any
-) -> list[dict[str, Any]]:
-    """Return a row for each of ``reverse``, which says whether that is the method."""
-    found = fitness.figures_of(model, rows, batch, sample)
-    claim = "cointegration" if len(rows.values) > 1 else "stationarity"
-    verdicts = {
-        each: fitness.conclude_reverse(found, claim)
-        if each
-        else fitness.conclude(found, claim, model, rows, batch, sample)
-        for each in set(reverse)
-    }
-    found |= {
-        "note": _note(rows, batch),
-        "choices": chosen(model, rows, batch, sample).get(0, ""),
-    }
-    return [
-        found | dict(zip(("status", "conclusion"), verdicts[each], strict=True))
-        for each in reverse
+    reverse_by_point = [
+        isinstance(pipeline.boundary, RandomWalkBoundary)
+        for pipeline in model.wiring.pipelines
     ]
+    return _records(model, case.rows, case.batch, case.sample, reverse_by_point)
+
+
+def _records(
+    model: Model, rows: Rows, batch: Batch, sample: SampleBlock, reverse_by_point: Any
+) -> list[dict[str, Any]]:
+    """Test a calibration sample once, and return a table row for each sweep point.
+
+    ``reverse_by_point`` says whether each point uses reverse monitoring. The rows
+    differ only in their status and conclusion, which depend on that.
+    """
+    figures = fitness.figures_of(model, rows, batch, sample)
+    has_regressors = len(rows.values) > 1
+    claim = "cointegration" if has_regressors else "stationarity"
+    verdicts = {}
+    for is_reverse in set(reverse_by_point):
+        if is_reverse:
+            status, conclusion = fitness.conclude_reverse(figures, claim)
+        else:
+            status, conclusion = fitness.conclude(
+                figures, claim, model, rows, batch, sample
+            )
+        verdicts[is_reverse] = {"status": status, "conclusion": conclusion}
+    figures["note"] = _note(rows, batch)
+    figures["choices"] = chosen(model, rows, batch, sample).get(0, "")
+    return [figures | verdicts[is_reverse] for is_reverse in reverse_by_point]
 
 
 def _note(rows: Rows, batch: Batch) -> str:
     """Describe any outliers and frozen values among the calibration rows in use."""
-    series, used = int(batch.series[0]), np.arange(batch.m)
+    series = int(batch.series[0])
+    used = np.arange(batch.m)
     if batch.aside is not None:
         used = used[~batch.aside[0]]
     values = rows.values[:, series, used]

@@ -22,17 +22,19 @@ from pdmonitor._numeric.filling import stretches
 from pdmonitor._numeric.regression import autocorrelation
 
 LEVEL = 0.05
-_FEWEST_LEFT = 50  # rows, after a later begin
+_FEWEST_LEFT = 50  # rows that must remain if a repair drops the first ones
 
 Figures = dict[str, Any]
 
 
 def _engle_granger(sample: SampleBlock) -> tuple[float, float]:
-    """Return the p-value and the statistic."""
+    """Return the p-value and the statistic of the Engle-Granger test."""
     e = ordinary_fit(sample).residual
     aside = sample._unfilled.aside[0] if sample._unfilled else None
-    if aside is not None and np.count_nonzero(~(aside[1:] | aside[:-1])) < FEWEST_ROWS:
-        aside = None  # too few neighbours are left, so the filled rows must serve
+    if aside is not None:
+        n_adjacent_pairs = np.count_nonzero(~(aside[1:] | aside[:-1]))
+        if n_adjacent_pairs < FEWEST_ROWS:
+            aside = None  # so the values filled in for those rows are tested too
     statistic = float(cointegration.dickey_fuller(e, aside)[0])
     p = cointegration.p_value(statistic, sample.m, sample.x.shape[1], sample.trend)
     return p, statistic
@@ -41,30 +43,43 @@ def _engle_granger(sample: SampleBlock) -> tuple[float, float]:
 def figures_of(
     model: Model, rows: Rows, batch: Batch, sample: SampleBlock, level: float = 1.0
 ) -> Figures:
-    """Return the tests; that of stability only if Engle-Granger passes at ``level``."""
+    """Test a calibration sample for cointegration and for stable coefficients.
+
+    The test of stability is slow. It is skipped, and its figures are NaN, if the
+    Engle-Granger p-value is above ``level``.
+    """
     tests = {sample.trend: _engle_granger(sample)}
     if model.chooses_trend:  # try both trends, each at half the level
-        other = replace(batch, trend="c" if batch.trend == "ct" else "ct", effects=None)
+        other_trend = "c" if batch.trend == "ct" else "ct"
+        other_batch = replace(batch, trend=other_trend, effects=None)
         with contextlib.suppress(SeriesError):  # x may hold a trend already
-            tests[other.trend] = _engle_granger(screened(model, rows, other)[1])
-    p, statistic = min(tests.values())
-    p, e = min(p * len(tests), 1.0), ordinary_fit(sample).residual[0]
+            other_sample = screened(model, rows, other_batch)[1]
+            tests[other_trend] = _engle_granger(other_sample)
+    smallest_p, statistic = min(tests.values())
+    p = min(smallest_p * len(tests), 1.0)
+    e = ordinary_fit(sample).residual[0]
     rho = float(autocorrelation(e))
-    stability = sup_lm(e, sample.x[0], sample.trend) if p <= level else (math.nan,) * 2
+    stability = stability_p = math.nan
+    if p <= level:
+        stability, stability_p = sup_lm(e, sample.x[0], sample.trend)
     return {
         "engle_granger": statistic,
         "engle_granger_p": p,
         "autocorrelation": rho,
         "half_life": math.log(0.5) / math.log(rho) if rho > 0 else 0.0,
-        "stability": stability[0],
-        "stability_p": stability[1],
+        "stability": stability,
+        "stability_p": stability_p,
         "needs_trend": sample.trend == "c" and p <= LEVEL < tests["c"][0],
     }
 
 
-def conclude_reverse(found: Figures, claim: str) -> tuple[str, str]:
-    """Return the status and the conclusion for a method that awaits cointegration."""
-    p = found["engle_granger_p"]
+def conclude_reverse(figures: Figures, claim: str) -> tuple[str, str]:
+    """Return the status and the conclusion for reverse monitoring.
+
+    ``claim`` is what the test can show: "cointegration", or "stationarity" if there
+    are no regressors.
+    """
+    p = figures["engle_granger_p"]
     if p <= LEVEL:
         return "cointegrated", (
             f"The sample already shows {claim} (p = {p:.3f}), so an alarm would not "
@@ -76,10 +91,11 @@ def conclude_reverse(found: Figures, claim: str) -> tuple[str, str]:
     )
 
 
-def _finding(found: Figures, claim: str) -> tuple[str, str, str]:
+def _finding(figures: Figures, claim: str) -> tuple[str, str, str]:
     """Return the status, what was found, and the advice if no repair is known."""
-    p, stability_p = found["engle_granger_p"], found["stability_p"]
-    half_life = found["half_life"]
+    p = figures["engle_granger_p"]
+    stability_p = figures["stability_p"]
+    half_life = figures["half_life"]
     if p > LEVEL:
         finding = (
             f"There is no clear evidence of {claim} (p = {p:.2f}, half-life "
@@ -110,7 +126,7 @@ def _finding(found: Figures, claim: str) -> tuple[str, str, str]:
 
 
 def conclude(
-    found: Figures,
+    figures: Figures,
     claim: str,
     model: Model,
     rows: Rows,
@@ -118,48 +134,68 @@ def conclude(
     sample: SampleBlock,
 ) -> tuple[str, str]:
     """Return the status, and a conclusion that names any repair that works."""
-    status, finding, advice = _finding(found, claim)
-    words = Words(rows, batch, 0)
-    costly = repairs(model, rows, batch, sample)[0].get(0)
-    if found["needs_trend"]:
+    status, finding, advice = _finding(figures, claim)
+    if figures["needs_trend"]:
         advice = f". It shows {claim} only about a trend, too faint to be chosen"
         advice += "; pass trend='ct' to fit it"
-    tries = [(costly, LEVEL)] if costly else []
+
+    # This is a repair that would make the residuals much smaller, if there is one.
+    indicated = repairs(model, rows, batch, sample)[0].get(0)
+    words = Words(rows, batch, 0)
+    diagnosis = f"{finding}."
+    candidates = []
+    if indicated:
+        diagnosis += f" {words.fault(indicated)}"
+        candidates.append((indicated, LEVEL))
     if status in ("not-cointegrated", "unstable"):
-        tries += _guesses(sample, costly)
-    fault, partial = f" {words.fault(costly)}" if costly else "", ""
-    for repair, level in tries:
-        after = _after(repair, level, model, rows, batch)
-        if after.get("engle_granger_p", 1) > level:
+        candidates.extend(_guesses(sample, indicated))
+
+    partial_remedy = ""  # the first that gives cointegration, but not stability
+    for repair, level in candidates:
+        repaired = _figures_after(repair, level, model, rows, batch)
+        if not repaired or repaired["engle_granger_p"] > level:
             continue
         remedy = f"With {words.arguments(repair, model)} the sample shows {claim}"
-        if not after["stability_p"] <= LEVEL:
-            stable = " and no instability" * (after["stability_p"] > LEVEL)
-            return status, f"{finding}.{fault} {remedy}{stable}; calibrate with that."
-        if status == "not-cointegrated" or repair is costly:
-            partial = partial or f"{remedy}, though its coefficients seem to change."
-    if costly and not partial:
-        remedy = words.arguments(costly, model)
-        partial = f"{remedy} removes that, but leaves no clear evidence of {claim}."
-        partial = f"Passing {partial}"
-    return status, f"{finding}.{fault} {partial}" if partial else f"{finding}{advice}."
+        stability_p = repaired["stability_p"]
+        if stability_p > LEVEL:
+            remedy += " and no instability"
+        if stability_p > LEVEL or math.isnan(stability_p):
+            return status, f"{diagnosis} {remedy}; calibrate with that."
+        is_progress = status == "not-cointegrated" or repair is indicated
+        if is_progress and not partial_remedy:
+            partial_remedy = f"{remedy}, though its coefficients seem to change."
+
+    if partial_remedy:
+        return status, f"{diagnosis} {partial_remedy}"
+    if indicated:
+        return status, (
+            f"{diagnosis} Passing {words.arguments(indicated, model)} removes that, "
+            f"but leaves no clear evidence of {claim}."
+        )
+    return status, f"{finding}{advice}."
 
 
 def _guesses(
-    sample: SampleBlock, costly: Repair | None
+    sample: SampleBlock, indicated: Repair | None
 ) -> Iterator[tuple[Repair, float]]:
-    """Yield repairs that nothing points to, with levels that allow for trying them."""
-    if sample.trend == "c" and not (costly and costly.trend is not None):
-        yield Repair(trend=0.0, spells=costly.spells if costly else None), LEVEL / 2
+    """Yield repairs to try although the residuals do not point to them.
+
+    Each comes with the level at which it must show cointegration. These levels are
+    below the usual one, because one of several attempts could succeed by chance.
+    """
+    trend_is_indicated = indicated is not None and indicated.trend is not None
+    if sample.trend == "c" and not trend_is_indicated:
+        spells = indicated.spells if indicated else None
+        yield Repair(trend=0.0, spells=spells), LEVEL / 2
     for begin in (sample.m // 4, sample.m // 2):
         if sample.m - begin >= _FEWEST_LEFT:
             yield Repair(begin=begin), LEVEL / 10
 
 
-def _after(
+def _figures_after(
     repair: Repair, level: float, model: Model, rows: Rows, batch: Batch
 ) -> Figures:
-    """Return the tests under a repair's arguments, or none if they are refused."""
+    """Test the sample after a repair. Return no figures if it is then unusable."""
     series = int(batch.series[0])
     if repair.trend is not None:
         model = replace(model, trend="ct", chooses_trend=False)
@@ -167,7 +203,10 @@ def _after(
         model = replace(model, seasons=model.cycle)
     if repair.spells is not None:
         ordinals = rows.ordinals[series].tolist()
-        spans = [(ordinals[a], ordinals[b - 1]) for a, b in stretches(repair.spells)]
+        spans = [
+            (ordinals[first], ordinals[stop - 1])
+            for first, stop in stretches(repair.spells)
+        ]
         model = replace(model, exclude=(*model.exclude, *spans))
     planned = PlannedEpisode(repair.begin, batch.m - repair.begin)
     try:

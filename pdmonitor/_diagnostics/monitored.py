@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, OtherFrameError, SeriesError
 from pdmonitor._base.text import in_series
-from pdmonitor._base.types import Floats, Ints
+from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._core.wiring import Wiring
 from pdmonitor._driver.batch import Batch
@@ -28,9 +28,10 @@ from pdmonitor._run.plan import model_of, usual_cycle
 from pdmonitor._run.settings import Settings
 from pdmonitor._run.sweeps import coordinate_labels
 
-# The tolerance for taking two frames as equal, in residual standard deviations a row.
-# The rounding from saving a frame as text is far smaller.
+# Two frames count as equal if each row differs by about this many residual standard
+# deviations at most. The rounding from saving a frame as text is far smaller.
 _SAME_DATA = 1e-4
+_SAME_AUTOCORRELATION = 1e-6
 
 
 class Episode(NamedTuple):
@@ -47,12 +48,24 @@ class Episode(NamedTuple):
     slopes: Floats  # those that were given, and NaN for the others
 
 
+class _OpenFrame(NamedTuple):
+    """The user's frame, opened to read one set of variables."""
+
+    source: Source
+    positions: dict[str, int]  # of each series, by the text of its label
+    # The frame's dates, in the result's calendar. It is None if one of the two has
+    # dates and the other has integer labels.
+    ordinals: Ints | None
+
+
 class Monitored:
     """Recovers the rows and the model of each run, from a result and its frame."""
 
     def __init__(self, view: View, df: pd.DataFrame) -> None:
-        self.view, self.df = view, df
-        self.layout, self.series = view.configuration.layout, view.series()
+        self.view = view
+        self.df = df
+        self.layout = view.configuration.layout
+        self.series = view.series()
         if self.layout.kind == "pairs":  # other pairs' columns may be gone
             wanted = set(map(str, self.series))
             pairs = [(y, x) for y, x in self.layout.pairs if f"{y}~{x}" in wanted]
@@ -62,127 +75,158 @@ class Monitored:
         self.starts = view.episodes.start
         self.alarms = view.episodes.alarm
         self.ends = view.ordinals("monitoring_end")
-        self._sources: dict[Hashable, tuple[Source, dict[str, int], Any]] = {}
+        self._opened: dict[Hashable, _OpenFrame] = {}
 
     def alarmed_episodes(self, run: int) -> Iterator[Episode]:
         """Yield each episode of a run that ended in an alarm."""
-        view, (rows, model) = self.view, self._rows(run)
+        rows, model = self._rows(run)
         ordinals = rows.ordinals[0]
         starts = np.searchsorted(ordinals, self.starts[run]).tolist()
-        sizes = view.episodes.m[run]
-        numbers = view.episode_numbers
-        for n in np.flatnonzero(self.alarms[run] != NEVER).tolist():
-            m, stop = int(sizes[n]), [*starts[1:], len(ordinals)][n]
-            first = starts[n] - m
-            batch = sample_of(model, rows, 0, PlannedEpisode(first, m))[0]
+        stops = [*starts[1:], len(ordinals)]
+        for episode in np.flatnonzero(self.alarms[run] != NEVER).tolist():
+            m = int(self.view.episodes.m[run, episode])
+            first = starts[episode] - m
+            stop = stops[episode]
+            batch, _ = sample_of(model, rows, 0, PlannedEpisode(first, m))
             values = batch.values(model, rows, -m, stop - first)[:, 0].copy()
             if batch.aside is not None:
                 values[:, :m] = filled(model, batch, values[:, None, :m])[:, 0]
-            alarm = int(np.searchsorted(ordinals, self.alarms[run, n])) - first
-            span = ordinals[first:stop], values[0], values[1:]
-            names, slopes = list(rows.names[0][1:]), self._given_slopes(run)
-            yield Episode(int(numbers[n]), *span, m, alarm, names, batch.trend, slopes)
+            alarm_row = int(np.searchsorted(ordinals, self.alarms[run, episode]))
+            yield Episode(
+                number=int(self.view.episode_numbers[episode]),
+                ordinals=ordinals[first:stop],
+                y=values[0],
+                x=values[1:],
+                m=m,
+                alarm=alarm_row - first,
+                names=list(rows.names[0][1:]),
+                trend=batch.trend,
+                slopes=self._given_slopes(run),
+            )
 
     def calibration(self, run: int) -> tuple[Model, Rows, Batch, SampleBlock]:
-        """Return a run's model and rows, and its first calibration."""
+        """Return a run's model and rows, and its first calibration sample."""
         rows, model = self._rows(run)
-        model = replace(
-            model, cycle=usual_cycle(rows.calendar, *rows.ordinals, *rows.starts)
-        )
+        cycle = usual_cycle(rows.calendar, rows.ordinals[0], rows.starts[0])
+        model = replace(model, cycle=cycle)
         planned = PlannedEpisode(0, int(self.view.flat("m")[run]))
-        return model, rows, *sample_of(model, rows, 0, planned)
+        batch, sample = sample_of(model, rows, 0, planned)
+        return model, rows, batch, sample
 
     def _by_own_regressor(self, name: str, run: int) -> Floats:
-        """Return a per-regressor variable for a run's own x, in their order."""
-        view = self.view
-        labels = map(str, view.regressors)
-        found = dict(zip(labels, np.ravel(view.flat(name)[run]), strict=True))
-        own = map(str, self.settings["x"][run])
-        return np.array([found.get(each, np.nan) for each in own], dtype=float)
+        """Return a variable's value for each regressor of a run, in the run's order.
+
+        After a sweep of x, the result has the regressors of all runs together.
+        """
+        labels = [str(label) for label in self.view.regressors]
+        values = np.ravel(self.view.flat(name)[run])
+        by_label = dict(zip(labels, values, strict=True))
+        in_order = [by_label.get(str(x), np.nan) for x in self.settings["x"][run]]
+        return np.array(in_order, dtype=float)
 
     def _given_slopes(self, run: int) -> Floats:
+        """Return the slopes that a run was given, and NaN for those it estimated."""
         slopes = self._by_own_regressor("beta", run)
         if "beta_given" not in self.view.ds:
             return np.full(len(slopes), np.nan)
         return np.where(self._by_own_regressor("beta_given", run) > 0, slopes, np.nan)
 
-    def _open(
-        self, variables: tuple[Hashable, ...]
-    ) -> tuple[Source, dict[str, int], Any]:
-        """Return the frame's source, its series' positions by label, and its dates.
-
-        The dates are ordinals of the result's calendar, or None if only one of the frame
-        and the result has integer labels.
-        """
-        if variables not in self._sources:
+    def _open(self, variables: tuple[Hashable, ...]) -> _OpenFrame:
+        """Open the frame to read some variables, unless that was done before."""
+        if variables not in self._opened:
             try:
                 source = open_source(self.df, self.layout, variables)
             except InputError as error:
                 raise OtherFrameError(*error.args) from None
             calendar = self.view.calendar
-            labels = map(str, coordinate_labels(source.labels))
             ordinals = None
             if (source.calendar.kind == "integer") == (calendar.kind == "integer"):
-                ordinals = calendar.ordinals_from(
-                    source.calendar.coordinate(source.ordinals)
-                )
-            numbers = {text: n for n, text in enumerate(labels)}
-            self._sources[variables] = source, numbers, ordinals
-        return self._sources[variables]
+                dates = source.calendar.coordinate(source.ordinals)
+                ordinals = calendar.ordinals_from(dates)
+            labels = coordinate_labels(source.labels)
+            positions = {str(label): position for position, label in enumerate(labels)}
+            self._opened[variables] = _OpenFrame(source, positions, ordinals)
+        return self._opened[variables]
 
     def _rows(self, run: int) -> tuple[Rows, Model]:
         """Return a run's rows and model, or raise if the frame has other data."""
-        view, label = self.view, self.series[run]
+        view = self.view
+        label = self.series[run]
         variables = view.settings.y, *self.settings["x"][run]
-        source, numbers, ordinals = self._open(variables)
-        number, m = numbers.get(str(label)), int(view.flat("m")[run])
-        if number is not None and ordinals is not None:
-            values = source.read(number, number + 1).values
-            count = m + int(view.flat("n_monitored")[run])
-            complete = np.isfinite(values[:, 0]).all(axis=0)
-            is_used = complete & (ordinals <= self.ends[run])
-            if "observed" in view.ds and "time" in view.ds.dims:
-                # A live monitor may have forgotten rows that the frame still has.
-                is_gone = np.isnan(view.values_at("observed", run, ordinals))
-                is_used &= ~(
-                    is_gone & (view.grid[0] < ordinals) & (ordinals < view.grid[-1])
-                )
-            used = np.flatnonzero(is_used)[-count:]
-            start = view.ordinals("monitoring_start")[run : run + 1]
-            if len(used) == count and (count == m or ordinals[used[m]] == start[0]):
-                found = values[..., used], ordinals[None, used], np.array([count])
-                rows = Rows(view.calendar, [label], [variables], *found, start)
-                rho = view.flat("autocorrelation")[run]
-                for model in self._models(run, ordinals, ordinals[complete], start[0]):
-                    if _has_autocorrelation(model, rows, m, rho) and self._has_values(
-                        run, rows
-                    ):
-                        return rows, model
-        message = "This frame is not the one that was monitored. Pass the same data."
-        raise OtherFrameError(in_series(label, message))
+        source, positions, ordinals = self._open(variables)
+        position = positions.get(str(label))
+        if position is None or ordinals is None:
+            raise _other_frame(label)
+
+        m = int(view.flat("m")[run])
+        n_rows = m + int(view.flat("n_monitored")[run])
+        start = view.ordinals("monitoring_start")[run : run + 1]
+        values = source.read(position, position + 1).values
+        is_complete = np.isfinite(values[:, 0]).all(axis=0)
+        used = np.flatnonzero(is_complete & self._may_have_used(run, ordinals))
+        used = used[-n_rows:]
+        if len(used) != n_rows or (n_rows > m and ordinals[used[m]] != start[0]):
+            raise _other_frame(label)
+
+        rows = Rows(
+            view.calendar,
+            [label],
+            [variables],
+            values[..., used],
+            ordinals[None, used],
+            np.array([n_rows]),
+            start,
+        )
+        rho = view.flat("autocorrelation")[run]
+        for model in self._models(run, ordinals, ordinals[is_complete], start[0]):
+            if _has_autocorrelation(model, rows, m, rho) and self._has_values(
+                run, rows
+            ):
+                return rows, model
+        raise _other_frame(label)
+
+    def _may_have_used(self, run: int, ordinals: Ints) -> Bools:
+        """Flag the dates up to a run's end, but for those that the run has lost."""
+        view = self.view
+        may_have_used: Bools = ordinals <= self.ends[run]
+        if "observed" in view.ds and "time" in view.ds.dims:
+            # A live monitor may have forgotten rows that the frame still has.
+            is_missing = np.isnan(view.values_at("observed", run, ordinals))
+            is_inside = (view.grid[0] < ordinals) & (ordinals < view.grid[-1])
+            may_have_used &= ~(is_missing & is_inside)
+        return may_have_used
 
     def _models(
         self, run: int, dates: Ints, complete: Ints, start: int
     ) -> Iterator[Model]:
         """Yield a run's model, or the candidates if its seasons were not recorded.
 
-        ``dates`` are all the frame's, and ``complete`` those of the series' complete
-        rows.
+        ``dates`` holds every date of the frame, and ``complete`` the dates at which
+        the series has no missing value.
         """
-        seasonal, calendar = self.settings["seasonal"][run], self.view.calendar
-        chosen = "trend", "calibration", "exclude"
-        point = Settings(**{name: self.settings[name][run] for name in chosen})
+        calendar = self.view.calendar
+        point = Settings(
+            trend=self.settings["trend"][run],
+            calibration=self.settings["calibration"][run],
+            exclude=self.settings["exclude"][run],
+        )
         slopes = GivenSlopes.of(self._given_slopes(run))
-        rules: Iterable[Seasons | None] = [self.view.seasons(run)]
-        if seasonal and rules == [None]:
-            early = dates[dates < start], complete[complete < start]
-            rules = upgrade.possible_seasons(seasonal, calendar, *early, dates)
-        for seasons in rules:
+        seasonal = self.settings["seasonal"][run]
+        recorded_seasons = self.view.seasons(run)
+        candidates: Iterable[Seasons | None] = [recorded_seasons]
+        if seasonal and recorded_seasons is None:
+            early_dates = dates[dates < start]
+            early_complete = complete[complete < start]
+            candidates = upgrade.possible_seasons(
+                seasonal, calendar, early_dates, early_complete, dates
+            )
+        for seasons in candidates:
             yield model_of(point, calendar, seasons, None, Wiring([]), slopes)
 
     def _has_values(self, run: int, rows: Rows) -> bool:
         """Return whether the rows, monitored ones too, match the run's checksum."""
-        view, (ordinals, values) = self.view, rows.of(0)
+        view = self.view
+        ordinals, values = rows.of(0)
         allowed = _SAME_DATA * view.numbers("residual_scale")[run]
         if "checksum" in view.ds:
             slopes = self._by_own_regressor("beta", run)
@@ -193,10 +237,16 @@ class Monitored:
         return not (np.abs(observed - values[0]) > allowed).any()
 
 
+def _other_frame(label: Hashable) -> OtherFrameError:
+    message = "This frame is not the one that was monitored. Pass the same data."
+    return OtherFrameError(in_series(label, message))
+
+
 def _has_autocorrelation(model: Model, rows: Rows, m: int, rho: float) -> bool:
     """Return whether the calibration residuals have the run's autocorrelation."""
     try:
-        sample = sample_of(model, rows, 0, PlannedEpisode(0, m))[1]
+        _, sample = sample_of(model, rows, 0, PlannedEpisode(0, m))
     except SeriesError:
         return False
-    return bool(abs(autocorrelation(ordinary_fit(sample).residual)[0] - rho) < 1e-6)
+    frame_rho = autocorrelation(ordinary_fit(sample).residual)[0]
+    return bool(abs(frame_rho - rho) < _SAME_AUTOCORRELATION)

@@ -14,14 +14,15 @@ from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Floats, Ints
 from pdmonitor._core.engine import Engine
 from pdmonitor._core.inputs import SampleBlock
-from pdmonitor._core.wiring import Wiring
-from pdmonitor._diagnostics.samples import Case, measure_samples
+from pdmonitor._core.wiring import Pipeline, Wiring
+from pdmonitor._diagnostics.samples import Case, Outcome, measure_samples
 from pdmonitor._frames.foreign import Frame, as_pandas
+from pdmonitor._frames.sources import Source
 from pdmonitor._numeric import regressors, streams
 from pdmonitor._numeric.outliers import without_outliers
 from pdmonitor._numeric.regression import combine, mean_and_error, regress
 from pdmonitor._run.dataset import run_coordinates, stamp
-from pdmonitor._run.plan import Job, layout_of, make_plan
+from pdmonitor._run.plan import Job, Plan, layout_of, make_plan
 from pdmonitor._run.settings import (
     Correction,
     Pairs,
@@ -34,6 +35,10 @@ from pdmonitor.boundaries._bootstrap_samples import Futures, StableSamples
 
 KINDS = ("shift", "slope", "lost cointegration")
 _METHODS = ["randomised", "wagner-wied", "calibrated"]
+_MOST_REPLICATIONS = 10**6
+_LARGEST_SIZE = 1e6
+_BY_BREAK = ("power", "power_se", "delay", "delay_se")
+_BY_RUN = ("false_alarm_rate", "false_alarm_rate_se", "residual_scale", "n_steps")
 
 
 def power(
@@ -51,12 +56,13 @@ def power(
     progress: bool = True,
     **options: Unpack[SharedOptions],
 ) -> xr.Dataset:
-    """Measure false alarms, power and delay on futures of the calibration sample.
+    """Measure false alarms, power and delay on bootstrap samples of your data.
 
-    The sample is continued to the horizon by the model of `BootstrapBoundary`,
-    without a break and with each kind and size of break from halfway. So for the
-    calibrated method the false-alarm rate is no independent check. No row from
-    ``start`` on is read.
+    Each bootstrap sample continues the calibration sample to the horizon, by the model
+    of `BootstrapBoundary`. It is monitored without a break, and with each kind and size
+    of break from halfway. The calibrated method takes its threshold from the same
+    model, so its false-alarm rate is no independent check. No row from ``start`` on is
+    read.
 
     Parameters
     ----------
@@ -71,7 +77,8 @@ def power(
         error is a random walk, whose steps are its innovations times the size.
         Under ``direction="below"`` the shifts are downward.
     replications : int, default 500
-        The number of futures. To set that of a threshold, give ``boundary``.
+        The number of bootstrap samples. To set the number from which a threshold is
+        computed, give ``boundary``.
     by, pairs, correction, executor, progress
         As for `backtest`.
     **options
@@ -82,8 +89,8 @@ def power(
     -------
     xarray.Dataset
         ``false_alarm_rate``, and by ``kind`` and ``size`` the ``power`` (the share
-        of futures that alarm) and ``delay`` (the mean number of rows from the break
-        to an alarm after it). Each has a standard error, with the suffix ``_se``.
+        of bootstrap samples that alarm) and ``delay`` (the mean number of rows from the
+        break to an alarm after it). Each has a standard error, with the suffix ``_se``.
         ``ds.cointmon`` gives its ``summary``, ``plot`` and ``advice``.
 
     Examples
@@ -112,85 +119,120 @@ def power(
     settings = settings_of(
         "power", options, y=y, x=x, start=start, keep="summary", **fixed
     )
-    check_count("replications", replications, 2, 10**6)
-    listed = _checked_sizes(sizes)
+    check_count("replications", replications, 2, _MOST_REPLICATIONS)
+    break_sizes = _checked_sizes(sizes)
     df = as_pandas(df)
     plan, source, starts = make_plan(df, layout_of(df, settings), settings)
-    if any(isinstance(each.boundary, RandomWalkBoundary) for each in plan.pipelines):
+    if any(
+        isinstance(pipeline.boundary, RandomWalkBoundary) for pipeline in plan.pipelines
+    ):
         raise InputError(
             "power() continues a cointegrated sample, and method='reverse' starts from "
             "one that is not. Use pm.simulate with alternative='cointegrates'."
         )
-    runs = plan.n_points, len(source.labels)
-    size = 8 * plan.n_points * len(KINDS) * len(listed) * max(4 * runs[1], replications)
+    n_breaks = len(KINDS) * len(break_sizes)
+    # The larger of the result and one series' alarm steps decides the memory needed.
+    values_per_break = max(len(_BY_BREAK) * len(source.labels), replications)
     check_bytes(
-        size, "These futures", "Use fewer sizes or replications, or a smaller sweep."
+        8 * plan.n_points * n_breaks * values_per_break,
+        "These futures",
+        "Use fewer sizes or replications, or a smaller sweep.",
     )
-    measure = functools.partial(_measure, listed, replications)
+    measure = functools.partial(_measure, break_sizes, replications)
     outcomes = measure_samples(plan, source, starts, measure, executor)
-    errors = [each.error for row in outcomes for each in row]
+    errors = [outcome.error for by_series in outcomes for outcome in by_series]
     if all(errors):
         raise InputError(in_series(source.labels[0], errors[0]))
-    found = _blank(runs, len(listed))
-    for point, series in np.ndindex(*runs):
-        for name, values in outcomes[point][series].figures.items():
-            found[name][point, series] = values
-    found["status"] = np.reshape([e.status if e else "ok" for e in errors], runs)
-    found["m"] = np.array([[each.m for each in row] for row in outcomes])
-    found["nominal_alpha"] = np.repeat(
-        [[p.alpha] for p in plan.pipelines], runs[1], axis=1
-    )
-    coords, dimension = run_coordinates(plan, source.labels, [*found, "kind", "size"])
-    shape = tuple(map(len, coords.values()))
-    variables = {
-        name: (
-            (*coords, *("kind", "size")[: v.ndim - 2]),
-            v.reshape(shape + v.shape[2:]),
-        )
-        for name, v in found.items()
-    }
-    labels = coords | {"kind": list(KINDS), "size": listed}
-    return xr.Dataset(
-        variables,
-        labels,
-        stamp(plan, dimension, runs[1]) | {"replications": replications},
-    )
+    arrays = _arrays(plan, outcomes, len(break_sizes))
+    return _dataset(plan, source, arrays, break_sizes, replications)
 
 
 def _checked_sizes(sizes: Any) -> list[float]:
+    """Check the sizes of break, and return the distinct ones in rising order."""
     listed = list(sizes) if pd.api.types.is_list_like(sizes) else [sizes]
     for size in listed or [None]:  # an empty list is refused as None is
-        check_number("Each of sizes", size, 0, 1e6, exclusive=True)
-    return sorted(set(map(float, listed)))
+        check_number("Each of sizes", size, 0, _LARGEST_SIZE, exclusive=True)
+    return sorted({float(size) for size in listed})
 
 
-def _blank(runs: tuple[int, int], n_sizes: int) -> dict[str, Any]:
-    """Return the result's arrays for (points, series) runs, filled with NaN."""
-    by_break = [
-        f"{name}{suffix}" for name in ("power", "delay") for suffix in ("", "_se")
-    ]
-    per_run = "false_alarm_rate", "false_alarm_rate_se", "residual_scale", "n_steps"
-    return {
-        name: np.full((*runs, len(KINDS), n_sizes), np.nan) for name in by_break
-    } | {name: np.full(runs, np.nan) for name in per_run}
+def _arrays(plan: Plan, outcomes: list[list[Outcome]], n_sizes: int) -> dict[str, Any]:
+    """Gather the outcomes in arrays whose first axes are (sweep point, series).
+
+    The figures of a run that failed are NaN.
+    """
+    n_series = len(outcomes[0])
+    shape = (plan.n_points, n_series)
+    arrays: dict[str, Any] = {}
+    for name in _BY_BREAK:
+        arrays[name] = np.full((*shape, len(KINDS), n_sizes), np.nan)
+    for name in _BY_RUN:
+        arrays[name] = np.full(shape, np.nan)
+    statuses = []
+    calibration_lengths = []
+    for point, series in np.ndindex(*shape):
+        m, figures, error = outcomes[point][series]
+        for name, values in figures.items():
+            arrays[name][point, series] = values
+        statuses.append(error.status if error else "ok")
+        calibration_lengths.append(m)
+    arrays["status"] = np.reshape(statuses, shape)
+    arrays["m"] = np.reshape(calibration_lengths, shape)
+    levels = [[pipeline.alpha] for pipeline in plan.pipelines]
+    arrays["nominal_alpha"] = np.repeat(levels, n_series, axis=1)
+    return arrays
 
 
-def _measure(sizes: list[float], total: int, case: Case) -> list[dict[str, Any]]:
+def _dataset(
+    plan: Plan,
+    source: Source,
+    arrays: dict[str, Any],
+    sizes: list[float],
+    replications: int,
+) -> xr.Dataset:
+    """Label the arrays, with a dimension for each swept argument and for the series."""
+    coords, dimension = run_coordinates(plan, source.labels, [*arrays, "kind", "size"])
+    run_shape = tuple(len(labels) for labels in coords.values())
+    variables = {}
+    for name, values in arrays.items():
+        break_dims = ("kind", "size") if name in _BY_BREAK else ()
+        shape = run_shape + values.shape[2:]
+        variables[name] = (*coords, *break_dims), values.reshape(shape)
+    return xr.Dataset(
+        variables,
+        coords | {"kind": list(KINDS), "size": sizes},
+        stamp(plan, dimension, len(source.labels)) | {"replications": replications},
+    )
+
+
+def _measure(sizes: list[float], replications: int, case: Case) -> list[dict[str, Any]]:
+    """Return one series' figures at each of a job's sweep points."""
     label = case.rows.labels[case.batch.series[0]]
-    return _Experiment(case.sample, sizes).measure(case.job, total, label)
+    return _Experiment(case.sample, sizes).measure(case.job, replications, label)
+
+
+def _sign_of_breaks(pipeline: Pipeline) -> int:
+    """Return -1 for a monitor that alarms only below the line, and otherwise 1."""
+    band = pipeline.tolerance_band
+    return -1 if band and band.direction == "below" else 1
 
 
 class _Experiment:
-    """The futures of one calibration sample, with breaks added from halfway."""
+    """Bootstrap samples that continue one calibration, with breaks from halfway.
+
+    A scenario is either no break, which comes first, or one kind and size of break.
+    """
 
     def __init__(self, sample: SampleBlock, sizes: list[float]) -> None:
-        self.sample, self.sizes = sample, sizes
+        self.sample = sample
+        self.sizes = sizes
         self.horizon = sample.closed_horizon("power()")
         self.n_stable = self.horizon // 2
         check_simulated_rows(self.horizon, self.horizon)
         y, x, _ = without_outliers(sample.y, sample.x, sample.trend, sample.m)
-        fit, (kinds,) = regress(y, x, sample.trend), regressors.kinds_of(x)
-        self.line, self.scale = fit.line(fit.beta), float(fit.residual.std())
+        fit = regress(y, x, sample.trend)
+        (kinds,) = regressors.kinds_of(x)
+        self.line = fit.line(fit.beta)
+        self.scale = float(fit.residual.std())
         aside = sample._unfilled.aside[0] if sample._unfilled else None
         self.model = StableSamples(
             x[0], fit.residual[0], sample.trend, list(kinds), sample._pooled, aside
@@ -202,77 +244,87 @@ class _Experiment:
             is_stochastic / np.sqrt(max(is_stochastic.sum(), 1)) / x.std(axis=2)
         )
 
-    def _breaks(self, futures: Futures, sign: int) -> Iterator[Floats]:
-        """Yield the error after the break: without one, then by kind and size."""
-        e, x, shocks = (each[..., self.n_stable :] for each in futures[:3])
-        last = (
-            futures.e[:, self.n_stable - 1, None] if self.n_stable else self.model.e[-1]
-        )
-        rotation = combine(self.slope_change, x - self.centre)
-        walk = shocks.cumsum(axis=1)
+    def _late_errors(self, samples: Futures, sign: int) -> Iterator[Floats]:
+        """Yield each scenario's regression errors, from the date of the break on."""
+        n_stable = self.n_stable
+        e = samples.e[..., n_stable:]
         yield e
-        yield from (e + sign * size * self.scale for size in self.sizes)
-        yield from (e + sign * size * self.scale * rotation for size in self.sizes)
-        yield from (last + size * walk for size in self.sizes)
 
-    def _alarm_steps(self, engine: Engine, futures: Futures) -> Ints:
-        """Return the alarm steps as (pipeline, scenario, future), or 0 for no alarm.
+        for size in self.sizes:
+            yield e + sign * size * self.scale
+
+        rotation = combine(self.slope_change, samples.x[..., n_stable:] - self.centre)
+        for size in self.sizes:
+            yield e + sign * size * self.scale * rotation
+
+        last_stable = samples.e[:, n_stable - 1, None] if n_stable else self.model.e[-1]
+        walk = samples.shocks[..., n_stable:].cumsum(axis=1)
+        for size in self.sizes:
+            yield last_stable + size * walk
+
+    def _alarm_steps(self, engine: Engine, samples: Futures) -> Ints:
+        """Return the alarm steps as (pipeline, scenario, sample), or 0 for no alarm.
 
         The rows before the break are monitored once, for all scenarios.
         """
-        n_stable, x, m = self.n_stable, futures.x, self.sample.m
-        i = np.arange(m + 1.0, m + self.horizon + 1)
-        line, early_variance, late_variance = futures.line(self.line, i), None, None
-        if futures.line_variance is not None:
+        n_stable = self.n_stable
+        m = self.sample.m
+        line = samples.line(self.line, np.arange(m + 1.0, m + self.horizon + 1))
+        early_variance = late_variance = None
+        if samples.line_variance is not None:
             early_variance, late_variance = np.split(
-                futures.line_variance, [n_stable], axis=1
+                samples.line_variance, [n_stable], axis=1
             )
-        early_y = (line + futures.e)[:, :n_stable]
-        for _ in engine.run(early_y, x[..., :n_stable], early_variance):
+        early_y = (line + samples.e)[:, :n_stable]
+        for _ in engine.run(early_y, samples.x[..., :n_stable], early_variance):
             pass
 
-        def alarm_steps(e: Floats) -> list[Ints]:
-            branch = engine.fork()
-            late_y = line[:, n_stable:] + e
-            for _ in branch.run(late_y, x[..., n_stable:], late_variance):
-                pass
-            return list(map(branch.alarm_step, range(len(signs))))
+        signs = [_sign_of_breaks(pipeline) for pipeline in engine.wiring.pipelines]
 
-        signs = [
-            -1
-            if each.tolerance_band and each.tolerance_band.direction == "below"
-            else 1
-            for each in engine.wiring.pipelines
-        ]
-        steps = {
-            sign: np.array(list(map(alarm_steps, self._breaks(futures, sign))))
+        def alarm_steps(late_e: Floats) -> list[Ints]:
+            branch = engine.fork()
+            late_y = line[:, n_stable:] + late_e
+            for _ in branch.run(late_y, samples.x[..., n_stable:], late_variance):
+                pass
+            return [branch.alarm_step(pipeline) for pipeline in range(len(signs))]
+
+        steps_by_sign = {
+            sign: np.array([alarm_steps(e) for e in self._late_errors(samples, sign)])
             for sign in set(signs)
         }
-        return np.array([steps[sign][:, n] for n, sign in enumerate(signs)])
+        return np.array(
+            [steps_by_sign[sign][:, pipeline] for pipeline, sign in enumerate(signs)]
+        )
 
-    def measure(self, job: Job, total: int, label: Any) -> list[dict[str, Any]]:
-        """Return the figures of each of a job's points."""
+    def measure(self, job: Job, replications: int, label: Any) -> list[dict[str, Any]]:
+        """Return the figures of each of a job's sweep points."""
         wiring = Wiring(job.model.wiring.pipelines, alarms_only=True)
-        keys = streams.family("power randomiser", total)
-        engine, parts = Engine.calibrate(wiring, self.sample, keys[:1], [label])[0], []
-        for span, futures in self.model.draw(total, self.horizon, "power"):
-            parts.append(self._alarm_steps(engine.repeat(keys[span]), futures))
-        return list(map(self._figures, np.concatenate(parts, axis=2)))
+        keys = streams.family("power randomiser", replications)
+        engine, _ = Engine.calibrate(wiring, self.sample, keys[:1], [label])
+        parts = []
+        for span, samples in self.model.draw(replications, self.horizon, "power"):
+            parts.append(self._alarm_steps(engine.repeat(keys[span]), samples))
+        return [self._figures(steps) for steps in np.concatenate(parts, axis=2)]
 
     def _figures(self, steps: Ints) -> dict[str, Any]:
-        """Return alarm rates and delays from (scenario, future) alarm steps."""
-        rates = mean_and_error((steps > 0).astype(float))
-        delays = mean_and_error(
-            np.where(steps > self.n_stable, steps - self.n_stable - 1, np.nan)
-        )
-        figures: dict[str, Any] = {
+        """Return alarm rates and delays from (scenario, sample) alarm steps."""
+        rate, rate_se = mean_and_error((steps > 0).astype(float))
+        delays = np.where(steps > self.n_stable, steps - self.n_stable - 1, np.nan)
+        delay, delay_se = mean_and_error(delays)
+        return {
             "residual_scale": self.scale,
             "n_steps": self.horizon,
+            "false_alarm_rate": rate[0],
+            "false_alarm_rate_se": rate_se[0],
+            "power": self._by_break(rate),
+            "power_se": self._by_break(rate_se),
+            "delay": self._by_break(delay),
+            "delay_se": self._by_break(delay_se),
         }
-        for suffix, rate, delay in zip(("", "_se"), rates, delays, strict=True):
-            figures[f"false_alarm_rate{suffix}"] = rate[0]
-            for name, values in (("power", rate), ("delay", delay)):
-                figures[name + suffix] = by_break = values[1:].reshape(len(KINDS), -1)
-                if not self.slope_change.any():  # there is no slope to break
-                    by_break[KINDS.index("slope")] = np.nan
-        return figures
+
+    def _by_break(self, by_scenario: Floats) -> Floats:
+        """Arrange the figures of the scenarios that have a break as (kind, size)."""
+        by_break = by_scenario[1:].reshape(len(KINDS), -1)
+        if not self.slope_change.any():  # there is no slope to break
+            by_break[KINDS.index("slope")] = np.nan
+        return by_break

@@ -23,7 +23,7 @@ from pdmonitor._run.plan import Job, Plan
 
 
 class Case(NamedTuple):
-    """One series' calibration sample under one job."""
+    """One series' calibration sample, for the sweep points that share it (a job)."""
 
     job: Job
     rows: Rows
@@ -50,7 +50,11 @@ def measure_samples(
     measure: Measure,
     executor: Any = None,
 ) -> list[list[Outcome]]:
-    """Return outcomes by sweep point and series; raise if the only series fails."""
+    """Apply ``measure`` to each sample, and return outcomes by sweep point and series.
+
+    Series that fail give a warning. If the call has one series and it fails at every
+    sweep point, that is an error.
+    """
     outcomes: list[list[Outcome]] = [[] for _ in range(plan.n_points)]
     irregular: dict[int, Finding] = {}
     task = functools.partial(_measure_chunk, measure)
@@ -58,13 +62,16 @@ def measure_samples(
         showing_progress(plan.settings.progress),
         progress_bar(len(source.labels), "series") as count,
     ):
-        for found, gaps in run_tasks(task, chunk_tasks(plan, source, starts), executor):
-            irregular |= {len(outcomes[0]) + n: text for n, text in gaps.items()}
-            for point, own in found.items():
-                outcomes[point] += own
-            count(len(found[0]))
+        tasks = chunk_tasks(plan, source, starts)
+        for chunk_outcomes, chunk_irregular in run_tasks(task, tasks, executor):
+            n_done = len(outcomes[0])
+            for series, finding in chunk_irregular.items():
+                irregular[n_done + series] = finding
+            for point, by_series in chunk_outcomes.items():
+                outcomes[point] += by_series
+            count(len(chunk_outcomes[0]))
     results = _statuses(plan, source, outcomes)
-    if source.dimension is None and all(own[0].error for own in outcomes):
+    if source.dimension is None and all(by_series[0].error for by_series in outcomes):
         raise InputError(results.failures[0])
     results.irregular = irregular
     issue_warnings(source.labels, results)
@@ -74,8 +81,8 @@ def measure_samples(
 def _statuses(plan: Plan, source: Source, outcomes: list[list[Outcome]]) -> Results:
     """Collect each run's m and any failure, from which warnings are issued."""
     results = plan.blank_results(len(source.labels), 0)
-    for point, own in enumerate(outcomes):
-        for series, (m, _, error) in enumerate(own):
+    for point, by_series in enumerate(outcomes):
+        for series, (m, _, error) in enumerate(by_series):
             results["m"][point, series] = m
             if error is not None:
                 results.fail(series, source.labels[series], error, point)
@@ -85,8 +92,8 @@ def _statuses(plan: Plan, source: Source, outcomes: list[list[Outcome]]) -> Resu
 def _measure_chunk(
     measure: Measure, plan: Plan, chunk: Chunk, starts: list[Ints]
 ) -> tuple[dict[int, list[Outcome]], dict[int, Finding]]:
-    """Return a chunk's outcomes by point, and the gaps in its series' dates."""
-    outcomes: dict[int, list[Outcome]] = {n: [] for n in range(plan.n_points)}
+    """Return a chunk's outcomes by sweep point, and its findings on irregular dates."""
+    outcomes: dict[int, list[Outcome]] = {point: [] for point in range(plan.n_points)}
     irregular: dict[int, Finding] = {}
     for job in plan.jobs:
         job_starts = starts[job.start]
@@ -97,10 +104,11 @@ def _measure_chunk(
         rows = selection.rows()
         for series, m in enumerate(selection.m.tolist()):
             if series in selection.failures:
-                found = [Outcome(m, {}, selection.failures[series])] * len(job.points)
+                failure = Outcome(m, {}, selection.failures[series])
+                by_point = [failure] * len(job.points)
             else:
-                found = list(_measure_series(measure, job, rows, series, m))
-            for point, outcome in zip(job.points, found, strict=True):
+                by_point = list(_measure_series(measure, job, rows, series, m))
+            for point, outcome in zip(job.points, by_point, strict=True):
                 outcomes[point].append(outcome)
     return outcomes, irregular
 
@@ -109,16 +117,18 @@ def _measure_series(
     measure: Measure, job: Job, rows: Rows, series: int, m: int
 ) -> Iterator[Outcome]:
     """Yield one series' outcome at each of a job's sweep points."""
-    planned, horizon = PlannedEpisode(0, m), job.model.policy.horizon or m
+    planned = PlannedEpisode(0, m)
+    horizon = job.model.policy.horizon or m
     try:
         with showing_progress(False):
             batch, sample = sample_of(job.model, rows, series, planned, horizon)
-            found = measure(Case(job, rows, batch, sample))
+            figures_by_point = measure(Case(job, rows, batch, sample))
     except SeriesError as error:
         if len(job.points) == 1:
             yield Outcome(m, {}, error)
         else:  # retry each point alone, so that only those at fault fail
-            for n in range(len(job.points)):
-                yield from _measure_series(measure, job.alone(n), rows, series, m)
+            for point in range(len(job.points)):
+                yield from _measure_series(measure, job.alone(point), rows, series, m)
     else:
-        yield from (Outcome(m, figures) for figures in found)
+        for figures in figures_by_point:
+            yield Outcome(m, figures)
