@@ -17,7 +17,8 @@ from pdmonitor._run.settings import check_options
 from pdmonitor._run.sweeps import points, split_sweeps
 
 _ALTERNATIVES = ("none", "slope", "spurious", "unrelated", "cointegrates")
-_MOST_VALUES = 2 * 10**8
+_MOST_VALUES = 2 * 10**8  # of y and x in one sample
+_SPARE_ROWS = 7  # the calibration rows needed beyond one for each regressor
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class Design:
     def __post_init__(self) -> None:
         check_count("T", self.T, FEWEST_ROWS + 1)
         check_count("m", self.m, FEWEST_ROWS, self.T - 1)
-        check_count("regressors", self.regressors, 0, self.m - 7)
+        check_count("regressors", self.regressors, 0, self.m - _SPARE_ROWS)
         if int(self.T) * (int(self.regressors) + 1) > _MOST_VALUES:
             raise InputError(
                 f"T = {self.T:,} gives a sample over the limit of {_MOST_VALUES:,} "
@@ -180,8 +181,10 @@ class Design:
         """
         check_count("seed", seed, 0)
         y, x = draw(self, seed, 0, 1)
-        names = [f"x{n + 1}" for n in range(self.regressors)]
-        columns = dict(zip(["x"] if len(names) == 1 else names, x[0], strict=True))
+        names = [f"x{number}" for number in range(1, self.regressors + 1)]
+        if self.regressors == 1:
+            names = ["x"]
+        columns = dict(zip(names, x[0], strict=True))
         index = pd.RangeIndex(1, self.T + 1, name="observation")
         return pd.DataFrame({"y": y[0], **columns}, index)
 
@@ -197,58 +200,76 @@ def last_stable(design: Design) -> int:
 
 
 def stream_name(design: Design, seed: int, block: int) -> str:
-    """Return the name of the random stream of a design's block of replications."""
-    changed = {
-        field.name: value if isinstance(value, str) else float(value)
-        for field in dataclasses.fields(design)
-        if (value := getattr(design, field.name)) != field.default
-    }
+    """Return the name of the random stream of a design's block of replications.
+
+    Only fields that differ from their defaults enter the name, so adding a field to
+    `Design` leaves the draws of existing designs as they were.
+    """
+    changed = {}
+    for field in dataclasses.fields(design):
+        value = getattr(design, field.name)
+        if value != field.default:
+            changed[field.name] = value if isinstance(value, str) else float(value)
     return f"{changed} {seed} {block}"
 
 
 def draw(design: Design, seed: int, block: int, count: int) -> tuple[Floats, Floats]:
     """Return y as (replication, time) and x as (replication, regressor, time)."""
-    key, p = key_of(stream_name(design, seed, block)), design.regressors
+    key = key_of(stream_name(design, seed, block))
+    p = design.regressors
+    i = np.arange(1, design.T + 1)
+    k = last_stable(design)
     normals = np.random.default_rng([key, 0]).standard_normal((count, p + 1, design.T))
+
     v = normals[:, 1:] * math.sqrt(design.sigma_u2)
     x = _arma_filter(v, [1.0], [1.0, -design.rho_x]).cumsum(axis=2)
-    shock = _error_shocks(design, normals[:, 0], key)
-    if design.rho_xe:
-        shock += design.rho_xe / math.sqrt(p) * _sum_of_regressors(v)
-    i, k = np.arange(1, design.T + 1), last_stable(design)
-    shock = shock / _error_deviation(design)
-    if design.volatility != 1:
-        shock[:, k:] *= design.volatility
-    arma = [1.0, design.ma], [1.0, -design.rho_e, -design.rho_e2]
-    error = _arma_filter(shock, *arma)
-
     if design.drift:
         x += design.drift * i
-    total = _sum_of_regressors(x)
-    if design.alternative == "spurious":
-        walk = math.sqrt(design.step_variance) * shock[:, k:].cumsum(axis=1)
-        error[:, k:] = error[:, k - 1, None] + walk
-    elif design.alternative in ("unrelated", "cointegrates"):
-        steps = _arma_filter(shock, [1.0, design.ma_walk], [1.0, -design.rho_walk])
-        error = steps.cumsum(axis=1)
-        if changes(design):
-            error[:, k:] = error[:, k - 1, None] + _arma_filter(shock[:, k:], *arma)
-    elif design.alternative == "slope":
-        error[:, k:] += design.delta_beta * total[:, k:]
-    y = error  # added to in place, to save a copy
-    y += design.beta * total
+    sum_of_x = _sum_of_regressors(x)
+
+    shocks = _error_shocks(design, normals[:, 0], key)
+    if design.rho_xe:
+        shocks += design.rho_xe / math.sqrt(p) * _sum_of_regressors(v)
+    shocks = shocks / _error_deviation(design)
+    if design.volatility != 1:
+        shocks[:, k:] *= design.volatility
+
+    y = _errors(design, shocks)  # added to in place, to save a copy
+    if design.alternative == "slope":
+        y[:, k:] += design.delta_beta * sum_of_x[:, k:]
+    y += design.beta * sum_of_x
     if design.intercept or design.trend_slope:
         y += design.intercept + design.trend_slope * i
     return y, x
 
 
+def _errors(design: Design, shocks: Floats) -> Floats:
+    """Return the regression errors, from innovations that it may overwrite."""
+    k = last_stable(design)
+    ma = [1.0, design.ma]
+    ar = [1.0, -design.rho_e, -design.rho_e2]
+    if design.alternative in ("unrelated", "cointegrates"):
+        steps = _arma_filter(shocks, [1.0, design.ma_walk], [1.0, -design.rho_walk])
+        errors = steps.cumsum(axis=1)
+        if design.alternative == "cointegrates":
+            errors[:, k:] = errors[:, k - 1, None] + _arma_filter(shocks[:, k:], ma, ar)
+        return errors
+    errors = _arma_filter(shocks, ma, ar)
+    if design.alternative == "spurious":
+        walk = math.sqrt(design.step_variance) * shocks[:, k:].cumsum(axis=1)
+        errors[:, k:] = errors[:, k - 1, None] + walk
+    return errors
+
+
 def _sum_of_regressors(columns: Floats) -> Floats:
+    """Sum over the regressors, without a copy if there is only one."""
     return columns[:, 0] if columns.shape[1] == 1 else columns.sum(axis=1)
 
 
 def _arma_filter(shocks: Floats, ma: list[float], ar: list[float]) -> Floats:
     """Filter the last axis by the moving-average and autoregressive polynomials."""
-    if not (shocks.size and any([*ma[1:], *ar[1:]])):
+    has_lags = any(ma[1:]) or any(ar[1:])
+    if not shocks.size or not has_lags:
         return shocks
     from scipy.signal import lfilter  # slow to import
 
@@ -260,21 +281,26 @@ def _arma_filter(shocks: Floats, ma: list[float], ar: list[float]) -> Floats:
 def _error_shocks(design: Design, normals: Floats, key: int) -> Floats:
     """Turn standard normals into the design's unit-variance shocks."""
     if design.errors == "t":
-        degrees, rng = design.t_degrees, np.random.default_rng([key, 1])
+        degrees = design.t_degrees
+        rng = np.random.default_rng([key, 1])
         return normals * np.sqrt((degrees - 2) / rng.chisquare(degrees, normals.shape))
     if design.errors == "garch":
-        a, b, variance = design.garch_alpha, design.garch_beta, np.ones(len(normals))
+        alpha = design.garch_alpha
+        beta = design.garch_beta
+        variance = np.ones(len(normals))
         for column in normals.T:
             column *= np.sqrt(variance)
-            variance = 1 - a - b + a * column**2 + b * variance
+            variance = 1 - alpha - beta + alpha * column**2 + beta * variance
     return normals
 
 
 def _error_deviation(design: Design) -> float:
     """Return the standard deviation of the stationary ARMA(2, 1) before scaling."""
-    first, second, ma = design.rho_e, design.rho_e2, design.ma
-    variance = (1 - second) / ((1 + second) * ((1 - second) ** 2 - first**2))
-    variance *= 1 + ma**2 + 2 * ma * first / (1 - second)
+    ar1 = design.rho_e
+    ar2 = design.rho_e2
+    ma = design.ma
+    variance = (1 - ar2) / ((1 + ar2) * ((1 - ar2) ** 2 - ar1**2))
+    variance *= 1 + ma**2 + 2 * ma * ar1 / (1 - ar2)
     return math.sqrt(variance * (1 + design.rho_xe**2 * design.sigma_u2))
 
 
@@ -298,7 +324,8 @@ def grid(**parameters: Any) -> list[Design]:
     [(50, 'none'), (50, 'slope'), (100, 'none'), (100, 'slope')]
     """
     check_options("grid", parameters, Design.__dataclass_fields__)
-    return [Design(**point) for point in points(*split_sweeps(parameters))]
+    fixed, sweeps = split_sweeps(parameters)
+    return [Design(**point) for point in points(fixed, sweeps)]
 
 
 def paper_grid(**fields: Any) -> list[Design]:
@@ -328,12 +355,13 @@ def paper_grid(**fields: Any) -> list[Design]:
     [(100, 25), (100, 50), (200, 50), (200, 100), (400, 100), (400, 200)]
     """
     breaks = [("none", 0.0), ("slope", 0.5), ("slope", 1.0), ("spurious", 0.0)]
-    return [
-        design
-        for (alternative, delta), T, divisor in itertools.product(
-            breaks, (100, 200, 400), (4, 2)
-        )
-        for design in grid(
+    lengths = (100, 200, 400)
+    divisors = (4, 2)  # a quarter or a half of the sample calibrates
+    designs = []
+    for (alternative, delta), T, divisor in itertools.product(
+        breaks, lengths, divisors
+    ):
+        designs += grid(
             T=T,
             m=T // divisor,
             alternative=alternative,
@@ -343,4 +371,4 @@ def paper_grid(**fields: Any) -> list[Design]:
             rho_x=[0.0, 0.5],
             **fields,
         )
-    ]
+    return designs

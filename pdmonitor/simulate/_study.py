@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.types import Floats, Ints, Keys
 from pdmonitor._core.engine import Engine, Paths
 from pdmonitor._core.inputs import SampleBlock
-from pdmonitor._core.wiring import Wiring
+from pdmonitor._core.wiring import Pipeline, Wiring
 from pdmonitor._numeric import streams
 from pdmonitor._numeric.regression import TRENDS, mean_and_error
 from pdmonitor._run import presets
@@ -64,8 +64,9 @@ def study(
     progress : bool, default True
         Whether a run that lasts over two seconds shows a bar.
     **options
-        ``trend``, ``method``, components, short forms, ``margin`` and ``direction``
-        for all monitors, as in `pdmonitor.monitor`. Lists and dicts sweep.
+        ``trend``, ``method``, components, their short forms such as ``eta``, ``margin``
+        and ``direction`` for all monitors, as in `pdmonitor.monitor`. A list or a dict
+        of values is swept, and adds a dimension.
 
     Returns
     -------
@@ -98,52 +99,35 @@ def study(
     check_count("replications", replications, 1)
     check_count("seed", seed, 0)
     settings, coords = _expand(monitors, options)
-    check_bytes(
-        16 * len(listed) * len(settings) * replications,
-        "The alarm times",
-        "Use fewer designs, monitors or replications in each study.",
-    )
-    longest = max(design.T * (design.regressors + 1) for design in listed)
-    check_bytes(
-        _WORKING_COPIES * 8 * longest * min(replications, _BLOCK),
-        f"A block of {min(replications, _BLOCK)} samples",
-        "Use a smaller T or fewer replications.",
-    )
+    _check_memory(listed, len(settings), replications)
     pipelines = presets.assemble_all(settings)
-    groups: dict[str, list[int]] = {}
-    for number, each in enumerate(settings):
-        check_choice("trend", each.trend, TRENDS)
-        groups.setdefault(str(each.trend), []).append(number)
-    wirings = {
-        t: Wiring([pipelines[n] for n in group], alarms_only=True)
-        for t, group in groups.items()
-    }
-    order = [number for group in groups.values() for number in group]
+    wirings, order = _wirings_by_trend(settings, pipelines)
 
-    ranges = [
-        (n, span)
-        for n, design in enumerate(listed)
+    spans = [
+        (number, span)
+        for number, design in enumerate(listed)
         for span in _task_ranges(design, replications)
     ]
-    tasks = ((listed[n], seed, span, wirings) for n, span in ranges)
-    times, closeness = np.empty((2, len(listed), len(settings), replications))
+    tasks = ((listed[number], seed, span, wirings) for number, span in spans)
+    times = np.empty((len(listed), len(settings), replications))
+    closeness = np.empty_like(times)
     with (
         showing_progress(progress),
         progress_bar(len(listed) * replications, "samples") as count,
     ):
-        done = run_tasks(_alarm_steps, tasks, executor)
-        for (n, span), (steps, highest) in zip(ranges, done, strict=True):
-            closeness[n, order, span.start : span.stop] = highest
-            found = np.where(steps > 0, listed[n].m + steps, np.nan)
-            times[n, order, span.start : span.stop] = found
+        outcomes = run_tasks(_alarm_steps, tasks, executor)
+        for (number, span), (steps, highest) in zip(spans, outcomes, strict=True):
+            alarm_times = np.where(steps > 0, listed[number].m + steps, np.nan)
+            times[number, order, span.start : span.stop] = alarm_times
+            closeness[number, order, span.start : span.stop] = highest
             count(len(span))
 
     ds = _dataset(listed, coords, times)
     ds["closeness"] = ds["alarm_time"].copy(
         data=closeness.reshape(ds["alarm_time"].shape)
     )
-    levels = np.reshape([each.alpha for each in pipelines], ds["delay"].shape[1:])
-    ds["nominal_alpha"] = tuple(coords), levels
+    levels = [pipeline.alpha for pipeline in pipelines]
+    ds["nominal_alpha"] = tuple(coords), np.reshape(levels, ds["delay"].shape[1:])
     configuration = {
         "monitors": monitors,
         "seed": seed,
@@ -155,63 +139,127 @@ def study(
     return ds.isel(design=0) if isinstance(designs, Design) else ds
 
 
+def _check_memory(designs: list[Design], n_monitors: int, replications: int) -> None:
+    """Refuse a study whose result, or one block of whose samples, is too large."""
+    n_results = 2 * len(designs) * n_monitors * replications  # times and closeness
+    check_bytes(
+        8 * n_results,
+        "The alarm times",
+        "Use fewer designs, monitors or replications in each study.",
+    )
+    largest_sample = max(design.T * (design.regressors + 1) for design in designs)
+    block = min(replications, _BLOCK)
+    check_bytes(
+        _WORKING_COPIES * 8 * largest_sample * block,
+        f"A block of {block} samples",
+        "Use a smaller T or fewer replications.",
+    )
+
+
+def _wirings_by_trend(
+    settings: list[Settings], pipelines: Sequence[Pipeline]
+) -> tuple[dict[str, Wiring], list[int]]:
+    """Group the monitors by their trend, so that each group shares its calibration.
+
+    Also return the monitors' numbers, in the order in which the groups hold them.
+    """
+    groups: dict[str, list[int]] = {}
+    for number, monitor in enumerate(settings):
+        check_choice("trend", monitor.trend, TRENDS)
+        groups.setdefault(str(monitor.trend), []).append(number)
+    wirings = {}
+    order = []
+    for trend, numbers in groups.items():
+        members = [pipelines[number] for number in numbers]
+        wirings[trend] = Wiring(members, alarms_only=True)
+        order += numbers
+    return wirings, order
+
+
 def _expand(
     monitors: Mapping[str, Mapping[str, Any]] | None, options: dict[str, Any]
 ) -> tuple[list[Settings], dict[str, Any]]:
-    """Return each point's settings, and the dimensions that the points fill."""
+    """Return each monitor's settings at each sweep point, and their coordinates."""
     check_options("study", options, _OPTIONS)
-    for own in (options, *(monitors.values() if isinstance(monitors, Mapping) else ())):
-        if isinstance(own, Mapping) and isinstance(own.get("margin"), pd.Series):
-            raise InputError("A study has no series, so margin= must be a number.")
-    fixed, sweeps = split_sweeps({k: v for k, v in options.items() if v is not None})
+    _check_margin(options)
+    if isinstance(monitors, Mapping):
+        for monitor in monitors.values():
+            _check_margin(monitor)
+    given = {name: value for name, value in options.items() if value is not None}
+    fixed, sweeps = split_sweeps(given)
     coords = {sweep.dimension: sweep.labels for sweep in sweeps}
     if monitors is None:
         return [Settings(**point) for point in points(fixed, sweeps)], coords
-    if not (
-        isinstance(monitors, Mapping)
-        and monitors
-        and all(isinstance(each, Mapping) for each in monitors.values())
-    ):
-        raise InputError(
-            "monitors must be a dict of dicts, as in {'WW': {'method': 'wagner-wied'}}."
-        )
-    for label, own in monitors.items():
-        check_options("study", own, _OPTIONS)
-        if twice := set(own) & set(options):
-            raise InputError(
-                f"{twice.pop()} is set for all monitors and for {label!r}. Keep one."
-            )
-        presets.assemble_all([Settings(**own)])
+    _check_monitors(monitors, options)
     settings = [
-        Settings(**own, **point)
-        for own in monitors.values()
+        Settings(**monitor, **point)
+        for monitor in monitors.values()
         for point in points(fixed, sweeps)
     ]
     return settings, {"monitor": [str(label) for label in monitors], **coords}
 
 
+def _check_margin(options: object) -> None:
+    if isinstance(options, Mapping) and isinstance(options.get("margin"), pd.Series):
+        raise InputError("A study has no series, so margin= must be a number.")
+
+
+def _check_monitors(
+    monitors: Mapping[str, Mapping[str, Any]], shared_options: dict[str, Any]
+) -> None:
+    """Check each monitor's options, none of which may also be set for all monitors."""
+    if not (
+        isinstance(monitors, Mapping)
+        and monitors
+        and all(isinstance(monitor, Mapping) for monitor in monitors.values())
+    ):
+        raise InputError(
+            "monitors must be a dict of dicts, as in {'WW': {'method': 'wagner-wied'}}."
+        )
+    for label, monitor in monitors.items():
+        check_options("study", monitor, _OPTIONS)
+        twice = set(monitor) & set(shared_options)
+        if twice:
+            raise InputError(
+                f"{twice.pop()} is set for all monitors and for {label!r}. Keep one."
+            )
+        presets.assemble_all([Settings(**monitor)])  # raises if a value is invalid
+
+
 def _cells(design: Design) -> int:
-    """Return how many observations to monitor in one step."""
+    """Return how many observations to monitor at once, over all replications."""
     return _TASK_CELLS // max(1, design.regressors)
 
 
 def _task_ranges(design: Design, replications: int) -> list[range]:
     """Split the replications of a design into tasks."""
-    size = _BLOCK * max(1, _cells(design) // (_BLOCK * design.T))
-    return [range(replications)[at : at + size] for at in range(0, replications, size)]
+    blocks_per_task = max(1, _cells(design) // (_BLOCK * design.T))
+    size = _BLOCK * blocks_per_task
+    return [
+        range(first, min(first + size, replications))
+        for first in range(0, replications, size)
+    ]
 
 
 def _samples(design: Design, seed: int, span: range) -> tuple[Floats, Floats, Keys]:
     """Return y, x and the keys of the randomisation, for some replications."""
-    parts = []
+    y_blocks = []
+    x_blocks = []
+    key_blocks = []
     for first in span[::_BLOCK]:
-        block, count = first // _BLOCK, min(_BLOCK, span.stop - first)
-        keys = streams.family(stream_name(design, seed, block), count)
-        parts.append((*draw(design, seed, block, count), keys))
-    if len(parts) == 1:
-        return parts[0]
-    y, x, keys = map(np.concatenate, zip(*parts, strict=True))
-    return y, x, keys
+        block = first // _BLOCK
+        count = min(_BLOCK, span.stop - first)
+        y, x = draw(design, seed, block, count)
+        y_blocks.append(y)
+        x_blocks.append(x)
+        key_blocks.append(streams.family(stream_name(design, seed, block), count))
+    if len(y_blocks) == 1:  # a lone block may be very large, so it is not copied
+        return y_blocks[0], x_blocks[0], key_blocks[0]
+    return (
+        np.concatenate(y_blocks),
+        np.concatenate(x_blocks),
+        np.concatenate(key_blocks),
+    )
 
 
 def _alarm_steps(
@@ -219,19 +267,23 @@ def _alarm_steps(
 ) -> tuple[Ints, Floats]:
     """Return each monitor's alarm steps, and its largest ratios to its boundary."""
     y, x, keys = _samples(design, seed, span)
-    m, closeness = design.m, []
+    m = design.m
+    closeness = []
     steps: list[Ints] = []
     for trend, wiring in wirings.items():
         sample = SampleBlock(y[:, :m], x[:, :, :m], trend, design.T - m)
         with showing_progress(False):
             engine, _ = Engine.calibrate(wiring, sample, keys)
         blocks = engine.run(y[:, m:], x[:, :, m:], cells=_cells(design))
-        highest = np.max([list(map(_closeness, paths)) for paths in blocks], axis=0)
-        # Size-adjusted power rescales the boundary by this ratio. That is not valid
-        # when alarms also depend on margin= or direction=.
-        highest[[each.tolerance_band is not None for each in wiring.pipelines]] = np.nan
-        closeness += list(highest)
-        steps += map(engine.alarm_step, range(len(wiring.pipelines)))
+        by_block = [[_closeness(paths) for paths in block] for block in blocks]
+        highest = np.max(by_block, axis=0)
+        for number, pipeline in enumerate(wiring.pipelines):
+            # Size-adjusted power rescales the boundary by this ratio. That is not valid
+            # when alarms also depend on margin= or direction=.
+            if pipeline.tolerance_band is not None:
+                highest[number] = np.nan
+            closeness.append(highest[number])
+            steps.append(engine.alarm_step(number))
     return np.array(steps), np.array(closeness)
 
 
@@ -246,7 +298,9 @@ def _dataset(
     designs: list[Design], coords: dict[str, Any], times: Floats
 ) -> xr.Dataset:
     """Build a study's result from (design, monitor, replication) alarm times."""
-    breaks = np.array([last_stable(d) if changes(d) else np.nan for d in designs])
+    breaks = np.array(
+        [last_stable(design) if changes(design) else np.nan for design in designs]
+    )
     k = breaks[:, None, None]
     delay = (times - k) / k
     measures = {
@@ -256,7 +310,7 @@ def _dataset(
         "early_share": np.where(np.isnan(k), np.nan, delay <= 0),
     }
     dims = ("design", *coords)
-    shape = (len(designs), *map(len, coords.values()))
+    shape = (len(designs), *(len(labels) for labels in coords.values()))
     variables: dict[str, Any] = {}
     for name, values in measures.items():
         mean, error = mean_and_error(values)
