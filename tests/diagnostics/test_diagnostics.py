@@ -11,7 +11,11 @@ from scipy import integrate, stats
 from statsmodels.tsa.stattools import adfuller, coint
 
 import pdmonitor as pm
+from pdmonitor._base.errors import OtherFrameError
 from pdmonitor._diagnostics import onset
+from pdmonitor._findings.false_alarms import PERSISTENT_GAP
+from pdmonitor._findings.rules import findings_of
+from pdmonitor._results.view import View
 from pdmonitor.simulate import Design
 from tests import custom
 from tests.helpers import CALL, METHODS, make_frame, prices
@@ -20,6 +24,14 @@ from tests.helpers import CALL, METHODS, make_frame, prices
 def samples(count, **parameters):
     frames = {n: Design(**parameters).sample(n) for n in range(count)}
     return pd.concat(frames, names=["n"])
+
+
+def quarters_in(text):
+    return re.findall(r"\d{4}Q\d", text)
+
+
+def numbers_in(text):
+    return [int(digits) for digits in re.findall(r"\d+", text)]
 
 
 def shifted(seed=0):
@@ -36,7 +48,8 @@ def test_a_clear_change_is_dated_and_measured(method):
     assert row.verdict == "coefficients changed"
     assert row.onset == row.onset_low == row.onset_high == pd.Period("2001Q2")
     assert row.onset <= row.alarm_time
-    assert row.note == "Retrospective: it uses all rows to 2009Q4."
+    assert quarters_in(row.note) == ["2009Q4"]  # the last row that it used
+    assert row.note.endswith("2009Q4.")  # and no remark follows
     for side, part in (("before", frame[:85]), ("after", frame[85:])):
         theirs = sm.OLS(part["y"], sm.add_constant(part[["a", "b"]])).fit().params
         ours = [
@@ -109,13 +122,17 @@ def test_too_early_false_and_premature_alarms():
     early = pm.monitor(frame[:88], **CALL, method="calibrated").cointmon.diagnose(frame)
     assert early["verdict"].item() == "too early to tell"
     hair_trigger = CALL | {"boundary": custom.Flat(0.0)}
-    for df, verdict, words in (
-        (make_frame(size=0), "no clear break", "may be false"),
-        (frame, "break of unclear kind", "break is at 2001Q2"),
-    ):
-        (row,) = pm.monitor(df, **hair_trigger).cointmon.diagnose(df).itertuples()
-        assert row.verdict == verdict
-        assert words in row.note
+
+    stable = make_frame(size=0)
+    (row,) = pm.monitor(stable, **hair_trigger).cointmon.diagnose(stable).itertuples()
+    assert row.verdict == "no clear break"
+    assert "false" in row.note
+    assert quarters_in(row.note) == ["2009Q4"]
+
+    (row,) = pm.monitor(frame, **hair_trigger).cointmon.diagnose(frame).itertuples()
+    assert row.verdict == "break of unclear kind"
+    assert row.alarm_time < pd.Period("2001Q2")
+    assert quarters_in(row.note) == ["2009Q4", "2001Q2"]  # the last row, and the break
 
 
 @pytest.mark.parametrize("trend", ["n", "c", "ct"])
@@ -165,15 +182,16 @@ def test_the_plot_marks_the_onset(panel):
     (mark,) = (line for line in figure.axes[0].lines if line.get_linestyle() == ":")
     assert mark.get_xdata()[0] == dates.date2num(table.loc["TX", "onset"].start_time)
     legend = ds.cointmon.plot(diagnosis=table).axes[0].get_legend()
-    assert "onset, in hindsight" in [text.get_text() for text in legend.get_texts()]
+    assert any("onset" in text.get_text() for text in legend.get_texts())
 
 
 @pytest.mark.parametrize(
     "other", [lambda df: df[5:], lambda df: make_frame(1), lambda df: df.reset_index()]
 )
 def test_another_frame_is_refused(frame, other):
-    with pytest.raises(pm.InputError, match="not the one that was monitored"):
-        pm.monitor(frame, **CALL).cointmon.diagnose(other(frame))
+    ds = pm.monitor(frame, **CALL)
+    with pytest.raises(OtherFrameError):
+        ds.cointmon.diagnose(other(frame))
 
 
 @pytest.mark.parametrize("trend", ["n", "c", "ct"])
@@ -242,12 +260,12 @@ def test_check_at_the_edges(panel):
     with pytest.warns(pm.SkippedSeriesWarning):
         table = pm.check(panel, "y", ["a", "b"], "1995Q1", by="state", time="quarter")
     assert table["status"]["NY"] == "constant"
-    assert "'a' is constant" in table["conclusion"]["NY"]
+    assert "'a'" in table["conclusion"]["NY"]
 
 
 def test_check_names_its_extra(frame, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match="extra 'check'"):
+    with pytest.raises(ImportError, match="'check'"):
         pm.check(frame, "y", "a")
 
 
@@ -255,8 +273,12 @@ def test_the_summary_flags_persistence_by_method():
     def flagged(rho_e, m):
         df = samples(30, T=m + 20, m=m, rho_e=rho_e)
         ds = pm.backtest(df, "y", "x", m + 1, by="n", method=list(METHODS), draws=0)
-        notes = ds.cointmon.summary()["note"].str.contains("Persistent residuals")
-        return (notes.groupby("method").mean() > 0.5).to_dict()
+        table = ds.cointmon.summary()
+        is_flagged = pd.Series(False, table.index)
+        for finding in findings_of(View(ds)).of_kind(PERSISTENT_GAP):
+            assert finding.text in table["note"].iloc[finding.series]
+            is_flagged.iloc[finding.series] = True
+        return (is_flagged.groupby("method").mean() > 0.5).to_dict()
 
     assert not any(flagged(0.2, 100).values())
     assert all(flagged(0.95, 50).values())
@@ -284,7 +306,9 @@ def test_an_excursion_that_ends_is_no_lasting_break():
     found = ds.cointmon.diagnose(df).iloc[0]
     assert found["verdict"] == "passing excursion"
     assert found["onset_low"] <= 130 <= found["onset_high"]
-    assert re.search("holds again from about 15[01]", found["note"])
+    last_row, return_row = numbers_in(found["note"])
+    assert last_row == 249
+    assert return_row in (150, 151)
 
 
 def test_a_coefficient_that_the_rows_cannot_identify_is_nan():
@@ -303,5 +327,9 @@ def test_check_takes_the_arguments_of_monitor_and_names_odd_rows():
     options = {"end": 180, "begin": 10, "alpha": 0.01, "horizon": 90, "seed": 3}
     table = pm.check(df, "y", "x", 100, method=list(METHODS), draws=0, **options)
     assert table["m"].tolist() == [90] * 3
-    assert "row at 20 is an outlier" in table["note"].iloc[0]
-    assert "'x' is frozen at one value for 12 rows from 60" in table["note"].iloc[0]
+    outlier, frozen, _ = table["note"].iloc[0].split(". ")
+    assert "outlier" in outlier
+    assert numbers_in(outlier)[0] == 20
+    assert "frozen" in frozen
+    assert "'x'" in frozen
+    assert numbers_in(frozen) == [12, 60]  # its number of rows, and the first

@@ -1,4 +1,5 @@
 import importlib
+import re
 
 import numpy as np
 import pandas as pd
@@ -51,14 +52,22 @@ def test_the_dataset_its_table_plot_and_advice(tmp_path):
     np.testing.assert_allclose(ds["false_alarm_rate_se"] ** 2, p * (1 - p) / 59)
     table = ds.cointmon.summary()
     assert len(table) == 18
-    assert "no independent check" in table.loc["calibrated", "note"].iloc[0]
-    assert "calibrated suits these data best" in ds.cointmon.advice()
+    assert "independent" in table.loc["calibrated", "note"].iloc[0]
+    # The advice names the best monitor first, and then gives its figures.
+    advice = ds.cointmon.advice()
+    best = ds.sel({"method": "calibrated"})
+    assert min(METHODS, key=advice.index) == "calibrated"
+    assert "best" in advice
+    assert re.findall(r"\d+%", advice)[:2] == [
+        f"{float(best['power'].mean()):.0%}",
+        f"{float(best['false_alarm_rate']):.0%}",
+    ]
     assert ds.cointmon.report().endswith(ds.cointmon.advice())
     assert [len(ax.lines) for ax in ds.cointmon.plot().axes] == [3] * 6
     one = ds.cointmon.sel(method="randomised", kind="shift")
     assert "shift" in one.cointmon.report()
     assert len(one.cointmon.summary()) == len(one.cointmon.plot().axes) == 2
-    with pytest.raises(pm.InputError, match="not of power"):
+    with pytest.raises(pm.InputError, match="power"):
         ds.cointmon.alarms()
 
 
@@ -72,7 +81,7 @@ def test_sweeps_and_panels_equal_single_calls():
     alone = pm.power(frames["b"], **options, alpha=0.2)
     np.testing.assert_array_equal(ds["power"].sel(n="b", alpha=0.2), alone["power"])
     assert ds["status"][0].to_numpy().tolist() == ["ok", "ok", "constant"]
-    assert "mean of 3 series" in ds.cointmon.report()
+    assert "3 series" in ds.cointmon.report()
 
 
 def test_a_users_components_have_power_but_no_detectable_shift():

@@ -193,20 +193,20 @@ def test_histograms():
 
 
 @pytest.mark.parametrize(
-    ("call", "message"),
+    ("call", "cause"),
     [
-        (lambda: Design(100, 100), "m must be"),
-        (lambda: Design(100, 50, rho_e=1), "rho_e must be"),
-        (lambda: Design(100, 50, rho_e=0.6, rho_e2=0.5), "rho_e must be"),
-        (lambda: Design(100, 90, "slope"), "break_at must be"),
-        (lambda: Design(100, 50, "slope", regressors=0), "at least one regressor"),
-        (lambda: Design(100, 50, garch_alpha=0.3), "sum below 1"),
-        (lambda: study([]), "designs must be"),
-        (lambda: study(Design(100, 50), ["wagner-wied"]), "dict of dicts"),
-        (lambda: study(Design(100, 50), {"a": {"eta": 0}}, eta=0.1), "Keep one"),
-        (lambda: study(Design(100, 50), replications=10**10), "limit"),
+        (lambda: Design(100, 100), "^m .*99.*100"),
+        (lambda: Design(100, 50, rho_e=1), "^rho_e .*-1"),
+        (lambda: Design(100, 50, rho_e=0.6, rho_e2=0.5), r"^rho_e .*0\.5.*0\.6"),
+        (lambda: Design(100, 90, "slope"), "^break_at .*115"),
+        (lambda: Design(100, 50, "slope", regressors=0), "slope .*regressor"),
+        (lambda: Design(100, 50, garch_alpha=0.3), "garch_alpha.*garch_beta"),
+        (lambda: study([]), "^designs "),
+        (lambda: study(Design(100, 50), ["wagner-wied"]), "^monitors .*dict"),
+        (lambda: study(Design(100, 50), {"a": {"eta": 0}}, eta=0.1), "^eta .*'a'"),
+        (lambda: study(Design(100, 50), replications=10**10), "GiB.*replications"),
     ],
 )
-def test_bad_input(call, message):
-    with pytest.raises(pm.InputError, match=message):
+def test_bad_input(call, cause):
+    with pytest.raises(pm.InputError, match=cause):
         call()
