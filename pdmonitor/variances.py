@@ -71,15 +71,17 @@ class KernelVariance(Variance):
     def calibrate_block(self, sample: SampleBlock) -> State:
         kernel = longrun.KERNELS[self.kernel]
         bandwidth = self._bandwidth(sample.residual, kernel)
-        _, omega = longrun.long_run_covariances(
-            sample.residual[:, None], kernel, bandwidth + kernel.truncated
-        )
+        # A truncated kernel gives no weight to the lag at its width, so H lags need a
+        # width of H + 1.
+        width = bandwidth + kernel.truncated
+        _, omega = longrun.long_run_covariances(sample.residual[:, None], kernel, width)
         return {
             "long_run_variance": omega[:, 0, 0],
             "bandwidth": np.full(len(omega), bandwidth),
         }
 
     def _bandwidth(self, residual: Floats, kernel: longrun.Kernel) -> Floats | float:
+        """Return H, for each series if its rule depends on the data."""
         if self.bandwidth == "andrews":
             width = longrun.andrews_width(residual[:, None], kernel)
             return np.maximum(width - kernel.truncated, 0.0)

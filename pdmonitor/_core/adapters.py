@@ -1,4 +1,4 @@
-"""Running a user's component, in either form, inside the engine.
+"""Running a user's component inside the engine, in its one-row or its block form.
 
 The engine trusts a built-in component to leave its input alone, to replace the
 entries of its state and never write into them, and to return sound numbers. These
@@ -19,7 +19,9 @@ from pdmonitor._core import states
 from pdmonitor._core.contract import Boundary, Component, Randomiser
 from pdmonitor._core.inputs import Block, Observation, Sample, SampleBlock
 
-_FORMS = (("calibrate", "calibrate_block"), ("step", "step_block"))
+# Each pair names a method for one row and its counterpart for a block.
+_CALIBRATE_METHODS = ("calibrate", "calibrate_block")
+_STEP_METHODS = ("step", "step_block")
 
 
 def is_built_in(component: Component) -> bool:
@@ -31,19 +33,22 @@ def block_form(component: Component) -> Any:
     """Return what the engine should call in place of a component."""
     if is_built_in(component):
         return component
-    return (Stepwise if works_stepwise(component) else _Guarded)(component)
+    if works_stepwise(component):
+        return Stepwise(component)
+    return _Guarded(component)
 
 
 def _definition_depth(component: Component, method: str) -> int:
-    """Return the position, in the MRO, of the class that defines a method."""
-    return next(n for n, c in enumerate(type(component).__mro__) if method in vars(c))
+    """Return how many classes up the method resolution order a method is defined."""
+    classes = type(component).__mro__
+    return next(depth for depth, cls in enumerate(classes) if method in vars(cls))
 
 
 def works_stepwise(component: Component) -> bool:
-    """Return whether a one-row method overrides its block form."""
+    """Return whether a subclass's one-row method overrides an inherited block form."""
     return any(
         _definition_depth(component, one_row) < _definition_depth(component, block)
-        for one_row, block in _FORMS
+        for one_row, block in (_CALIBRATE_METHODS, _STEP_METHODS)
     )
 
 
@@ -55,7 +60,7 @@ def offers(component: Component, method: str) -> bool:
     depth = _definition_depth(component, method)
     if type(component).__mro__[depth] in (Boundary, Randomiser):
         return False
-    return depth <= min(_definition_depth(component, name) for name in _FORMS[1])
+    return depth <= min(_definition_depth(component, name) for name in _STEP_METHODS)
 
 
 def _read_only(value: Any) -> Any:
@@ -64,27 +69,33 @@ def _read_only(value: Any) -> Any:
 
 def _protected(inputs: Any) -> Any:
     """Return a copy of a sample or block whose arrays are read-only."""
-    fields = dataclasses.fields(inputs)
-    return type(inputs)(*(_read_only(getattr(inputs, each.name)) for each in fields))
+    values = [getattr(inputs, field.name) for field in dataclasses.fields(inputs)]
+    return type(inputs)(*[_read_only(value) for value in values])
 
 
 class _Adapter(Randomiser):
-    """Wraps a component of any kind. It is a `Randomiser` only for `step_draws`."""
+    """The base of the wrappers around a user's component, which may be of any kind.
+
+    It derives from `Randomiser` only to inherit the default `step_draws`.
+    """
 
     def __init__(self, component: Any) -> None:
-        self.component, self.name = component, type(component).__name__
+        self.component = component
+        self.name = type(component).__name__
 
-    def _initial(self, given: Any, method: str, sample: Any) -> State:
-        """Check an initial state, for one series or a block of them."""
-        if not isinstance(given, Mapping):
+    def _checked_state(self, returned: Any, method: str, sample: Any) -> State:
+        """Check the initial state that ``method`` gave for one series or a block."""
+        if not isinstance(returned, Mapping):
             raise InputError(
-                f"{self.name}.{method} must return a dict, not {type(given).__name__}."
+                f"{self.name}.{method} must return a dict, "
+                f"not {type(returned).__name__}."
             )
-        state, series = dict(given), sample.y.shape[:-1]
-        sizes = {"p": sample.x.shape[1:2], "m": (sample.m,), "": ()}
-        for name, size in self.component._reports.items():
-            shape = series + sizes[size]
-            if name == "bandwidth":
+        state = dict(returned)
+        series_shape = sample.y.shape[:-1]  # empty for one series
+        entry_shapes = {"p": sample.x.shape[1:2], "m": (sample.m,), "": ()}
+        for name, dimension in self.component._reports.items():
+            shape = series_shape + entry_shapes[dimension]
+            if name == "bandwidth":  # the only optional entry
                 state[name] = np.full(shape, state.get(name, np.nan), dtype=float)
             elif name not in state or np.shape(state[name]) != shape:
                 raise InputError(
@@ -102,12 +113,13 @@ class _Guarded(_Adapter):
 
     def calibrate_block(self, sample: SampleBlock) -> State:
         state = self.component.calibrate_block(_protected(sample))
-        state = self._initial(state, "calibrate_block", sample)
-        state |= {k: np.asarray(state[k], dtype=float) for k in self.component._reports}
+        state = self._checked_state(state, "calibrate_block", sample)
+        for name in self.component._reports:
+            state[name] = np.asarray(state[name], dtype=float)
         return self._own_copy(state, len(sample.y))
 
     def _own_copy(self, state: State, n_series: int) -> State:
-        """Copy a state's arrays, checking that each leads with the series axis."""
+        """Copy a state's arrays, and check that the series are on their first axis."""
 
         def checked(values: Any) -> Any:
             if len(values) != n_series:
@@ -123,22 +135,25 @@ class _Guarded(_Adapter):
     def step_block(self, state: State, block: Block) -> Floats:
         state.update(self._own_copy(state, len(block.y)))
         returned = self.component.step_block(state, _protected(block))
-        output, shape = np.asarray(returned, dtype=float), block.y.shape
-        if block._keys is not None:
-            output = output if output.ndim == 3 else output[..., None]
+        output = np.asarray(returned, dtype=float)
+        shape = block.y.shape
+        if block._keys is not None:  # a randomiser's output has an axis for the draws
+            if output.ndim != 3:
+                output = output[..., None]
             shape += block._keys.shape[-1:]
         try:
-            spread = np.broadcast_to(output, shape)
+            broadcast = np.broadcast_to(output, shape)
         except ValueError:
             raise InputError(
                 f"{self.name}.step_block returned shape {output.shape}, which does not "
                 f"broadcast to {shape}."
             ) from None
         if np.isnan(output).any():
-            step = int(block.k[np.argwhere(np.isnan(spread))[:, 1].min()])
+            first_column = np.argwhere(np.isnan(broadcast))[:, 1].min()
+            step = int(block.k[first_column])
             what = "None" if returned is None else "NaN"
             raise SeriesError(f"{self.name}.step_block returned {what} at step {step}.")
-        return spread
+        return broadcast
 
     def step_draws(
         self, state: State, block: Block, waiting: Bools, lowest: Floats
@@ -155,21 +170,25 @@ class _Guarded(_Adapter):
 
 
 class Stepwise(_Adapter):
-    """The block form of a one-row component: loops over series, draws and steps."""
+    """Runs a one-row component on a block, by looping over series, steps and draws.
+
+    ``state["series"]`` holds a list for each series, with a state for each draw.
+    """
 
     def calibrate_block(self, sample: SampleBlock) -> State:
-        each = [self._calibrate_one(sample, row) for row in range(len(sample.y))]
+        by_series = [self._calibrate_one(sample, row) for row in range(len(sample.y))]
         reported = {
-            name: np.array([state[name] for state in each], dtype=float)
+            name: np.array([state[name] for state in by_series], dtype=float)
             for name in self.component._reports
         }
         if "residual" in reported:
-            for state in each:
+            for state in by_series:
                 del state["residual"]
-        return {"series": states.one_each([[state] for state in each]), **reported}
+        return {"series": states.one_each([[state] for state in by_series]), **reported}
 
     def _calibrate_one(self, block: SampleBlock, row: int) -> State:
-        residual, variance = block.residual, block.long_run_variance
+        residual = block.residual
+        variance = block.long_run_variance
         sample = Sample(
             block.y[row],
             block.x[row].T,
@@ -180,19 +199,25 @@ class Stepwise(_Adapter):
             block.upstream,
         )
         state = self.component.calibrate(_protected(sample))
-        return self._initial(state, "calibrate", sample)
+        return self._checked_state(state, "calibrate", sample)
 
     def step_block(self, state: State, block: Block) -> Floats:
-        n_series, n = block.y.shape
+        n_series, n_steps = block.y.shape
         keys: Any = [[None]] if block._keys is None else block._keys[:, 0].tolist()
-        output, advanced = np.empty((n_series, n, len(keys[0]))), []
+        n_draws = len(keys[0])
+        output = np.empty((n_series, n_steps, n_draws))
+        advanced = []
         for row, before in enumerate(state["series"]):
-            own = keys[row % len(keys)]
-            after = [copy.deepcopy(before[d % len(before)]) for d in range(len(own))]
-            for t, values in enumerate(_rows(block, row)):
-                for draw, key in enumerate(own):
-                    observation = Observation(*values, key)
-                    output[row, t, draw] = self._step(after[draw], observation)
+            # The remainders broadcast: all series may share one list of keys, and all
+            # draws start from the one state that the calibration gave.
+            draw_keys = keys[row % len(keys)]
+            after = [
+                copy.deepcopy(before[draw % len(before)]) for draw in range(n_draws)
+            ]
+            for step, fields in enumerate(_observation_fields(block, row)):
+                for draw, key in enumerate(draw_keys):
+                    observation = Observation(*fields, key)
+                    output[row, step, draw] = self._step(after[draw], observation)
             advanced.append(after)
         state["series"] = states.one_each(advanced)
         return output[..., 0] if block._keys is None else output
@@ -211,15 +236,18 @@ class Stepwise(_Adapter):
         return number
 
     def p_value(self, state: State, peak: Floats) -> Floats:
-        return np.vstack(
-            [
-                self.component.p_value(own.get("_block", own), _read_only(row[None]))
-                for (own,), row in zip(state["series"], peak, strict=True)
-            ]
-        )
+        p_values = []
+        for (series_state,), series_peak in zip(state["series"], peak, strict=True):
+            # `Component.calibrate` keeps an inherited block form's state in "_block".
+            block_state = series_state.get("_block", series_state)
+            one_row = _read_only(series_peak[None])
+            p_values.append(self.component.p_value(block_state, one_row))
+        return np.vstack(p_values)
 
 
-def _rows(block: Block, row: int) -> list[tuple[int, float, Floats, float, float]]:
+def _observation_fields(
+    block: Block, row: int
+) -> list[tuple[int, float, Floats, float, float]]:
     """Return the fields of an `Observation` for each step of one series."""
     unknown = [math.nan] * len(block.k)
     return list(

@@ -22,14 +22,16 @@ class Component:
     Attributes
     ----------
     uses_horizon : bool
-        Set it to False if the component neither reads ``sample.horizon`` nor minds
-        surplus rows at the end. Series of different lengths can then share a block.
+        Set it to False if the component does not read ``sample.horizon``, and can be
+        given rows beyond the end of a series, whose output is dropped. Series of
+        different lengths can then share a block.
     """
 
     uses_horizon: ClassVar[bool] = True
 
     _slot: ClassVar[str]
-    # Entries that the initial state must have, with their dimensions.
+    # The entries that the initial state must have. For one series, each has a value for
+    # every regressor ("p"), a value for every calibration row ("m"), or one value ("").
     _reports: ClassVar[dict[str, str]] = {}
 
     def calibrate(self, sample: Sample) -> State:
@@ -57,7 +59,9 @@ class Component:
             )
         )
         reported = {name: state[name][0] for name in self._reports if name in state}
-        return {"_block": state, **reported} if state else {}
+        if not state:
+            return {}
+        return {"_block": state, **reported}
 
     def step(self, state: State, observation: Observation) -> float:
         """Take one observation, update ``state`` in place and return the output.
@@ -82,9 +86,8 @@ class Component:
             np.array([[observation.statistic]]),
             np.array([[[observation._key or 0]]], dtype=np.uint64),
         )
-        return float(
-            np.asarray(self.step_block(state.get("_block", state), block)).item()
-        )
+        output = self.step_block(state.get("_block", state), block)
+        return float(np.asarray(output).item())
 
     def calibrate_block(self, sample: SampleBlock) -> State:
         """Return the initial state of many series.
@@ -137,13 +140,12 @@ class Estimator(Component):
     """
 
     _slot = "estimator"
+    _reports: ClassVar[dict[str, str]] = {"beta": "p", "residual": "m"}
 
     @property
     def _returns_gap(self) -> bool:
         """Whether a monitored row's residual is its gap from the calibration's line."""
         return False
-
-    _reports: ClassVar[dict[str, str]] = {"beta": "p", "residual": "m"}
 
 
 class Variance(Component):
@@ -170,7 +172,7 @@ class Statistic(Component):
 class Randomiser(Component):
     """Base for components whose steps turn the statistic into the detector.
 
-    All chance must come from ``observation.rng`` or ``block.uniforms()``.
+    All random numbers must come from ``observation.rng`` or ``block.uniforms()``.
 
     Attributes
     ----------
@@ -192,7 +194,7 @@ class Randomiser(Component):
         state, block
             As for `step_block`.
         waiting : ndarray of shape (series, draws)
-            Which have not alarmed yet. The others no longer matter.
+            A mask of the draws that have not alarmed yet. The others no longer matter.
         lowest : ndarray of shape (time,)
             The lowest boundary. A draw that stays below it may be left out.
 
@@ -258,7 +260,8 @@ def check_settings(component: object, slot: str) -> None:
         if slot == "boundary" and isinstance(component, int | float):
             message += f" For a constant threshold, write FixedBoundary({component})."
         raise InputError(message)
-    if not getattr(getattr(component, "__dataclass_params__", None), "frozen", False):
+    dataclass_options = getattr(component, "__dataclass_params__", None)
+    if not getattr(dataclass_options, "frozen", False):
         raise InputError(
             f"{type(component).__name__} must be decorated with "
             "@dataclass(frozen=True): settings are fields, and all else is state."

@@ -10,13 +10,20 @@ from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._numeric import longrun
 from pdmonitor._numeric.regression import dot
 
+# Increments are collinear if their long-run correlation matrix has an eigenvalue below
+# this.
+_LEAST_EIGENVALUE = 1e-13
+
 
 class Endogeneity(NamedTuple):
-    """The long-run link between the error and the regressors' increments."""
+    """The long-run regression of the error u on the regressors' increments v.
+
+    Omega is their two-sided long-run covariance matrix, and Delta the one-sided one.
+    """
 
     loading: Floats  # Omega_vv^-1 Omega_vu
     bias: Floats  # Delta_vu - Delta_vv loading
-    variance: Floats
+    variance: Floats  # Omega_uu - Omega_uv loading
     bandwidth: Floats
 
 
@@ -32,19 +39,23 @@ def endogeneity(
     elif rule == "newey-west":
         width = longrun.newey_west_width(stacked.sum(axis=1), kernel)
     else:
-        width = np.full(
-            len(stacked), longrun.fixed_lags(rule, sample.m) + kernel.truncated
-        )
+        lags = longrun.fixed_lags(rule, sample.m)
+        width = np.full(len(stacked), lags + kernel.truncated)
     delta, omega = longrun.long_run_covariances(stacked, kernel, width)
-    scale = np.sqrt(np.diagonal(omega[:, 1:, 1:], axis1=1, axis2=2))
-    correlation = omega[:, 1:, 1:] / (scale[:, :, None] * scale[:, None])
-    if scale.size and (np.linalg.eigvalsh(correlation)[:, 0] < 1e-13).any():
+
+    # Working with correlations makes the result insensitive to the regressors' units.
+    omega_vv = omega[:, 1:, 1:]
+    scale = np.sqrt(np.diagonal(omega_vv, axis1=1, axis2=2))
+    correlation = omega_vv / (scale[:, :, None] * scale[:, None])
+    if scale.size and (np.linalg.eigvalsh(correlation)[:, 0] < _LEAST_EIGENVALUE).any():
         raise SeriesError(
             "The changes in the regressors are collinear over the calibration rows. "
             "Drop one of the regressors.",
             "collinear",
         )
-    cross = omega[:, 1:, 0]
-    loading = np.linalg.solve(correlation, (cross / scale)[..., None])[..., 0] / scale
+    omega_vu = omega[:, 1:, 0]
+    scaled_loading = np.linalg.solve(correlation, (omega_vu / scale)[..., None])
+    loading = scaled_loading[..., 0] / scale
     bias = delta[:, 1:, 0] - dot(delta[:, 1:, 1:], loading[:, None])
-    return Endogeneity(loading, bias, omega[:, 0, 0] - dot(cross, loading), width)
+    variance = omega[:, 0, 0] - dot(omega_vu, loading)
+    return Endogeneity(loading, bias, variance, width)

@@ -1,7 +1,8 @@
 """The one loop behind backtests, live updates, bootstraps and simulations.
 
-An engine carries series with the same m and step through any number of pipelines.
-Pipelines that begin alike share those stages, which are computed once.
+An engine runs any number of pipelines on series that have the same number m of
+calibration rows and have reached the same monitoring step. If several pipelines begin
+with the same components, those stages are computed only once.
 """
 
 import dataclasses
@@ -25,10 +26,13 @@ from pdmonitor._numeric.regression import autocorrelation, combine, dot
 
 # Temporary arrays of this many numbers stay in the processor's cache.
 BLOCK_CELLS = 2**15
+# Every pipeline keeps its paths in memory, so a block is made narrower for each further
+# group of this many pipelines.
+_PIPELINES_PER_BLOCK = 16
 
 
 class Paths(NamedTuple):
-    """One pipeline's output over a block; each broadcasts to (series, time)."""
+    """One pipeline's output over a block. Each array broadcasts to (series, time)."""
 
     residual: Floats
     statistic: Floats
@@ -44,7 +48,7 @@ class Paths(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """What one pipeline's calibration found, for each series."""
+    """The estimates from one pipeline's calibration, with an entry for each series."""
 
     beta: Floats
     residual: Floats
@@ -66,47 +70,206 @@ class Fit(NamedTuple):
 
 
 def fitted_line(seen: SampleBlock, estimate: State) -> State:
-    """Return an estimator's line, with the OLS constant and trend if it has none."""
+    """Return the slopes, intercept and trend slope in an estimator's state.
+
+    If the estimator reports slopes only, OLS gives the intercept and the trend slope.
+    ``seen`` is the sample that `after_estimator` returns.
+    """
     beta = estimate["beta"]
     if "level" not in estimate or "drift" not in estimate:
         return ordinary_fit(seen).line(beta)
     drift = estimate["drift"] + np.zeros(len(beta))
+    # An estimator with leads dates its intercept late by as many rows.
     level = estimate["level"] + estimate.get("leads", 0) * drift
     return {"beta": beta, "level": level, "drift": drift}
 
 
 def fit_of(
-    sample: SampleBlock, seen: SampleBlock, estimate: State, spread: State
+    sample: SampleBlock, seen: SampleBlock, estimate: State, variance_state: State
 ) -> Fit:
-    """Describe a calibration; ``seen`` is the sample from `after_estimator`."""
-    line, ordinary = fitted_line(seen, estimate), ordinary_fit(seen)
+    """Collect the estimates in the initial states of an estimator and a variance.
+
+    ``seen`` is the sample that `after_estimator` returns.
+    """
+    line = fitted_line(seen, estimate)
+    ols_residual = ordinary_fit(seen).residual
     residual = estimate["residual"]
-    if given := sample._unfilled:  # show the rows as they were, and not as filled in
-        residual = residual + given.y - sample.y
-        residual -= combine(line["beta"], given.x - sample.x)
+    unfilled = sample._unfilled
+    if unfilled is not None:
+        # Users see the residuals of their own data, and not of the filled-in rows.
+        residual = residual + unfilled.y - sample.y
+        residual -= combine(line["beta"], unfilled.x - sample.x)
     return Fit(
-        line["beta"],
-        residual,
-        spread["long_run_variance"],
-        spread["bandwidth"],
-        autocorrelation(ordinary_fit(sample).residual),
-        np.sqrt(dot(ordinary.residual, ordinary.residual) / sample.m),
-        line["level"],
-        line["drift"],
-        estimate.get("set_aside"),
+        beta=line["beta"],
+        residual=residual,
+        long_run_variance=variance_state["long_run_variance"],
+        bandwidth=variance_state["bandwidth"],
+        autocorrelation=autocorrelation(ordinary_fit(sample).residual),
+        residual_scale=np.sqrt(dot(ols_residual, ols_residual) / sample.m),
+        intercept=line["level"],
+        trend_slope=line["drift"],
+        set_aside=estimate.get("set_aside"),
     )
 
 
 def with_boundary(fit: Fit, state: State) -> Fit:
     """Add the boundary's critical value and regressor kinds to a fit."""
-    given: Any = state.get("critical_value", state.get("threshold", np.nan))
-    value = np.ravel(given)
+    reported: Any = state.get("critical_value", state.get("threshold", np.nan))
+    value = np.ravel(reported)
     if value.dtype.kind not in "fi" or value.size not in (1, len(fit.beta)):
-        value = np.full(1, np.nan)  # a user's entry of that name is something else
+        # A user's boundary may keep something else under the same key.
+        value = np.full(1, np.nan)
     return fit._replace(
         critical_value=value + np.zeros(len(fit.beta)),
         regressor_kind=state.get("regressor_kind"),
     )
+
+
+class _Calibration:
+    """Builds the initial states of a wiring's stages, calibrating each stage once."""
+
+    def __init__(
+        self, wiring: Wiring, sample: SampleBlock, labels: Sequence[Any]
+    ) -> None:
+        self.wiring = wiring
+        self.sample = sample
+        self.labels = labels
+        self.states: dict[str, State] = {}
+        # These hold what pipelines share, by the name of the stage that it depends on.
+        self._samples_by_estimator: dict[str, SampleBlock] = {}
+        self._gaps_by_estimator: dict[str, Floats] = {}
+        self._fits_by_variance: dict[str, Fit] = {}
+
+    def add(self, pipeline: Pipeline, names: Stages) -> Fit:
+        """Calibrate those stages of a pipeline that are new, and return its fit."""
+        seen = self._estimator(names)
+        variance_state = self._stage(names.variance, seen)
+        if pipeline.tolerance_band:
+            # Other estimators' lines are noisier than that of OLS, and can drift away
+            # while y stays put. So y must also leave the band around the OLS line.
+            ols = ordinary_fit(seen)
+            self._start_gaps(names.ols_gap, ols.line(ols.beta))
+        variance = variance_state["long_run_variance"]
+        _require_positive(variance)
+        fit = self._fit(names, seen)
+
+        seen = dataclasses.replace(seen, long_run_variance=variance)
+        self._stage(names.statistic, seen)
+        self._stage(names.randomiser, seen)
+        self._start_alarms(pipeline, names, seen)
+
+        seen = dataclasses.replace(seen, upstream=pipeline.upstream)
+        return with_boundary(fit, self._stage(names.boundary, seen))
+
+    def finish(self) -> dict[str, State]:
+        """Return the states, without the entries that only the fits needed."""
+        for names in self.wiring.stages:
+            self.states[names.boundary].pop("regressor_kind", None)
+            for key in ("residual", "set_aside", "mended"):
+                self.states[names.estimator].pop(key, None)
+        return self.states
+
+    def _stage(self, name: str, seen: SampleBlock) -> State:
+        """Return a stage's initial state, calibrating it on first use."""
+        if name not in self.states:
+            self.states[name] = self.wiring.forms[name].calibrate_block(seen)
+        return self.states[name]
+
+    def _estimator(self, names: Stages) -> SampleBlock:
+        """Calibrate the estimator, and return the sample that later stages see."""
+        if names.estimator not in self._samples_by_estimator:
+            estimate = self._stage(names.estimator, self.sample)
+            seen = after_estimator(self.sample, estimate)
+            self._samples_by_estimator[names.estimator] = seen
+            if self.wiring.has_gaps:
+                gaps = self._start_gaps(names.gap, fitted_line(seen, estimate))
+                self._gaps_by_estimator[names.estimator] = gaps
+        return self._samples_by_estimator[names.estimator]
+
+    def _start_gaps(self, name: str, line: State) -> Floats:
+        """Store the state that follows y's gap from a line; return the gaps so far."""
+        given = self.sample._unfilled or self.sample
+        gaps, self.states[name] = calibration_gaps(line, given.y, given.x)
+        return gaps
+
+    def _fit(self, names: Stages, seen: SampleBlock) -> Fit:
+        """Return the part of a fit that the estimator and the variance determine."""
+        if names.variance not in self._fits_by_variance:
+            estimate = self.states[names.estimator]
+            fit = fit_of(self.sample, seen, estimate, self.states[names.variance])
+            gaps = self._gaps_by_estimator.get(names.estimator)
+            self._fits_by_variance[names.variance] = fit._replace(gap=gaps)
+        return self._fits_by_variance[names.variance]
+
+    def _start_alarms(
+        self, pipeline: Pipeline, names: Stages, seen: SampleBlock
+    ) -> None:
+        """Store the states that record the first alarm of each series and draw."""
+        n_series = len(self.sample.y)
+        alarm: State = {"step": np.zeros(n_series, dtype=np.int64)}
+        if pipeline.tolerance_band and pipeline.tolerance_band.by_series:
+            alarm["margins"] = pipeline.tolerance_band.margins(self.labels)
+        self.states[names.alarm] = alarm
+        if self.wiring.draws and pipeline.randomiser.is_random:
+            self._stage(names.draws, seen)
+            crossed = np.zeros((n_series, self.wiring.draws), dtype=bool)
+            self.states[names.crossings] = {"crossed": crossed}
+
+
+def _require_positive(long_run_variance: Floats) -> None:
+    if not (long_run_variance > 0).all():
+        raise SeriesError(
+            "The long-run variance of the calibration residuals is not "
+            "positive. Choose another kernel or a smaller bandwidth.",
+            "zero-variance",
+        )
+
+
+class _StageOutputs:
+    """The outputs of the stages over one block, each computed on first use.
+
+    Computing an output advances the stage's state. So a stage that several pipelines
+    share must be computed only once for each block.
+    """
+
+    __slots__ = ("_by_products", "_forms", "_outputs", "_states", "signs")
+
+    def __init__(self, forms: dict[str, Any], states: dict[str, State]) -> None:
+        self._forms = forms
+        self._states = states
+        self._outputs: dict[str, Floats] = {}
+        self._by_products: dict[str, tuple[Bools | None, Floats | None]] = {}
+        self.signs: dict[str, list[Sign]] = {}  # by the name of the statistic
+
+    def of(self, name: str, block: Block) -> Floats:
+        """Return the output of a stage."""
+        if name not in self._outputs:
+            form = self._forms[name]
+            self._outputs[name] = form.step_block(self._states[name], block)
+        return self._outputs[name]
+
+    def statistic(self, name: str, block: Block) -> Floats:
+        """Return the output of a statistic, and keep its signs if it has any."""
+        form = self._forms[name]
+        if name not in self._outputs and isinstance(form, SignStatistic):
+            self.signs[name] = form._signs(self._states[name], block)
+            self._outputs[name] = strongest(self.signs[name])
+        return self.of(name, block)
+
+    def by_products(self, name: str) -> tuple[Bools | None, Floats | None]:
+        """Take out of a statistic's state the rows set aside and the latest slopes."""
+        if name not in self._by_products:
+            set_aside = self._states[name].pop("set_aside", None)
+            window_beta = self._states[name].pop("window_beta", None)
+            self._by_products[name] = set_aside, window_beta
+        return self._by_products[name]
+
+    def gaps(self, name: str, block: Block) -> Floats:
+        """Return y's gaps from a line, preceded by the last ``RECENT_ROWS - 1``."""
+        if name not in self._outputs:
+            state = self._states[name]
+            self._outputs[name] = monitored_gaps(state, block.y, block.x, block.k)
+        return self._outputs[name]
 
 
 @dataclass(slots=True)
@@ -120,7 +283,7 @@ class Engine:
 
     @staticmethod
     def keys_for(wiring: Wiring, series_keys: Keys) -> dict[str, Keys]:
-        """Combine the series' keys with each seed."""
+        """Return each randomiser's stream keys, from its seed and the series."""
         return {
             names.randomiser: streams.derive(seed_key, series_keys)[:, None, None]
             for names, seed_key in zip(wiring.stages, wiring.seed_keys, strict=True)
@@ -136,63 +299,15 @@ class Engine:
     ) -> tuple["Engine", list[Fit]]:
         """Calibrate every stage; return the engine and each pipeline's fit.
 
-        The series' ``labels`` are needed only for a margin by series.
+        The series' ``labels`` are needed only if the margin differs between series.
         """
-        states: dict[str, State] = {}
-        samples: dict[str, SampleBlock] = {}
-        described: dict[str, Fit] = {}
-        gaps: dict[str, Floats] = {}
-
-        def stage(name: str, seen: SampleBlock) -> State:
-            if name not in states:
-                states[name] = wiring.forms[name].calibrate_block(seen)
-            return states[name]
-
-        fits, n_series, given = [], len(sample.y), sample._unfilled or sample
-        for pipeline, names in zip(wiring.pipelines, wiring.stages, strict=True):
-            estimate = stage(names.estimator, sample)
-            if names.estimator not in samples:
-                samples[names.estimator] = after_estimator(sample, estimate)
-                if wiring.has_gaps:
-                    line = fitted_line(samples[names.estimator], estimate)
-                    gaps[names.gap], states[names.gap] = calibration_gaps(
-                        line, given.y, given.x
-                    )
-            spread = stage(names.variance, seen := samples[names.estimator])
-            if pipeline.tolerance_band:
-                # Other estimators' lines are noisier, and can drift out of a tolerance band
-                # while y stays put. So y must be outside that of the OLS line too.
-                line = ordinary_fit(seen).line(ordinary_fit(seen).beta)
-                _, states[names.ols_gap] = calibration_gaps(line, given.y, given.x)
-            variance = spread["long_run_variance"]
-            if not (variance > 0).all():
-                raise SeriesError(
-                    "The long-run variance of the calibration residuals is not "
-                    "positive. Choose another kernel or a smaller bandwidth.",
-                    "zero-variance",
-                )
-            if names.variance not in described:
-                fit = fit_of(sample, seen, estimate, spread)
-                described[names.variance] = fit._replace(gap=gaps.get(names.gap))
-            seen = dataclasses.replace(seen, long_run_variance=variance)
-            stage(names.statistic, seen)
-            stage(names.randomiser, seen)
-            states[names.alarm] = {"step": np.zeros(n_series, dtype=np.int64)}
-            if pipeline.tolerance_band and pipeline.tolerance_band.by_series:
-                states[names.alarm]["margins"] = pipeline.tolerance_band.margins(labels)
-            if wiring.draws and pipeline.randomiser.is_random:
-                stage(names.draws, seen)
-                crossed = np.zeros((n_series, wiring.draws), dtype=bool)
-                states[names.crossings] = {"crossed": crossed}
-            seen = dataclasses.replace(seen, upstream=pipeline.upstream)
-            fits.append(
-                with_boundary(described[names.variance], stage(names.boundary, seen))
-            )
-        for names in wiring.stages:  # no step needs these, and the fits have them
-            states[names.boundary].pop("regressor_kind", None)
-            for name in ("residual", "set_aside", "mended"):
-                states[names.estimator].pop(name, None)
-        return cls(wiring, states, cls.keys_for(wiring, series_keys)), fits
+        calibration = _Calibration(wiring, sample, labels)
+        fits = [
+            calibration.add(pipeline, names)
+            for pipeline, names in zip(wiring.pipelines, wiring.stages, strict=True)
+        ]
+        keys = cls.keys_for(wiring, series_keys)
+        return cls(wiring, calibration.finish(), keys), fits
 
     def fork(self) -> "Engine":
         """Return a copy that can advance while this one stays as it is."""
@@ -223,7 +338,7 @@ class Engine:
 
     def block_width(self, n_series: int, cells: int | None = None) -> int:
         """Return how many steps to take at once."""
-        copies = max(1, len(self.wiring.stages) // 16)
+        copies = max(1, len(self.wiring.stages) // _PIPELINES_PER_BLOCK)
         return max(1, (cells or BLOCK_CELLS) // (n_series * copies))
 
     def run(
@@ -245,98 +360,119 @@ class Engine:
     ) -> list[Paths]:
         """Advance over one block, and return each pipeline's paths.
 
-        ``line_variance`` is what the error of pooled slopes adds to each row.
+        ``line_variance`` is the variance that the estimation error of pooled slopes
+        gives the fitted line at each row.
         """
-        k = np.arange(self.k + 1.0, self.k + 1.0 + y.shape[1])
-        forms, states = self.wiring.forms, self.states
-        outputs: dict[str, Floats] = {}
-        extras: dict[str, tuple[Any, Any]] = {}
-        signs: dict[str, list[Sign]] = {}
-
-        def stage(name: str, block: Block) -> Floats:
-            if name not in outputs:
-                outputs[name] = forms[name].step_block(states[name], block)
-            return outputs[name]
-
-        def statistic_stage(name: str, block: Block) -> Floats:
-            if name not in outputs and isinstance(forms[name], SignStatistic):
-                signs[name] = forms[name]._signs(states[name], block)
-                outputs[name] = strongest(signs[name])
-            return stage(name, block)
-
-        def gaps(name: str) -> Floats:
-            if name not in outputs:
-                outputs[name] = monitored_gaps(states[name], y, x, k)
-            return outputs[name]
-
-        paths, thresholds = [], []
-        for pipeline, names in zip(
-            self.wiring.pipelines, self.wiring.stages, strict=True
-        ):
+        wiring = self.wiring
+        n_steps = y.shape[1]
+        k = np.arange(self.k + 1.0, self.k + 1.0 + n_steps)
+        outputs = _StageOutputs(wiring.forms, self.states)
+        all_paths = []
+        thresholds = []
+        for pipeline, names in zip(wiring.pipelines, wiring.stages, strict=True):
             block = Block(k, y, x, _line_variance=line_variance)
-            residual = block.residual = stage(names.estimator, block)
-            statistic = block.statistic = statistic_stage(names.statistic, block)
-            if names.statistic not in extras:
-                extras[names.statistic] = (
-                    states[names.statistic].pop("set_aside", None),
-                    states[names.statistic].pop("window_beta", None),
-                )
-            boundary = stage(names.boundary, block)
-            block._keys = self.keys[names.randomiser]
-            detector = stage(names.randomiser, block)[..., 0]
-            gap = outside = None
-            if self.wiring.has_gaps:
-                gap = gaps(names.gap)[:, RECENT_ROWS - 1 :]
-            thresholds.append(boundary)
-            if pipeline.tolerance_band:
-                outside = pipeline.tolerance_band.is_outside(
-                    gaps(names.gap),
-                    gaps(names.ols_gap),
-                    margins=states[names.alarm].get("margins"),
-                )
-                thresholds[-1] = np.where(outside, boundary, np.inf)
-            found = residual, statistic, detector, boundary, None, None, gap
-            own = Paths(*found, *extras[names.statistic])
-            evidence = detector
-            if pipeline.has_band:
-                own = self._with_band(own, signs[names.statistic], pipeline, names)
-                evidence = strongest(own.signs)
-            p_value = self._compare(names, evidence, boundary, outside)
-            paths.append(own._replace(p_value=p_value))
-        if self.wiring.draws:
-            paths = self._with_probabilities(k, y, x, paths, thresholds)
-        self.k += y.shape[1]
-        return paths
+            paths, threshold = self._advance_pipeline(pipeline, names, block, outputs)
+            all_paths.append(paths)
+            thresholds.append(threshold)
+        if wiring.draws:
+            all_paths = self._with_probabilities(k, y, x, all_paths, thresholds)
+        self.k += n_steps
+        return all_paths
 
-    def _with_band(
-        self, paths: Paths, signs: list[Sign], pipeline: Pipeline, names: Stages
-    ) -> Paths:
-        """Add the signs that count, and the band that they and any margin allow."""
-        band = band_of(signs, paths.boundary)
+    def _advance_pipeline(
+        self, pipeline: Pipeline, names: Stages, block: Block, outputs: _StageOutputs
+    ) -> tuple[Paths, Floats]:
+        """Run one pipeline over a block, and return its paths and its threshold.
+
+        The threshold is the boundary, but infinite while y is inside a tolerance band.
+        """
+        block.residual = outputs.of(names.estimator, block)
+        block.statistic = outputs.statistic(names.statistic, block)
+        set_aside, window_beta = outputs.by_products(names.statistic)
+        boundary = outputs.of(names.boundary, block)
+        # Only the randomiser may draw, so the block gets its keys after the boundary.
+        block._keys = self.keys[names.randomiser]
+        detector = outputs.of(names.randomiser, block)[..., 0]
+
+        gap = None
+        if self.wiring.has_gaps:
+            gap = outputs.gaps(names.gap, block)[:, RECENT_ROWS - 1 :]
+
+        outside = None
+        threshold = boundary
         if pipeline.tolerance_band:
-            margins = self.states[names.alarm].get(
-                "margins", pipeline.tolerance_band.margin
+            outside = pipeline.tolerance_band.is_outside(
+                outputs.gaps(names.gap, block),
+                outputs.gaps(names.ols_gap, block),
+                margins=self.states[names.alarm].get("margins"),
             )
-            band = np.maximum(band, margins)
-            signs = on_side(signs, pipeline.tolerance_band.direction)
-        return paths._replace(signs=signs, band=band)
+            threshold = np.where(outside, boundary, np.inf)
 
-    def _compare(
+        signs: Sequence[Sign] = ()
+        band = None
+        evidence = detector
+        if pipeline.has_band:
+            all_signs = outputs.signs[names.statistic]
+            signs, band = self._signs_and_band(pipeline, names, all_signs, boundary)
+            evidence = strongest(signs)
+
+        self._record_alarms(names, evidence, boundary, outside)
+        p_value = None
+        if names.boundary in self.wiring.with_p_values:
+            p_value = self._p_values(names, evidence, outside)
+
+        paths = Paths(
+            block.residual,
+            block.statistic,
+            detector,
+            boundary,
+            p_value=p_value,
+            gap=gap,
+            set_aside=set_aside,
+            window_beta=window_beta,
+            signs=signs,
+            band=band,
+        )
+        return paths, threshold
+
+    def _signs_and_band(
+        self, pipeline: Pipeline, names: Stages, signs: list[Sign], boundary: Floats
+    ) -> tuple[list[Sign], Floats]:
+        """Return the signs that can raise an alarm, and the band's width in y's units.
+
+        A tolerance band widens the band to its margin, and may ignore one side.
+        """
+        band = band_of(signs, boundary)
+        tolerance_band = pipeline.tolerance_band
+        if not tolerance_band:
+            return signs, band
+        margins = self.states[names.alarm].get("margins", tolerance_band.margin)
+        return on_side(signs, tolerance_band.direction), np.maximum(band, margins)
+
+    def _record_alarms(
         self, names: Stages, detector: Floats, boundary: Floats, outside: Bools | None
-    ) -> Floats | None:
-        """Record each series' first alarm, and return any p-values.
+    ) -> None:
+        """Store the step of the first crossing, for each series without an alarm yet.
 
         ``outside`` marks the rows outside the tolerance band, if there is one.
         """
-        alarm, crossed = self.states[names.alarm], detector >= boundary
+        crossed = detector >= boundary
         if outside is not None:
             crossed &= outside
         if np.count_nonzero(crossed):
-            fresh = crossed.any(axis=1) & (alarm["step"] == 0)
-            first = self.k + 1 + crossed.argmax(axis=1)
-            alarm["step"] = np.where(fresh, first, alarm["step"])
-        if names.boundary not in self.wiring.with_p_values:
-            return None
+            alarm = self.states[names.alarm]
+            is_new = crossed.any(axis=1) & (alarm["step"] == 0)
+            first_step = self.k + 1 + crossed.argmax(axis=1)
+            alarm["step"] = np.where(is_new, first_step, alarm["step"])
+
+    def _p_values(
+        self, names: Stages, detector: Floats, outside: Bools | None
+    ) -> Floats:
+        """Update the detector's running maximum, and return the p-values of that.
+
+        ``outside`` marks the rows outside the tolerance band, if there is one.
+        """
+        alarm = self.states[names.alarm]
         counted = detector if outside is None else np.where(outside, detector, -np.inf)
         peak = np.maximum(counted, alarm.get("peak", -np.inf))
         np.maximum.accumulate(peak, axis=1, out=peak)
@@ -354,43 +490,66 @@ class Engine:
         k: Floats,
         y: Floats,
         x: Floats,
-        paths: list[Paths],
+        all_paths: list[Paths],
         thresholds: list[Floats],
     ) -> list[Paths]:
-        """Add the share of draws that have alarmed; inside a tolerance band none can."""
-        states, stages = self.states, self.wiring.stages
-        by_draws: dict[str, dict[str, Paths]] = {}
-        for names, each, threshold in zip(stages, paths, thresholds, strict=True):
-            if names.crossings in states:
-                users = by_draws.setdefault(names.draws, {})
-                users[names.crossings] = each._replace(boundary=threshold)
+        """Add to each pipeline's paths the share of draws that have alarmed so far."""
+        shares = self._advance_draws(k, y, x, all_paths, thresholds)
+        completed = []
+        for names, paths in zip(self.wiring.stages, all_paths, strict=True):
+            if names.crossings in shares:
+                share = shares[names.crossings]
+            else:
+                # Without a random detector, the share is 0 before the alarm and then 1.
+                step = self.states[names.alarm]["step"][:, None]
+                share = np.asarray((step > 0) & (k >= step), dtype=float)
+            completed.append(paths._replace(alarm_probability=share))
+        return completed
+
+    def _advance_draws(
+        self,
+        k: Floats,
+        y: Floats,
+        x: Floats,
+        all_paths: list[Paths],
+        thresholds: list[Floats],
+    ) -> dict[str, Floats]:
+        """Advance the further draws of the random detectors over a block.
+
+        Return the shares that have alarmed, by the name of the ``crossings`` stage.
+        """
+        states = self.states
+        # Pipelines that differ only in their threshold or their seed share their draws.
+        blocks: dict[str, Block] = {}
+        thresholds_by_draws: dict[str, dict[str, Floats]] = {}
+        for names, paths, threshold in zip(
+            self.wiring.stages, all_paths, thresholds, strict=True
+        ):
+            if names.crossings not in states:
+                continue
+            if names.draws not in blocks:
+                blocks[names.draws] = Block(k, y, x, paths.residual, paths.statistic)
+                thresholds_by_draws[names.draws] = {}
+            thresholds_by_draws[names.draws][names.crossings] = threshold
+
         shares: dict[str, Floats] = {}
-        for name, users in by_draws.items():
-            residual, statistic = next(iter(users.values()))[:2]
-            found = shares_alarmed(
+        for name, by_crossings in thresholds_by_draws.items():
+            alarmed = shares_alarmed(
                 self.wiring.forms[name],
                 states[name],
-                Block(k, y, x, residual, statistic),
-                [each.boundary for each in users.values()],
-                [states[crossings] for crossings in users],
+                blocks[name],
+                list(by_crossings.values()),
+                [states[crossings] for crossings in by_crossings],
             )
-            shares.update(zip(users, found, strict=True))
-
-        def share(names: Stages) -> Floats:
-            if names.crossings in shares:
-                return shares[names.crossings]
-            # Without a random detector, the share is 0 before the alarm and then 1.
-            step = states[names.alarm]["step"][:, None]
-            return np.asarray((step > 0) & (k >= step), dtype=float)
-
-        return [
-            each._replace(alarm_probability=share(names))
-            for names, each in zip(stages, paths, strict=True)
-        ]
+            shares.update(zip(by_crossings, alarmed, strict=True))
+        return shares
 
 
 def after_estimator(sample: SampleBlock, estimate: State) -> SampleBlock:
-    """Return the sample that the stages after an estimator calibrate on."""
+    """Return the sample on which the stages after an estimator are calibrated.
+
+    It has the estimator's residuals, and any rows that the estimator interpolated.
+    """
     if "mended" not in estimate:
         return dataclasses.replace(sample, residual=estimate["residual"])
     y, x, residual = estimate["mended"]
@@ -416,17 +575,19 @@ class _Unreachable(Boundary):
 def without_boundary(
     upstream: Sequence[Component], sample: SampleBlock, keys: Keys | None = None
 ) -> Engine:
-    """Calibrate the four stages before a boundary."""
-    stages: list[Any] = [*upstream, _Unreachable()]
-    keys = np.zeros(len(sample.y), np.uint64) if keys is None else keys
-    wiring = Wiring([Pipeline(*stages)], alarms_only=True)
-    return Engine.calibrate(wiring, sample, keys)[0]
+    """Return an engine that runs the four stages before a boundary and never alarms."""
+    components: list[Any] = [*upstream, _Unreachable()]
+    if keys is None:
+        keys = np.zeros(len(sample.y), np.uint64)
+    wiring = Wiring([Pipeline(*components)], alarms_only=True)
+    engine, _ = Engine.calibrate(wiring, sample, keys)
+    return engine
 
 
 def highest_detector(
     engine: Engine, y: Floats, x: Floats, line_variance: Floats | None = None
 ) -> Floats:
-    """Run an engine, and return each series' largest detector."""
+    """Run an engine of one pipeline, and return the detector's maximum by series."""
     highest = np.full(len(y), -np.inf)
     for (paths,) in engine.run(y, x, line_variance):
         highest = np.maximum(highest, paths.detector.max(axis=1))

@@ -95,7 +95,7 @@ class Observation:
 
 
 class Pooled(NamedTuple):
-    """The regressors whose pooled slopes were taken out of y, by series."""
+    """The regressors whose effect, at slopes pooled over series, was taken out of y."""
 
     x: Floats  # (series, p, m)
     own_beta: Floats  # the slopes that each series would have had alone
@@ -103,10 +103,12 @@ class Pooled(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, own: Regression, covariance: Floats) -> "Pooled":
+        """Combine each series' ``own`` fit with the pooled slopes' ``covariance``."""
         # Reversing both axes makes W lower triangular, as a basis must be.
         factor = np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1]
         basis = own.basis() | {"whitener": factor.swapaxes(1, 2).copy()}
-        return cls(x, np.where(own.is_collinear(x)[:, None], np.nan, own.beta), basis)
+        own_beta = np.where(own.is_collinear(x)[:, None], np.nan, own.beta)
+        return cls(x, own_beta, basis)
 
 
 class Unfilled(NamedTuple):
@@ -118,13 +120,18 @@ class Unfilled(NamedTuple):
 
 
 def line_errors(basis: State, x: Floats, i: Floats, m: int, trend: str) -> list[Floats]:
-    """Return how far each independent error in pooled slopes moves the line at x."""
+    """Return the effects on the fitted line of the estimation error in pooled slopes.
+
+    That error is split into p independent standard normals. Each array is the effect of
+    one of them, at the regressors ``x`` and the observation numbers ``i``.
+    """
     return orthonormal_regressors(basis, x, i, m, trend)[n_deterministics(trend) :]
 
 
 def line_variance(basis: State, x: Floats, i: Floats, m: int, trend: str) -> Floats:
     """Return the variance that the error in pooled slopes gives the line at x."""
-    return np.asarray(sum(each**2 for each in line_errors(basis, x, i, m, trend)))
+    effects = line_errors(basis, x, i, m, trend)
+    return np.asarray(sum(effect**2 for effect in effects))
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +171,7 @@ class SampleBlock:
     def shared(self, compute: Callable[..., _Shared], *settings: object) -> _Shared:
         """Evaluate ``compute(sample, *settings)`` once for all components.
 
-        It may use y, x and the trend, but no stage's output.
+        ``compute`` may use y, x and the trend, but not the output of any stage.
         """
         key = compute, settings
         if key not in self._cache:
@@ -220,7 +227,8 @@ class Block:
         Parameters
         ----------
         count : int, default 1
-            How many each step needs. Ask once a block: a second call repeats them.
+            The number of draws that each step needs. Call this once for each block,
+            since a second call returns the same draws.
 
         Returns
         -------

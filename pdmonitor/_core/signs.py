@@ -1,4 +1,8 @@
-"""Statistics that compare the recent gap with a limit, which a reader can be shown."""
+"""Statistics that compare the recent gap with limits in the units of y.
+
+Each such comparison is a "sign" of a break. A report can name the sign behind an alarm,
+and a plot can draw the limits as a band around the fitted line.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -14,9 +18,10 @@ from pdmonitor._core.inputs import Block
 class Sign(NamedTuple):
     """One sign of a break over a block. Its arrays are (series, time).
 
-    ``size`` and ``width`` are in y's units, and a size below the line is negative. Its
-    limit is the width times the boundary. ``strength`` is what is compared with the
-    boundary.
+    ``size`` is the median, the jump or the least absolute value of the gap in a window
+    of ``rows`` rows, and is negative below the line. Its limit is ``width`` times the
+    boundary. Both are in y's units. ``strength`` has no unit, and is the number that
+    is compared with the boundary.
     """
 
     kind: Literal["median", "jump", "least"]
@@ -45,9 +50,10 @@ def strongest(signs: Sequence[Sign]) -> Floats:
 
 
 def on_side(signs: Sequence[Sign], direction: str) -> list[Sign]:
-    """Return the signs, without strength where they point to a side that is ignored.
+    """Set each sign's strength to zero where it points against ``direction``.
 
-    A long median can still lie on that side when the gap has crossed to the other.
+    Checking the side of the latest gap is not enough, because the median of a long
+    window can still lie on the ignored side after the gap has crossed the line.
     """
     if direction == "both":
         return list(signs)

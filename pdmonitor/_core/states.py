@@ -1,4 +1,4 @@
-"""Splitting and joining states, in which every array leads with the series axis."""
+"""Splitting and joining states, whose arrays all have the series on the first axis."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -14,7 +14,11 @@ class UnlikeError(Exception):
 
 
 def map_arrays(function: Callable[..., Any], *states: Any) -> Any:
-    """Apply a function to the corresponding arrays of states, keeping all else."""
+    """Apply a function to the corresponding arrays in some nested states.
+
+    The result has the structure of the states, and keeps their other values. Raise
+    `UnlikeError` if the states differ in their structure or in any such value.
+    """
     first = states[0]
     if any(type(each) is not type(first) for each in states):
         raise UnlikeError
@@ -23,7 +27,10 @@ def map_arrays(function: Callable[..., Any], *states: Any) -> Any:
     if isinstance(first, dict):
         if any(each.keys() != first.keys() for each in states):
             raise UnlikeError
-        return {k: map_arrays(function, *(each[k] for each in states)) for k in first}
+        return {
+            key: map_arrays(function, *(state[key] for state in states))
+            for key in first
+        }
     if type(first) in (list, tuple, deque):
         if any(len(each) != len(first) for each in states):
             raise UnlikeError
@@ -37,7 +44,7 @@ def map_arrays(function: Callable[..., Any], *states: Any) -> Any:
 
 
 def take(state: Any, series: Ints) -> Any:
-    """Return the state of some series, which may be repeated."""
+    """Return the state of the series at some positions, which may repeat."""
     return map_arrays(lambda values: values[series], state)
 
 

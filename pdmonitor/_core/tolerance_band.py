@@ -1,4 +1,7 @@
-"""The gap between y and its fitted line, and the tolerance band in which no alarm counts."""
+"""The gap between y and its fitted line, and the tolerance band around that line.
+
+While the gap is inside the tolerance band, a crossing of the boundary raises no alarm.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,37 +37,40 @@ class ToleranceBand:
 
     def of(self, label: Any) -> "ToleranceBand | None":
         """Return one series' tolerance band, or None if its every crossing counts."""
-        own = ToleranceBand(
-            self._margins.get(series_key(label), self.margin), self.direction
-        )
-        return None if own == ToleranceBand() else own
+        margin = self._margins.get(series_key(label), self.margin)
+        band = ToleranceBand(margin, self.direction)
+        return None if band == ToleranceBand() else band
 
     def margins(self, labels: Sequence[Any]) -> Floats:
         """Return a column of the series' margins; -inf lets every crossing count."""
-        return np.array(
-            [[own.margin if (own := self.of(n)) else -np.inf] for n in labels]
-        )
+        bands = [self.of(label) for label in labels]
+        return np.array([[band.margin if band else -np.inf] for band in bands])
 
     def distance(self, gaps: Floats) -> Floats:
-        """Return how far the recent gap lies from the line, on a side that counts.
+        """Return how far the median of the recent gaps lies from the line.
 
-        ``gaps`` is (series, time), and its first ``RECENT_ROWS - 1`` get no result.
+        The distance is zero on a side that ``direction`` ignores. ``gaps`` is (series,
+        time), and its first ``RECENT_ROWS - 1`` rows get no result.
         """
         recent = trailing_medians(gaps, RECENT_ROWS)
         # The side is that of the last gap, since the median lags a sudden reversal.
         side = np.sign(gaps[:, RECENT_ROWS - 1 :])
         if self.direction != "both":
-            side = np.where((side > 0) == (self.direction == "above"), side, 0.0)
+            is_watched = (side > 0) == (self.direction == "above")
+            side = np.where(is_watched, side, 0.0)
         return np.asarray(recent * side)
 
     def counts(self, gaps: float | Floats) -> Bools:
-        """Return whether each gap alone is beyond the margin, on a side that counts."""
+        """Return whether each gap would be outside the tolerance band if it lasted."""
         lasting = np.repeat(np.reshape(gaps, (-1, 1)), RECENT_ROWS, axis=1)
         return self.is_outside(lasting).reshape(np.shape(gaps))
 
     def is_outside(self, *gaps: Floats, margins: Floats | None = None) -> Bools:
-        """Return where y is outside the tolerance band about each of some lines."""
-        distance = np.min(list(map(self.distance, gaps)), axis=0)
+        """Return where y is outside the tolerance band of every one of some lines.
+
+        Each array of ``gaps`` holds the gaps from one line, as `distance` takes them.
+        """
+        distance = np.min([self.distance(from_line) for from_line in gaps], axis=0)
         return np.asarray(distance > (self.margin if margins is None else margins))
 
 

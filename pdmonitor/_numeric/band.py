@@ -1,8 +1,9 @@
-"""The windows and the widths of the band. No theorem gives its constants.
+"""The windows and the widths of the band method.
 
-They were chosen on half of the real pairs that docs/choosing.md describes. Changing one
-changes released results, which tests/components/test_band.py pins. Every width is
-in standard deviations of the calibration's gap.
+The constants do not follow from theory. They were chosen on half of the real pairs that
+docs/choosing.md describes. Changing one changes released results, which
+tests/components/test_band.py pins. Every width is in standard deviations of the
+calibration's gap.
 """
 
 from typing import Any, NamedTuple
@@ -44,14 +45,16 @@ LARGEST_CHANGE = 5.0
 
 _FULL_CALIBRATION = 500  # rows, at which the windows stop growing
 _FEWEST_FOR_FIVE = 125  # calibration rows, from which the short window has five rows
+_MEDIUM_SHARE = 0.04  # of the calibration rows, in the medium window
+_LONG_SHARE = 0.12  # of the calibration rows, in the long window
 
 
 def windows(m: int) -> tuple[int, int, int]:
     """Return the rows in the short, medium and long window, for m calibration rows."""
     rows = min(m, _FULL_CALIBRATION)
     short = 5 if rows >= _FEWEST_FOR_FIVE else 3
-    medium = max(short + 2, round(0.04 * rows))
-    long = max(short + 6, round(0.12 * rows))
+    medium = max(short + 2, round(_MEDIUM_SHARE * rows))
+    long = max(short + 6, round(_LONG_SHARE * rows))
     return short, medium, long
 
 
@@ -61,7 +64,7 @@ def jump_width(variance: Any) -> Floats:
 
 
 def highest_persistence(m: Any) -> Any:
-    """Return the gap's autocorrelation up to which the band keeps to its alpha.
+    """Return the gap's highest autocorrelation at which false alarms stay within alpha.
 
     A cointegration test can only just tell such a gap from a random walk in m rows.
     """

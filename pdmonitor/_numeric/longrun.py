@@ -10,7 +10,7 @@ from pdmonitor._base.errors import check_choice, check_number
 from pdmonitor._base.types import Floats
 from pdmonitor._numeric.regression import dot
 
-_MOST_DIRECT_LAGS = 32
+_MOST_DIRECT_LAGS = 32  # beyond this many, a Fourier transform is faster than a loop
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,10 @@ class Kernel:
     """A lag window, with the constants of Andrews (1991) and Newey and West (1994)."""
 
     weight: Callable[[Floats], Floats]
-    order: int
-    constant: float
-    pilot_rate: float
-    truncated: bool
+    order: int  # the characteristic exponent q
+    constant: float  # the factor in the optimal bandwidth
+    pilot_rate: float  # the exponent in Newey and West's number of pilot lags
+    truncated: bool  # whether the weight is zero from one bandwidth on
 
 
 def _bartlett(z: Floats) -> Floats:
@@ -35,6 +35,7 @@ def _parzen(z: Floats) -> Floats:
 def _quadratic_spectral(z: Floats) -> Floats:
     angle = np.maximum(1.2 * np.pi * z, 1e-300)
     exact = 3.0 * (np.sin(angle) / angle - np.cos(angle)) / np.maximum(angle, 1e-3) ** 2
+    # Near zero the exact formula loses its digits, so its Taylor series takes over.
     return np.asarray(np.where(angle < 1e-3, 1.0 - angle**2 / 10.0, exact))
 
 
@@ -70,9 +71,13 @@ def fixed_lags(bandwidth: float | str, m: int) -> float:
 
 
 def andrews_width(series: Floats, kernel: Kernel) -> Floats:
-    """Return the AR(1) plug-in width over (series, column, time), at most n - 1."""
+    """Return Andrews' AR(1) plug-in bandwidth for (series, column, time) values.
+
+    With n rows it is at most n - 1.
+    """
     n = series.shape[-1]
-    now, before = series[..., 1:], series[..., :-1]
+    now = series[..., 1:]
+    before = series[..., :-1]
     rho = dot(now, before) / np.maximum(dot(before, before), np.finfo(float).tiny)
     innovation = now - rho[..., None] * before
     variance = dot(innovation, innovation)
@@ -84,15 +89,21 @@ def andrews_width(series: Floats, kernel: Kernel) -> Floats:
 
 
 def newey_west_width(values: Floats, kernel: Kernel) -> Floats:
-    """Return the nonparametric plug-in width over (series, time), at most n - 1."""
+    """Return Newey and West's plug-in bandwidth for (series, time) values.
+
+    With n rows it is at most n - 1.
+    """
     n = values.shape[-1]
-    level, slope = dot(values, values), np.zeros(len(values))
-    for lag in range(1, min(int(4 * (n / 100) ** kernel.pilot_rate), n - 1) + 1):
+    pilot_lags = min(int(4 * (n / 100) ** kernel.pilot_rate), n - 1)
+    # These estimate the spectral density at zero, and its derivative of order q.
+    density = dot(values, values)
+    derivative = np.zeros(len(values))
+    for lag in range(1, pilot_lags + 1):
         both_sides = 2.0 * dot(values[:, lag:], values[:, :-lag])
-        level = level + both_sides
-        slope = slope + lag**kernel.order * both_sides
+        density = density + both_sides
+        derivative = derivative + lag**kernel.order * both_sides
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _optimal_width((slope / level) ** 2, n, kernel)
+        return _optimal_width((derivative / density) ** 2, n, kernel)
 
 
 def _optimal_width(curvature: Floats, n: int, kernel: Kernel) -> Floats:
@@ -104,21 +115,28 @@ def _optimal_width(curvature: Floats, n: int, kernel: Kernel) -> Floats:
 def long_run_covariances(
     series: Floats, kernel: Kernel, width: Floats | float
 ) -> tuple[Floats, Floats]:
-    """Return the one- and two-sided covariances of (series, column, time).
+    """Return the one- and two-sided long-run covariances of (series, column, time).
 
     With G_j = sum w_i w_(i+j)' / n, these are Delta = sum k(j / width) G_j over
     j >= 0, and Omega = Delta + Delta' - G_0. Nothing is demeaned.
     """
+    n = series.shape[-1]
+    ahead = _weighted_leads(series, kernel, width)
+    one_sided = dot(series[:, :, None], ahead[:, None]) / n
+    contemporary = dot(series[:, :, None], series[:, None]) / n
+    return one_sided, one_sided + one_sided.swapaxes(1, 2) - contemporary
+
+
+def _weighted_leads(series: Floats, kernel: Kernel, width: Floats | float) -> Floats:
+    """Return at each row the kernel-weighted sum of that row and all later ones."""
     n = series.shape[-1]
     if isinstance(width, float) and kernel.truncated and width <= _MOST_DIRECT_LAGS:
         ahead = series.copy()
         weights = kernel.weight(np.arange(min(math.ceil(width), n)) / width)
         for lag, weight in enumerate(weights[1:], start=1):
             ahead[..., :-lag] += weight * series[..., lag:]
-    else:
-        scale = np.maximum(np.reshape(width, (-1, 1, 1)), 1e-12)
-        window = np.fft.rfft(kernel.weight(np.arange(n) / scale), 2 * n)
-        ahead = np.fft.irfft(np.fft.rfft(series, 2 * n) * window.conj())[..., :n]
-    one_sided = dot(series[:, :, None], ahead[:, None]) / n
-    contemporary = dot(series[:, :, None], series[:, None]) / n
-    return one_sided, one_sided + one_sided.swapaxes(1, 2) - contemporary
+        return ahead
+    # Padding to twice the length keeps the convolution from wrapping around.
+    scale = np.maximum(np.reshape(width, (-1, 1, 1)), 1e-12)
+    window = np.fft.rfft(kernel.weight(np.arange(n) / scale), 2 * n)
+    return np.fft.irfft(np.fft.rfft(series, 2 * n) * window.conj())[..., :n]

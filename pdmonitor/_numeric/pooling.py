@@ -12,9 +12,9 @@ import numpy as np
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._numeric.regression import autocorrelation_bias, dot
 
-_COLLINEAR = 1e-12
+_COLLINEAR = 1e-12  # the least eigenvalue of the scaled regressors' moment matrix
 _UNSEEN = 1e-3  # a half with less of the variation than this cannot estimate a slope
-_ROUNDING = 1e-24
+_ROUNDING = 1e-24  # of y's sum of squares; it keeps an exact fit's covariance positive
 _BIAS_LEFT = 0.5  # the share of the jackknife's correction that counts as uncertain
 
 
@@ -41,33 +41,54 @@ class PooledFit(NamedTuple):
 
 def pooled_slopes(rows: PanelRows, trend: str) -> PooledFit | None:
     """Return the jackknife's fit, or None if x is collinear."""
-    own_squares = dot(rows.x, rows.x)
-    size = np.sqrt(own_squares.sum(axis=1))
-    if not size.all():
+    squares_by_series = dot(rows.x, rows.x)
+    norms = np.sqrt(squares_by_series.sum(axis=1))
+    if not norms.all():
         return None
-    x, x_by_half = (each / size[:, None, None] for each in (rows.x, rows.x_by_half))
+    # Each regressor is scaled to unit length, so that its units do not matter.
+    x = rows.x / norms[:, None, None]
+    x_by_half = rows.x_by_half / norms[:, None, None]
     moments = _products(x, x)
     if np.linalg.eigvalsh(moments)[0] < _COLLINEAR:
         return None
+
+    halves = [rows.half == 1]
     # Without a constant, only the first half begins as the whole does, and so only its
     # bias is twice as large.
-    halves = [rows.half == n for n in ((1,) if trend == "n" else (1, 2))]
+    if trend != "n":
+        halves.append(rows.half == 2)
     a = _jackknife_weights(x, x_by_half, halves)
     slopes = dot(a, rows.y).sum(axis=1)
     e = rows.y - np.tensordot(slopes, x, 1)
-    covariance, apart = _under_autoregressions(a, e, rows)
+
+    covariance = _sampling_covariance(a, e, rows, moments)
+    ols_slopes = np.linalg.solve(moments, dot(x, rows.y).sum(axis=1))
+    bias_left = _BIAS_LEFT * (slopes - ols_slopes)
+    covariance += np.outer(bias_left, bias_left)
+
+    series_weights = (squares_by_series.T / norms**2).max(axis=1)
+    covariance = covariance / np.outer(norms, norms)
+    return PooledFit(slopes / norms, covariance, series_weights)
+
+
+def _sampling_covariance(
+    a: Floats, e: Floats, rows: PanelRows, moments: Floats
+) -> Floats:
+    """Return the covariance of slopes with the weights a, given their residuals e."""
+    covariance, if_independent = _under_autoregressions(a, e, rows)
     floor = _ROUNDING * np.vdot(rows.y, rows.y) * np.linalg.inv(moments)
-    covariance, apart = covariance + floor, apart + floor
-    if (n_series := len(e)) > 1:
-        # The scatter of the series' scores misses common shocks. But it exceeds what
-        # the model gives independent series if slopes differ or errors are not AR(1).
+    covariance = covariance + floor
+    if_independent = if_independent + floor
+    n_series = len(e)
+    if n_series > 1:
+        # The scatter of the series' scores misses common shocks, so it cannot replace
+        # the model. But it exceeds the model's covariance for independent series if
+        # slopes differ or errors are not AR(1), and the result grows by that ratio.
         scores = dot(a, e)
         scatter = scores @ scores.T * n_series / (n_series - 1)
-        covariance *= max(float(np.vdot(moments, scatter) / np.vdot(moments, apart)), 1)
-    left = _BIAS_LEFT * (slopes - np.linalg.solve(moments, dot(x, rows.y).sum(axis=1)))
-    covariance += np.outer(left, left)
-    weights = (own_squares.T / size**2).max(axis=1)
-    return PooledFit(slopes / size, covariance / np.outer(size, size), weights)
+        ratio = float(np.vdot(moments, scatter) / np.vdot(moments, if_independent))
+        covariance *= max(ratio, 1)
+    return np.asarray(covariance)
 
 
 def _products(a: Floats, b: Floats) -> Floats:
@@ -77,17 +98,21 @@ def _products(a: Floats, b: Floats) -> Floats:
 
 def _jackknife_weights(x: Floats, x_by_half: Floats, halves: list[Bools]) -> Floats:
     """Return the weights a for which the slopes are the sum of a times y."""
+    # In coordinates in which x is orthonormal, x itself holds the OLS weights.
     whitener = np.linalg.inv(np.linalg.cholesky(_products(x, x)))
-    whole, by_half = (np.tensordot(whitener, each, 1) for each in (x, x_by_half))
+    whole = np.tensordot(whitener, x, 1)
+    by_half = np.tensordot(whitener, x_by_half, 1)
     weights = whole.copy()
     for half in halves:
-        own = by_half * half
-        shares, axes = np.linalg.eigh(_products(own, own))
+        in_half = by_half * half
+        shares, axes = np.linalg.eigh(_products(in_half, in_half))
         # What a half cannot estimate, such as a dummy's slope, it leaves uncorrected.
-        seen = shares > _UNSEEN
-        axes = axes[:, seen]
-        weights += np.tensordot(axes @ axes.T, whole, 1) / len(halves)
-        weights -= np.tensordot(axes / shares[seen] @ axes.T, own, 1) / len(halves)
+        is_estimable = shares > _UNSEEN
+        axes = axes[:, is_estimable]
+        projection = axes @ axes.T
+        inverse_moments = axes / shares[is_estimable] @ axes.T
+        weights += np.tensordot(projection, whole, 1) / len(halves)
+        weights -= np.tensordot(inverse_moments, in_half, 1) / len(halves)
     return np.tensordot(whitener.T, weights, 1)
 
 
@@ -100,8 +125,9 @@ def _under_autoregressions(
     The second result is the covariance if they were independent.
     """
     used = rows.half > 0
-    follows = used[:, 1:] & used[:, :-1]
-    now, before = e[:, 1:] * follows, e[:, :-1] * follows
+    follows = used[:, 1:] & used[:, :-1]  # a row that is used, after another such row
+    now = e[:, 1:] * follows
+    before = e[:, :-1] * follows
     count = np.maximum(follows.sum(axis=1), 2)
     rho = dot(now, before) / np.maximum(dot(before, before), np.finfo(float).tiny)
     rho = np.clip(rho + autocorrelation_bias(rho, 1, count), -1, 1)
@@ -117,16 +143,17 @@ def _under_autoregressions(
     effects[..., 0] /= np.sqrt(np.maximum(1 - rho**2, 1 / count))
 
     factor = _by_date(shocks[None], rows.dates[:, 1:])[0]  # Omega is factor factor'
-    if factor.shape[1] > len(factor):
+    if factor.shape[1] > len(factor):  # a square factor gives the same Omega sooner
         factor = np.asarray(np.linalg.qr(factor.T, mode="r")).T
     loadings = factor.T @ _by_date(effects, rows.dates)
-    own = effects * np.sqrt(dot(shocks, shocks))[:, None]
-    return _products(loadings, loadings), _products(own, own)
+    independent = effects * np.sqrt(dot(shocks, shocks))[:, None]
+    return _products(loadings, loadings), _products(independent, independent)
 
 
 def _by_date(values: Floats, dates: Ints) -> Floats:
     """Return (variable, series, row) values as (variable, series, date)."""
-    found = np.zeros((*values.shape[:2], dates.max() + 1))
-    for target, own in zip(found, values, strict=True):
-        np.add.at(target, (np.arange(len(dates))[:, None], dates), own)
-    return found
+    dated = np.zeros((*values.shape[:2], dates.max() + 1))
+    series = np.arange(len(dates))[:, None]
+    for target, variable in zip(dated, values, strict=True):
+        np.add.at(target, (series, dates), variable)
+    return dated

@@ -14,6 +14,8 @@ from pdmonitor._base.types import Bools, Floats, State
 TRENDS = ("n", "c", "ct")
 # How many more rows than terms a calibration regression needs.
 SPARE_ROWS = 5
+# A regressor is collinear if the others leave less than this share of its squares.
+_COLLINEAR_SHARE = 1e-26
 
 
 def n_deterministics(trend: str) -> int:
@@ -23,7 +25,8 @@ def n_deterministics(trend: str) -> int:
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Return inner products along the last axis."""
-    # BLAS is faster, but splits long sums among threads, whose number varies.
+    # BLAS is faster on contiguous rows that are not very short. But it splits long sums
+    # among threads, so that their rounding would depend on the number of threads.
     if 16 <= a.shape[-1] <= 8192 and a.strides[-1] == b.strides[-1] == a.itemsize:
         return np.asarray(np.vecdot(a, b))
     return np.asarray(np.add.reduce(np.multiply(a, b, order="C"), axis=-1))
@@ -66,14 +69,17 @@ def running_mean(state: State, name: str, values: Floats, weight: float) -> Floa
 
 
 def with_recent(state: State, name: str, values: Floats) -> Floats:
-    """Prepend ``state[name]`` on the last axis, and store as many latest values."""
+    """Return the values preceded, on the last axis, by those in ``state[name]``.
+
+    ``state[name]`` keeps its length, and moves on to the latest values of the result.
+    """
     joined = np.concatenate([state[name], values], axis=-1)
     state[name] = joined[..., values.shape[-1] :].copy()
     return joined
 
 
 def autocorrelation(values: Floats) -> Floats:
-    """Return the first autocorrelation about zero."""
+    """Return the first autocorrelation, taking the mean to be zero."""
     return dot(values[..., 1:], values[..., :-1]) / dot(values, values)
 
 
@@ -109,7 +115,8 @@ class Regression:
 
     def is_collinear(self, x: Floats) -> Bools:
         """Return in which series one of the regressors ``x`` is a mix of the others."""
-        return np.asarray((self.unexplained[:, :-1] <= 1e-26 * dot(x, x)).any(axis=1))
+        is_explained = self.unexplained[:, :-1] <= _COLLINEAR_SHARE * dot(x, x)
+        return np.asarray(is_explained.any(axis=1))
 
     def basis(self) -> State:
         """Return what `orthonormal_regressors` needs."""
@@ -127,7 +134,8 @@ def regress(y: Floats, x: Floats, trend: str) -> Regression:
     """
     n_series, p, m = x.shape
     columns = np.empty((n_series, p + 1, m))
-    columns[:, :p], columns[:, p] = x, y
+    columns[:, :p] = x
+    columns[:, p] = y
     mean = drift = np.zeros((n_series, p + 1))
     if trend != "n":
         mean = np.add.reduce(columns, axis=-1) / m
@@ -141,16 +149,24 @@ def regress(y: Floats, x: Floats, trend: str) -> Regression:
     recipe[:, range(p), range(p)] = 1.0
     unexplained = np.empty((n_series, p + 1))
     for j in range(p + 1):
-        pivot, later = columns[:, j, None], columns[:, j + 1 :]
-        unexplained[:, j, None] = size = dot(pivot, pivot)
+        pivot = columns[:, j, None]
+        squares = dot(pivot, pivot)
+        unexplained[:, j, None] = squares
         if j < p:
-            size = np.where(size > 0, size, np.inf)
-            share = (dot(later, pivot) / size)[..., None]
-            later -= share * pivot
-            recipe[:, j + 1 :] -= share * recipe[:, j, None]
-            recipe[:, j] /= np.sqrt(size)
+            # Dividing by infinity gives a collinear column a slope of zero.
+            squares = np.where(squares > 0, squares, np.inf)
+            later = columns[:, j + 1 :]
+            slopes = (dot(later, pivot) / squares)[..., None]
+            later -= slopes * pivot
+            recipe[:, j + 1 :] -= slopes * recipe[:, j, None]
+            recipe[:, j] /= np.sqrt(squares)
     return Regression(
-        -recipe[:, p], columns[:, p], mean, drift, recipe[:, :p], unexplained
+        beta=-recipe[:, p],
+        residual=columns[:, p],
+        mean=mean,
+        drift=drift,
+        whitener=recipe[:, :p],
+        unexplained=unexplained,
     )
 
 
@@ -162,7 +178,10 @@ def with_deterministics(x: Floats, trend: str) -> Floats:
 
 
 def kept_fit(y: Floats, x: Floats, trend: str, kept: Bools) -> Regression:
-    """Fit the (series, row) kept rows; ``beta`` begins with the deterministic terms."""
+    """Fit only the rows in the (series, row) mask ``kept``.
+
+    The fit's ``beta`` begins with the coefficients of the deterministic terms.
+    """
     return regress(y * kept, with_deterministics(x, trend) * kept[:, None], "n")
 
 
@@ -202,14 +221,16 @@ def orthonormal_regressors(
 ) -> list[Floats]:
     """Return all regressors, in coordinates that are orthonormal over 1..m."""
     time = i - (m + 1) / 2
-    columns = [np.full(i.shape, m**-0.5), time / np.sqrt(_time_spread(m))]
+    deterministics = [np.full(i.shape, m**-0.5), time / np.sqrt(_time_spread(m))]
     centred = x - basis["x_mean"][..., None]
     if trend == "ct":
         centred -= basis["x_drift"][..., None] * time
-    return columns[: n_deterministics(trend)] + [
+    # The whitener is lower triangular, so column j needs only the first j + 1 of x.
+    whitened = [
         combine(basis["whitener"][:, j, : j + 1], centred[:, : j + 1])
         for j in range(x.shape[1])
     ]
+    return deterministics[: n_deterministics(trend)] + whitened
 
 
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:

@@ -8,10 +8,17 @@ from pdmonitor._base.types import Floats
 from pdmonitor._numeric import tuning
 from pdmonitor._numeric.regression import regress
 
-WANDERING, STATIONARY = "wandering", "stationary"
-SEASONAL, STEP, IMPULSE, TREND = "seasonal", "step", "impulse", "trend"
+WANDERING = "wandering"
+STATIONARY = "stationary"
+SEASONAL = "seasonal"
+STEP = "step"
+IMPULSE = "impulse"
+TREND = "trend"
 
 CERTAIN = -4.5  # a Dickey-Fuller t that about one random walk in 1,000 falls below
+# Only a column in which more than this share of the changes equal another change can be
+# deterministic.
+_LEAST_REPEATS = 0.4
 
 
 def kinds_of(x: Floats, stationary_below: float | None = None) -> np.ndarray:
@@ -21,11 +28,11 @@ def kinds_of(x: Floats, stationary_below: float | None = None) -> np.ndarray:
     columns = x.reshape(-1, x.shape[2])
     is_stationary = _dickey_fuller(columns) < stationary_below
     kinds = np.where(is_stationary, STATIONARY, WANDERING).astype(object)
-    # Only a column with many equal changes can be deterministic.
+
     changes = np.sort(np.diff(columns))
     repeats = np.diff(changes) <= _tolerance(columns)[:, None]
-    for n in np.flatnonzero(repeats.mean(axis=1) > 0.4):
-        kinds[n] = _deterministic_kind(columns[n]) or kinds[n]
+    for j in np.flatnonzero(repeats.mean(axis=1) > _LEAST_REPEATS):
+        kinds[j] = _deterministic_kind(columns[j]) or kinds[j]
     return kinds.reshape(x.shape[:2])
 
 
@@ -40,28 +47,35 @@ def period_of(column: Floats) -> int:
 
 
 def _tolerance(columns: Floats) -> Floats:
+    """Return the difference up to which two values of a column count as equal."""
     return np.asarray(1e-9 * np.ptp(columns, axis=-1))
 
 
 def _deterministic_kind(column: Floats) -> str | None:
+    """Return the kind of a trend or a dummy, or None if the column is neither."""
     changes = np.diff(column)
     if np.ptp(changes) <= _tolerance(column):
         return TREND
     if period_of(column):
         return SEASONAL
-    off = column != np.median(column)
-    if off.mean() <= tuning.MOST_IMPULSE_SHARE and not (off[1:] & off[:-1]).any():
+    is_on = column != np.median(column)
+    stays_on = (is_on[1:] & is_on[:-1]).any()
+    if is_on.mean() <= tuning.MOST_IMPULSE_SHARE and not stays_on:
         return IMPULSE
     if np.count_nonzero(changes) <= tuning.MOST_STEPS:
         return STEP
-    return STATIONARY if len(np.unique(column)) == 2 else None  # a recurring dummy
+    if len(np.unique(column)) == 2:  # a dummy that switches on and off irregularly
+        return STATIONARY
+    return None
 
 
 def _dickey_fuller(columns: Floats) -> Floats:
-    """Return the t-ratio of the level, beside a constant and one lagged change."""
+    """Return Dickey-Fuller t-ratios, with a constant and one lagged change."""
     changes = np.diff(columns)
-    fit = regress(changes[:, 1:], np.stack([changes[:, :-1], columns[:, 1:-1]], 1), "c")
-    information, squares = fit.unexplained[:, 1:].T
+    terms = np.stack([changes[:, :-1], columns[:, 1:-1]], axis=1)
+    fit = regress(changes[:, 1:], terms, "c")
+    information = fit.unexplained[:, 1]  # the level's variation, given the other terms
+    squares = fit.unexplained[:, 2]
     degrees = math.sqrt(changes.shape[1] - 4)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(fit.beta[:, 1] * np.sqrt(information / squares) * degrees)

@@ -1,4 +1,7 @@
-"""Seasonal effects, estimated so that removing them equals adding dummies."""
+"""Seasonal effects, estimated so that removing them equals adding seasonal dummies.
+
+``seasons`` always holds each row's season, as a number from 0 to ``slots`` - 1.
+"""
 
 import numpy as np
 
@@ -13,12 +16,11 @@ def season_counts(seasons: Ints, slots: int) -> Ints:
 
 
 def season_sums(seasons: Ints, slots: int, table: Floats | None) -> Floats:
-    """Return the (series, season) sums of a (series, row) table; of ones for None."""
+    """Return the (series, season) sums of a (series, row) table, or counts for None."""
     groups = (seasons + slots * np.arange(len(seasons))[:, None]).ravel()
     weights = None if table is None else table.ravel()
-    return np.asarray(
-        np.bincount(groups, weights, len(seasons) * slots).reshape(-1, slots)
-    )
+    sums = np.bincount(groups, weights, minlength=len(seasons) * slots)
+    return np.asarray(sums.reshape(-1, slots))
 
 
 def seasonal_effects(
@@ -37,12 +39,13 @@ def seasonal_effects(
     def means(table: Floats) -> Floats:
         return np.asarray(season_sums(seasons, slots, table) / np.maximum(counts, 1))
 
-    # The first row is taken out, so that large levels cost no digits.
+    # The first kept row is subtracted, so that large levels cost no digits.
     is_kept = seasons < slots - 1
-    first = np.take_along_axis(values, is_kept.argmax(axis=1)[None, :, None], axis=2)
-    tables = values - first
+    first_kept = is_kept.argmax(axis=1)[None, :, None]
+    tables = values - np.take_along_axis(values, first_kept, axis=2)
     effects = np.stack([means(table) for table in tables])
     if trend == "ct":
+        # The trend's slope comes from the variation within seasons alone.
         time = np.broadcast_to(np.arange(float(seasons.shape[1])), seasons.shape)
         within = (time - np.take_along_axis(means(time), seasons, axis=1)) * is_kept
         slopes = (tables * within).sum(axis=2) / (within**2).sum(axis=1)

@@ -42,5 +42,6 @@ def family(name: str, count: int) -> Keys:
 
 def uniforms(keys: Keys, positions: Keys) -> Floats:
     """Return draws strictly inside (0, 1), for arguments as in `derive`."""
-    bits = derive(keys, positions) >> 12
-    return np.asarray((bits.view(np.int64) + 0.5) * 2.0**-52)  # signed converts faster
+    top_52_bits = derive(keys, positions) >> 12
+    # Signed integers convert to floats faster than unsigned ones.
+    return np.asarray((top_52_bits.view(np.int64) + 0.5) * 2.0**-52)

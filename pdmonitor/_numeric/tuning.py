@@ -1,4 +1,4 @@
-"""The constants of the calibrated method. No theorem gives them.
+"""The constants of the calibrated method, which do not follow from theory.
 
 They were chosen by simulation; docs/choosing.md says on which data. Changing one
 changes released results, which tests/components/test_constants.py pins.
@@ -31,8 +31,8 @@ MOST_STEPS = 3  # changes of value in a step dummy
 MOST_IMPULSE_SHARE = 0.1  # of rows in which an impulse dummy is on
 DRIFT_T_SQUARED = 4.0  # a drift with a smaller squared t-ratio is taken as zero
 
-# The model of the error, from which the futures are drawn.
-ROWS_PER_LAG = 12
+# The model of the error, from which the bootstrap samples are drawn.
+ROWS_PER_LAG = 12  # the calibration rows that each lagged change needs
 MOST_LAGS = 7
 FEWEST_DEGREES = 4  # of freedom, that the model must leave
 # Noise on top of a slow error holds the fitted persistence down.
@@ -40,9 +40,10 @@ ROOT_SHARE = 0.4  # of the way from the fitted persistence to the slowest root
 BIAS_SHARE = 0.75  # of the persistence's first-order bias, that is added back
 SHORT_ROWS = 25  # at which the first-order bias is taken for half of the whole
 UNIT_ROOT_MARGIN = 2.0  # the persistence stays below 1 - this / m
-# The future may have tails that the sample has not shown.
-TAIL_SPREAD = 0.4  # of the log of the factor on each resampled innovation
+# Monitored rows may have fatter tails than the calibration sample has shown, so each
+# resampled innovation is multiplied by a log-normal factor.
+TAIL_SPREAD = 0.4  # the standard deviation of the log of that factor
 
 # The threshold.
-FUTURES = 499
-FEWEST_EXCEEDING = 10  # futures above the threshold; a small alpha needs more futures
+BOOTSTRAP_SAMPLES = 499
+FEWEST_EXCEEDING = 10  # samples above the threshold; a small alpha needs more samples

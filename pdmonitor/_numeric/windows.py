@@ -1,4 +1,4 @@
-"""Figures of trailing windows along the last axis.
+"""Medians and minima of trailing windows along the last axis.
 
 Each result is for the window that ends at one row, and the first ``rows - 1`` rows get
 none. A result depends on its own window alone, so it does not depend on the block.

@@ -13,6 +13,14 @@ LOWEST_ALPHA = 1e-8
 # As eta nears 1/2 the quantile grows with the grid; the literature uses this one.
 GRID_POINTS = 10_000
 
+# `crossing_probability` holds a density on a mesh, measured in standard deviations of
+# one step. The first steps get a finer mesh, since the boundary is then few cells wide.
+_FINE_MESH = 1 / 16
+_FINE_STEPS = 64
+_COARSENING = 4  # the later mesh keeps one cell in this many
+_STEP_REACH = 8  # standard deviations, beyond which a step's density is taken as zero
+_WALK_REACH = 10  # the same for the walk
+
 
 @functools.lru_cache(maxsize=1024)
 def brownian_quantile(eta: float, alpha: float) -> float:
@@ -43,18 +51,21 @@ def crossing_probability(c: float, eta: float, points: int = GRID_POINTS) -> flo
     mass beyond the boundary is removed at each step. Unlike a simulation this is as
     accurate, relatively, at a level of 1e-8 as at 0.05.
     """
-    # The first steps get a finer mesh: there the boundary is a few cells wide.
-    mesh, coarsen_at, crossed = 1 / 16, 64, 0.0
+    mesh = _FINE_MESH
     mass = np.ones(1)
+    crossed = 0.0
     for k in range(1, points + 1):
-        if k in (1, coarsen_at + 1):
-            offsets = np.arange(-8 / mesh, 8 / mesh + 1) * mesh
+        if k in (1, _FINE_STEPS + 1):
+            offsets = np.arange(-_STEP_REACH / mesh, _STEP_REACH / mesh + 1) * mesh
             kernel = mesh * np.exp(-0.5 * offsets**2) / math.sqrt(2 * math.pi)
         mass = np.convolve(mass, kernel)
-        if k == coarsen_at:
-            mass, mesh = 4 * mass[len(mass) // 2 % 4 :: 4], 4 * mesh
+        if k == _FINE_STEPS:
+            first_kept = len(mass) // 2 % _COARSENING  # so that the centre is kept
+            mass = _COARSENING * mass[first_kept::_COARSENING]
+            mesh = _COARSENING * mesh
         centre = len(mass) // 2
-        limit = min(c * points ** (0.5 - eta) * k**eta, 10 * math.sqrt(k))
+        limit = min(c * points ** (0.5 - eta) * k**eta, _WALK_REACH * math.sqrt(k))
+        # The boundary cuts a cell on each side, of which this fraction lies inside.
         cells, fraction = divmod(limit / mesh + 0.5, 1.0)
         edge = centre - int(cells)
         if edge >= 0:

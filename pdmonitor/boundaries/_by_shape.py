@@ -1,4 +1,4 @@
-"""Simulations that depend only on a run's shape, and so serve many series."""
+"""Simulations that depend only on a run's `Shape`, so that many series share one."""
 
 import functools
 from collections.abc import Hashable
@@ -42,8 +42,12 @@ class Null(Hashable, Protocol):
 def maxima_by_drift(
     null: Null, sample: SampleBlock, m: int, horizon: int, total: int
 ) -> tuple[Floats, Ints]:
-    """Return the detector's sorted maxima for each drift, and each series' drift."""
-    can_cache = all(map(is_built_in, sample.upstream))
+    """Simulate the detector's maxima, once for each drift among the series.
+
+    Return the sorted (drift, sample) maxima, and the row of them for each series.
+    """
+    # A user's component may have settings that cannot be hashed, or that can change.
+    can_cache = all(is_built_in(component) for component in sample.upstream)
     simulate = _cached_maxima if can_cache else _maxima
     drifts, which = np.unique(_drifts(sample), return_inverse=True)
     maxima = []
@@ -62,18 +66,21 @@ def _drifts(sample: SampleBlock) -> Floats:
     n_series, p, m = sample.x.shape
     if sample.trend == "ct":  # which removes any drift
         return np.zeros(n_series)
+    # Regressing ones on the increments leaves a mean square of 1 / (1 + ratio^2).
     fit = regress(np.ones((n_series, m - 1)), np.diff(sample.x), "n")
     # Without any drift the squared ratio is about p / m, which is subtracted.
     squared = (m - 1) / np.maximum(fit.unexplained[:, -1], 1e-12) - 1 - p / m
     drift = np.sqrt(np.maximum(squared, 0))
-    return np.asarray(_DRIFTS[np.abs(drift[:, None] - _DRIFTS).argmin(axis=1)])
+    nearest = np.abs(drift[:, None] - _DRIFTS).argmin(axis=1)
+    return np.asarray(_DRIFTS[nearest])
 
 
 def _maxima(
     null: Null, upstream: tuple[Component, ...], shape: Shape, total: int
 ) -> Floats:
     """Return the detector's maximum in each of ``total`` samples."""
-    keys, m = streams.family(null.stream, total), shape.m
+    m = shape.m
+    keys = streams.family(null.stream, total)
     cells = shape.n_regressors + 1, m + shape.horizon
     positions = np.arange(np.prod(cells), dtype=np.uint64).reshape(cells)
     maxima = np.empty(total)
@@ -83,7 +90,8 @@ def _maxima(
             batch = slice(first, first + batch_size)
             uniforms = streams.uniforms(keys[batch, None, None], positions)
             values = null.draw(uniforms, shape)
-            y, x = values[:, 0], values[:, 1:]
+            y = values[:, 0]
+            x = values[:, 1:]
             sample = SampleBlock(y[:, :m], x[..., :m], shape.trend, shape.horizon)
             engine = without_boundary(upstream, sample, keys[batch])
             maxima[batch] = highest_detector(engine, y[:, m:], x[..., m:])

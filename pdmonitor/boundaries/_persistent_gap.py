@@ -12,7 +12,7 @@ from pdmonitor._base.types import Floats, Ints, State
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._numeric.band import highest_persistence
 from pdmonitor.boundaries._by_shape import Shape, maxima_by_drift
-from pdmonitor.boundaries._simulated import SimulatedBoundary
+from pdmonitor.boundaries._simulated import SimulatedBoundary, count_below
 
 _RANK_RATIO = 1.03  # so a p-value is rounded up by about 3% of itself at most
 # After a long calibration, the slowest gap hardly moves within a short horizon. A
@@ -70,32 +70,34 @@ class PersistentGapBoundary(SimulatedBoundary):
         levels = np.empty((len(lengths), len(ranks)))
         thresholds = np.empty((len(lengths), 1))
         for m in np.unique(lengths).tolist():
-            maxima, which = self._maxima(sample, m, _two_digits(horizon))
+            maxima, drift_of_series = self._maxima(sample, m, _two_digits(horizon))
             members = lengths == m
-            levels[members] = maxima[:, -ranks][which[members]]
-            thresholds[members] = self._state(maxima)["threshold"][which[members]]
+            drifts = drift_of_series[members]
+            levels[members] = maxima[:, -ranks][drifts]
+            thresholds[members] = self._state(maxima)["threshold"][drifts]
         return {"levels": levels, "threshold": thresholds}
 
     def _maxima(self, sample: SampleBlock, m: int, horizon: int) -> tuple[Floats, Ints]:
-        """Return the sorted maxima for each drift, and the drift of each series."""
+        """Return the sorted (drift, sample) maxima, and their row for each series."""
         design = sample, m, horizon, self.n_simulated
         slowest = _StableRelations(highest_persistence(m))
-        maxima, which = maxima_by_drift(slowest, *design)
+        maxima, drift_of_series = maxima_by_drift(slowest, *design)
         if m > _LONG_CALIBRATION:
             faster = _StableRelations(_FASTER_PERSISTENCE)
-            maxima = np.maximum(maxima, maxima_by_drift(faster, *design)[0])
-        return maxima, which
+            faster_maxima, _ = maxima_by_drift(faster, *design)
+            maxima = np.maximum(maxima, faster_maxima)
+        return maxima, drift_of_series
 
     def p_value(self, state: State, peak: Floats) -> Floats:
         total = self.n_simulated + 1
         p_values = np.r_[total, self._ranks()] / total
-        passed = np.array(list(map(np.searchsorted, state["levels"], peak)))
-        return np.asarray(p_values[passed])
+        return np.asarray(p_values[count_below(state["levels"], peak)])
 
     def _ranks(self) -> Ints:
-        """Return the ranks from the top of the maxima that each series keeps, falling.
+        """Return the ranks of the simulated maxima that each series' state keeps.
 
-        All of them would take hundreds of kilobytes a series under a correction.
+        Rank 1 is the largest maximum, and comes last. Keeping every maximum would take
+        hundreds of kilobytes for each series at the small alpha of a correction.
         """
         total = self.n_simulated
         exponents = np.arange(math.log(total, _RANK_RATIO))
@@ -108,7 +110,7 @@ def _rows_in_use(sample: SampleBlock) -> list[int]:
     rows = np.full(len(sample.y), sample.m)
     if sample._unfilled is not None:
         rows -= sample._unfilled.aside.sum(axis=1)
-    return list(map(int, rows))
+    return [int(count) for count in rows]
 
 
 def _two_digits(count: int) -> int:

@@ -54,10 +54,10 @@ class RandomWalkBoundary(SimulatedBoundary):
     def calibrate_block(self, sample: SampleBlock) -> State:
         horizon = sample.closed_horizon("Reverse monitoring")
         check_simulated_rows(horizon, horizon)
-        maxima, which = maxima_by_drift(
+        maxima, drift_of_series = maxima_by_drift(
             _IndependentWalks(), sample, sample.m, horizon, self.n_simulated
         )
-        return self._state(maxima[which])
+        return self._state(maxima[drift_of_series])
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Simulating future values of the regressors, with a model for each kind."""
+"""Continuing the regressors in bootstrap samples, with a model for each kind.
+
+A model has the ``innovations`` of the calibration rows, and ``simulate`` turns a
+(sample, step) resample of them into values of the regressor.
+"""
 
 import numpy as np
 
@@ -15,7 +19,8 @@ class _Deterministic:
     """
 
     def __init__(self, column: Floats, kind: str) -> None:
-        self.innovations, self.offset = np.zeros(len(column) - 1), 0.0
+        self.innovations = np.zeros(len(column) - 1)
+        self.offset = 0.0
         self.cycle = column[-1:]
         if kind == regressors.SEASONAL:
             self.cycle = column[-regressors.period_of(column) :]
@@ -55,13 +60,14 @@ class _Wandering(_Stationary):
 
     def __init__(self, column: Floats) -> None:
         super().__init__(np.diff(column))
-        self.level, mean = column[-1], self.mean
+        self.level = column[-1]
         self.innovations = self.shocks - self.shocks.mean()
-        variance_of_mean = self.shocks.var() / (1 - self.rho) ** 2 / len(self.shocks)
-        if mean:
-            self.mean *= max(1 - tuning.DRIFT_T_SQUARED * variance_of_mean / mean**2, 0)
+        drift = self.mean
+        drift_variance = self.shocks.var() / (1 - self.rho) ** 2 / len(self.shocks)
+        if drift:
+            self.mean *= max(1 - tuning.DRIFT_T_SQUARED * drift_variance / drift**2, 0)
         # The error's model measures innovations from the drift before shrinking.
-        self.offset = (self.mean - mean) * (1 - self.rho)
+        self.offset = (self.mean - drift) * (1 - self.rho)
 
     def simulate(self, innovations: Floats) -> Floats:
         steps = super().simulate(innovations)
@@ -81,7 +87,9 @@ class RegressorSamples:
     """Models of (p, m) regressors, with their (p, m - 1) innovations."""
 
     def __init__(self, x: Floats, kinds: list[str]) -> None:
-        self.models = list(map(_model, x, kinds))
+        self.models = [
+            _model(column, kind) for column, kind in zip(x, kinds, strict=True)
+        ]
         self.innovations = np.reshape(
             [model.innovations for model in self.models], (len(x), x.shape[1] - 1)
         )
@@ -90,7 +98,7 @@ class RegressorSamples:
         self.n_slow = sum(kind in slow for kind in kinds)
 
     def draw(self, rows: Ints) -> tuple[Floats, Floats]:
-        """Return x and its innovations as (future, p, step), from resampled rows."""
+        """Return x and its innovations as (sample, p, step), from resampled rows."""
         x, innovations = np.empty((2, len(rows), len(self.models), rows.shape[1]))
         for j, model in enumerate(self.models):
             drawn = model.innovations.take(rows)

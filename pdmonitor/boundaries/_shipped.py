@@ -18,20 +18,25 @@ HIGHEST_ALPHA = 0.25
 def read_table(
     name: str, n_keys: int
 ) -> tuple[Floats, Mapping[tuple[str, ...], Floats]]:
-    """Return a table's levels, and its rows by their first ``n_keys`` cells."""
+    """Return a table's alphas, and its rows keyed by their first ``n_keys`` cells."""
     text = (resources.files(__package__) / "tables" / name).read_text("utf-8")
     header, *rows = csv.reader(text.splitlines())
     values = frozen(np.array([row[n_keys:] for row in [header, *rows]], dtype=float))
-    keys = (tuple(row[:n_keys]) for row in rows)
-    return values[0], MappingProxyType(dict(zip(keys, values[1:], strict=True)))
+    keys = [tuple(row[:n_keys]) for row in rows]
+    rows_by_key = dict(zip(keys, values[1:], strict=True))
+    return values[0], MappingProxyType(rows_by_key)
 
 
 def interpolate(
     grid: Floats, alphas: Floats, values: Floats, point: float, levels: list[float]
 ) -> Floats:
-    """Interpolate (grid, alphas) values by monotone cubics; alphas run downwards."""
+    """Interpolate a (grid, alphas) table at one grid ``point`` and at some ``levels``.
+
+    Both directions use monotone cubics. ``alphas`` must be in descending order.
+    """
     from scipy.interpolate import PchipInterpolator  # slow to import
 
     # Against normal quantiles the values are nearly straight lines.
-    at_level = PchipInterpolator(-special.ndtri(alphas), values, axis=1)
-    return np.asarray(PchipInterpolator(grid, at_level(-special.ndtri(levels)))(point))
+    over_alphas = PchipInterpolator(-special.ndtri(alphas), values, axis=1)
+    over_grid = PchipInterpolator(grid, over_alphas(-special.ndtri(levels)))
+    return np.asarray(over_grid(point))

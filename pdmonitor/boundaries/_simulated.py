@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pdmonitor._base.errors import InputError, check_count, check_number
-from pdmonitor._base.types import Floats, State
+from pdmonitor._base.types import Floats, Ints, State
 from pdmonitor._core.contract import Boundary
 from pdmonitor._core.inputs import Block
 from pdmonitor._numeric import tuning
@@ -43,6 +43,7 @@ class SimulatedBoundary(Boundary):
 
     def _exceeding(self, total: int) -> int:
         """Return the rank from the top, among ``total`` maxima, of the threshold."""
+        # The small term keeps a product that should be whole from being rounded down.
         return math.floor(self.alpha * (total + 1) + 1e-9)
 
     def _state(self, maxima: Floats) -> State:
@@ -57,5 +58,11 @@ class SimulatedBoundary(Boundary):
 
     def p_value(self, state: State, peak: Floats) -> Floats:
         total = state["maxima"].shape[1]
-        below = np.array(list(map(np.searchsorted, state["maxima"], peak)))
+        below = count_below(state["maxima"], peak)
         return np.asarray((total + 1 - below) / (total + 1))
+
+
+def count_below(maxima: Floats, peak: Floats) -> Ints:
+    """Return how many of a series' sorted maxima lie below each of its peaks."""
+    by_series = zip(maxima, peak, strict=True)
+    return np.array([np.searchsorted(levels, values) for levels, values in by_series])

@@ -21,6 +21,10 @@ from pdmonitor.statistics import PartialSums
 
 TABLE = "wagner_wied.csv"
 LOWEST_ALPHA = 1e-6
+_KEY_COLUMNS = 4  # of the table: the law, the trend, the regressors and m / T
+_LOWEST_FRACTION = 0.05  # the least m / T in the table
+_FEWEST_REPLICATIONS = 20_000
+_FEWEST_EXCEEDING = 10  # simulated maxima above a critical value
 _SEED = 2017
 
 
@@ -84,8 +88,9 @@ class WagnerWiedBoundary(Boundary):
             )
         law = "im" if isinstance(estimator, IMOLS) else "fm"
         horizon = sample.closed_horizon("The Wagner-Wied monitor")
-        regressors, fraction = sample.x.shape[1], sample.m / (sample.m + horizon)
-        if fraction < 0.05:
+        regressors = sample.x.shape[1]
+        fraction = sample.m / (sample.m + horizon)
+        if fraction < _LOWEST_FRACTION:
             check_simulated_rows(_simulated_length(regressors, fraction), horizon)
         design = law, sample.trend, regressors, fraction
         levels, quantiles = _p_value_grid(*design, float(self.alpha))
@@ -99,10 +104,10 @@ class WagnerWiedBoundary(Boundary):
         logs = np.log(np.maximum(peak, 1e-300))
         p = special.ndtr(np.interp(logs, state["quantiles"], state["levels"]))
         # Despite rounding, p must be at most alpha exactly when there is an alarm.
-        level, reached = float(self.alpha), peak >= state["critical_value"]
-        return np.where(
-            reached, np.minimum(p, level), np.maximum(p, np.nextafter(level, 1))
-        )
+        alpha = float(self.alpha)
+        above_alpha = np.nextafter(alpha, 1)
+        has_alarm = peak >= state["critical_value"]
+        return np.where(has_alarm, np.minimum(p, alpha), np.maximum(p, above_alpha))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -110,7 +115,8 @@ def _p_value_grid(
     law: str, trend: str, regressors: int, fraction: float, alpha: float
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return the normal scores of the tabulated levels, and their log quantiles."""
-    levels = sorted({*read_table(TABLE, 4)[0].tolist(), alpha}, reverse=True)
+    tabulated, _ = read_table(TABLE, _KEY_COLUMNS)
+    levels = sorted({*tabulated.tolist(), alpha}, reverse=True)
     values = _quantiles(law, trend, regressors, fraction, levels, alpha)
     return tuple(special.ndtri(levels).tolist()), tuple(np.log(values).tolist())
 
@@ -132,13 +138,15 @@ def _quantiles(
     alpha: float,
 ) -> Floats:
     """Return quantiles from the table, or simulated if it does not cover the case."""
-    alphas, table = read_table(TABLE, 4)
+    alphas, table = read_table(TABLE, _KEY_COLUMNS)
     design = (law, trend, str(regressors))
     rows = {float(key[3]): row for key, row in table.items() if key[:3] == design}
-    if rows and min(rows) <= fraction <= max(rows) and alpha >= alphas.min():
-        grid, logs = special.logit(list(rows)), np.log(list(rows.values()))
+    fractions = list(rows)
+    if rows and min(fractions) <= fraction <= max(fractions) and alpha >= alphas.min():
+        grid = special.logit(fractions)
+        logs = np.log(list(rows.values()))
         return np.exp(interpolate(grid, alphas, logs, special.logit(fraction), levels))
-    replications = max(20_000, math.ceil(10 / alpha))
+    replications = max(_FEWEST_REPLICATIONS, math.ceil(_FEWEST_EXCEEDING / alpha))
     (maxima,) = _cached_maxima(((law, trend),), regressors, fraction, replications)
     return np.asarray(np.quantile(maxima, 1 - np.array(levels)))
 
@@ -154,9 +162,13 @@ class _UnitVariance(Variance):
 
 def _simulated_length(regressors: int, fraction: float) -> int:
     """Return a length T that approximates the limit at m / T = ``fraction``."""
-    if fraction < 0.05:
-        return round(max(4000, 10 * (regressors + 5) / fraction))
-    return round(max(500, max(200, 25 * regressors) / fraction, 25 / (1 - fraction)))
+    if fraction < _LOWEST_FRACTION:
+        # The usual number of calibration rows would make T too long to simulate.
+        calibration_rows = 10 * (regressors + 5)
+        return round(max(4000, calibration_rows / fraction))
+    calibration_rows = max(200, 25 * regressors)
+    monitored_rows = 25
+    return round(max(500, calibration_rows / fraction, monitored_rows / (1 - fraction)))
 
 
 def simulate_maxima(
@@ -181,7 +193,8 @@ def simulate_maxima(
         for first in range(0, replications, batch):
             size = min(batch, replications - first)
             noise = rng.standard_normal((size, regressors + 1, length))
-            y, x = noise[:, 0], noise[:, 1:].cumsum(axis=2)
+            y = noise[:, 0]
+            x = noise[:, 1:].cumsum(axis=2)
             for case_maxima, (law, trend) in zip(maxima, cases, strict=True):
                 sample = SampleBlock(y[:, :m], x[:, :, :m], trend, length - m)
                 engine = without_boundary((estimators[law], *other_components), sample)

@@ -88,7 +88,8 @@ class WeightedBoundary(Boundary):
         return {"m": sample.m, "critical_value": self._critical_value(sample)}
 
     def _critical_value(self, sample: SampleBlock) -> float:
-        eta, alpha = float(self.eta), float(self.alpha)
+        eta = float(self.eta)
+        alpha = float(self.alpha)
         if not isinstance(self.critical, str):
             return float(self.critical)
         if self.critical == "asymptotic":

@@ -70,7 +70,8 @@ class DOLS(Estimator):
     def calibrate_block(self, sample: SampleBlock) -> State:
         n_series, p, m = sample.x.shape
         candidates = self._candidates(sample)
-        memory = sum(candidates[-1]) + 1
+        most_leads, most_lags = candidates[-1]
+        memory = most_leads + most_lags + 1  # the earlier rows that a residual needs
         # Series may choose different orders, so loadings are padded with zeros.
         state: State = {
             "m": m,
@@ -84,20 +85,24 @@ class DOLS(Estimator):
         chosen = _lowest_bic(sample, candidates)
         known = np.empty((n_series, m), dtype=bool)
         for choice in np.unique(chosen):
-            rows, (leads, lags) = chosen == choice, candidates[choice]
+            series = chosen == choice
+            orders = candidates[choice]
+            leads, lags = orders
+            n_shifts = leads + lags + 1
             y, regressors = _augmented(
-                sample.y[rows], sample.x[rows], (leads, lags), (leads, lags)
+                sample.y[series], sample.x[series], orders, margins=orders
             )
             fit = regress(y, regressors, sample.trend)
             require_rank("D-OLS", fit, regressors)
             line = fit.line(fit.beta, first=lags + 2)
-            state["beta"][rows] = fit.beta[:, :p]
-            state["level"][rows] = line["level"] - leads * line["drift"]
-            state["drift"][rows] = line["drift"]
-            state["leads"][rows] = leads
-            loadings = fit.beta[:, p:].reshape(len(y), leads + lags + 1, p)
-            state["loadings"][rows, : leads + lags + 1] = loadings
-            known[rows] = np.arange(m) > leads + lags
+            state["beta"][series] = fit.beta[:, :p]
+            # A residual is reported ``leads`` rows late, when the trend has moved on.
+            state["level"][series] = line["level"] - leads * line["drift"]
+            state["drift"][series] = line["drift"]
+            state["leads"][series] = leads
+            loadings = fit.beta[:, p:].reshape(len(y), n_shifts, p)
+            state["loadings"][series, :n_shifts] = loadings
+            known[series] = np.arange(m) >= n_shifts
         residual = _delayed_residuals(state, sample.y, sample.x, np.arange(1.0, m + 1))
         state["residual"] = np.where(known, residual, 0.0)
         return state
@@ -110,16 +115,16 @@ class DOLS(Estimator):
         p = sample.x.shape[1]
         if not p:
             return [(0, 0)]
-        for max_order in range(math.floor(4 * (sample.m / 100) ** 0.25), -1, -1):
-            leads, lags = (
-                range(max_order + 1) if order is None else [order]
-                for order in (self.leads, self.lags)
-            )
-            width = leads[-1] + lags[-1] + 1
-            terms = n_deterministics(sample.trend) + p * (1 + width)
-            if sample.m - width >= 2 * terms:
+        usual_limit = math.floor(4 * (sample.m / 100) ** 0.25)
+        # The limit is lowered until there are two rows for each term.
+        for max_order in range(usual_limit, -1, -1):
+            leads = range(max_order + 1) if self.leads is None else [self.leads]
+            lags = range(max_order + 1) if self.lags is None else [self.lags]
+            n_shifts = leads[-1] + lags[-1] + 1  # each costs a row and p terms
+            n_terms = n_deterministics(sample.trend) + p * (1 + n_shifts)
+            if sample.m - n_shifts >= 2 * n_terms:
                 break
-        require_rows("D-OLS", sample, width + terms + SPARE_ROWS)
+        require_rows("D-OLS", sample, n_shifts + n_terms + SPARE_ROWS)
         return list(itertools.product(leads, lags))
 
 
@@ -131,11 +136,14 @@ def _augmented(
     ``orders`` is the (leads, lags) to include. ``margins`` is the (leads, lags) for
     which rows are dropped at the ends, so that candidates can share one sample.
     """
-    first, stop = margins[1] + 1, y.shape[1] - margins[0]
+    leads, lags = orders
+    lead_margin, lag_margin = margins
+    first = lag_margin + 1
+    stop = y.shape[1] - lead_margin
     increments = np.diff(x)
     shifted = [
         increments[:, :, first - 1 + shift : stop - 1 + shift]
-        for shift in range(orders[0], -orders[1] - 1, -1)
+        for shift in range(leads, -lags - 1, -1)
     ]
     return y[:, first:stop], np.concatenate([x[:, :, first:stop], *shifted], axis=1)
 
@@ -154,7 +162,8 @@ def _lowest_bic(sample: SampleBlock, candidates: list[tuple[int, int]]) -> Ints:
 
 def _delayed_residuals(state: State, y: Floats, x: Floats, i: Floats) -> Floats:
     """Return at each row the residual of ``leads`` rows earlier, now known."""
-    memory, n = state["recent"].shape[2], y.shape[1]
+    memory = state["recent"].shape[2]
+    n = y.shape[1]
     new = np.concatenate([x, y[:, None]], axis=1)
     rows = np.concatenate([state["recent"], new], axis=2)
     state["recent"] = rows[:, :, -memory:].copy()
@@ -164,7 +173,6 @@ def _delayed_residuals(state: State, y: Floats, x: Floats, i: Floats) -> Floats:
     increments = np.diff(rows[:, :-1])
     for lag in range(memory):
         first = memory - 1 - lag
-        residual -= combine(
-            state["loadings"][:, lag], increments[..., first : first + n]
-        )
+        shifted = increments[..., first : first + n]
+        residual -= combine(state["loadings"][:, lag], shifted)
     return residual

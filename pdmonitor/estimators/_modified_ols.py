@@ -106,10 +106,12 @@ class FMOLS(_IncrementCorrected):
         moments = sample.shared(endogeneity, self.kernel, self.bandwidth)
         modified = sample.y[:, 1:] - combine(moments.loading, np.diff(sample.x))
         fit = regress(modified, sample.x[:, :, 1:], sample.trend)
+        # The bias correction is (Z'Z)^-1 m bias, and that inverse is W'W.
         whitened = dot(fit.whitener, sample.m * moments.bias[:, None])
         beta = fit.beta - combine(whitened, fit.whitener)
         state = {**fit.line(beta, first=2), "loading": moments.loading}
-        _with_calibration_residuals(state, sample)["residual"][:, 0] = 0.0
+        state = _with_calibration_residuals(state, sample)
+        state["residual"][:, 0] = 0.0  # the first row has no increment of x
         return state
 
 

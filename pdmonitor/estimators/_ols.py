@@ -96,6 +96,7 @@ def _detrended(state: State, fixed: Floats, i: Floats) -> Floats:
     if state["trend"] == "c":
         return fixed - total / i
     weighted = running_sum(state, "weighted_total", fixed * i)
+    # This is the closed form of a least-squares line over rows 1..i, at row i.
     residual = fixed - (6.0 * weighted / (i + 1.0) - 2.0 * total) / i
     if i[0] == 1:
         residual[:, :2] = 0.0  # a line fits two points exactly; drop the rounding
@@ -112,7 +113,7 @@ def _prediction_errors(state: State, fixed: Floats, x: Floats, i: Floats) -> Flo
     columns = orthonormal_regressors(state, x, i, state["m"], state["trend"])
     if not columns:
         return fixed
-    z = np.stack([np.broadcast_to(each, fixed.shape) for each in columns], axis=-1)
+    z = np.stack([np.broadcast_to(column, fixed.shape) for column in columns], axis=-1)
     gram = _sum_of_earlier(state, "gram", z[..., None] * z[..., None, :])
     moment = _sum_of_earlier(state, "moment", z * fixed[..., None])
     change: Any = np.linalg.solve(gram + np.eye(len(columns)), moment[..., None])

@@ -95,27 +95,34 @@ class GaussHermiteRandomiser(Randomiser):
         # none does has the increments of psi = 0, which all series share. A (series,
         # draw) pair is computed in full only if a normal may fall between the nodes,
         # or if the shared increments may take it to the boundary.
-        trials, probabilities = state["R"], self._gap_probabilities(block.statistic)
+        trials = state["R"]
+        probabilities = self._gap_probabilities(block.statistic)
+        # All series share the uniforms, which are laid out as (node, draw, time).
         u = np.ascontiguousarray(block.uniforms(self.nodes)[:, 0].swapaxes(1, 2))
         before = np.broadcast_to(state["sum"], waiting.shape)
+
         in_full = np.zeros(waiting.shape, dtype=bool)
-        for probability, draw in zip(probabilities, u[1:], strict=True):
+        for probability, gap_u in zip(probabilities, u[1:], strict=True):
+            # A gap is empty with a probability of at least 1 - R p.
             highest = probability.max(axis=1, keepdims=True)
-            in_full |= draw.max(axis=1) > 1.0 - trials * highest
+            in_full |= gap_u.max(axis=1) > 1.0 - trials * highest
         if (waiting & ~in_full).any():
             null_theta = self._theta(trials, [0.0] * len(probabilities), u)
             null_sums = (null_theta - 1.0).cumsum(axis=1)
+            # The limit is a little low, so that rounding cannot hide a crossing.
             limit = lowest / _ROOT_HALF * (1 - 1e-9)
             in_full |= before >= (limit - null_sums).min(axis=1)
             in_full |= before <= (-limit - null_sums).max(axis=1)
-            state["sum"] = after = before + null_sums[:, -1]
+            after = before + null_sums[:, -1]
         else:
-            state["sum"] = after = before.copy()
+            after = before.copy()
+        state["sum"] = after  # the loop below overwrites the pairs that it computes
 
         pairs = np.flatnonzero(in_full & waiting)
-        size = max(1, _CELLS_AT_ONCE // len(block.k))
-        for first in range(0, len(pairs), size):
-            series, draws = np.divmod(pairs[first : first + size], waiting.shape[1])
+        pairs_at_once = max(1, _CELLS_AT_ONCE // len(block.k))
+        for first in range(0, len(pairs), pairs_at_once):
+            chosen = pairs[first : first + pairs_at_once]
+            series, draws = np.divmod(chosen, waiting.shape[1])
             theta = self._theta(
                 trials, [each[series] for each in probabilities], u[:, draws]
             )
@@ -129,9 +136,13 @@ class GaussHermiteRandomiser(Randomiser):
 
         Each is conditional on its not having fallen between an earlier pair.
         """
-        nodes, scale = _quadrature(self.nodes, self.u_scale)[0], _erf_scale(psi)
-        edges = [special.erf(node * scale) for node in nodes[len(nodes) // 2 :]]
-        edges = [-edge for edge in edges[::-1][: len(nodes) // 2]] + edges
+        nodes, _ = _quadrature(self.nodes, self.u_scale)
+        scale = _erf_scale(psi)
+        # The nodes are symmetric about zero, so only the upper half needs the slow erf.
+        n_negative = len(nodes) // 2
+        upper = [special.erf(node * scale) for node in nodes[n_negative:]]
+        lower = [-edge for edge in upper[::-1][:n_negative]]
+        edges = lower + upper
         cumulative = 0.5 * (edges[1] - edges[0])
         probabilities = [cumulative]
         for j in range(2, self.nodes):
@@ -147,10 +158,12 @@ class GaussHermiteRandomiser(Randomiser):
         _, weights = _quadrature(self.nodes, self.u_scale)
         # Draw each gap's count in turn. The other normals lie below the first node or
         # above the last, with equal probability.
-        counts, remaining = [], trials
+        counts = []
+        remaining = trials
         for j, probability in enumerate(probabilities, start=1):
             counts.append(binomial_quantile(u[j], remaining, probability))
             remaining = remaining - counts[-1]
+        # This is the number of normals below a node, less half of them all.
         centred = fair_quantile(u[0], remaining, trials) - trials / 2
         theta: Floats = (4.0 * weights[0] / trials) * (centred * centred)
         for weight, count in zip(weights[1:], counts, strict=True):

@@ -82,15 +82,17 @@ class GapMedians(SignStatistic):
             "mean_change": np.full(scale.shape, 1 - band.VOLATILITY_WEIGHT),
             "last_volatilities": np.ones((len(z), short)),
         }
-        _volatility(state, changes)
+        _volatility(state, changes)  # brings the volatility up to the last row
         return state
 
     def _signs(self, state: State, block: Block) -> list[Sign]:
-        scale, n = state["scale"], len(block.k)
+        scale = state["scale"]
+        n = len(block.k)
         z = with_recent(state, "last_z", block.residual / scale)
         squared_volatility = _volatility(state, np.abs(np.diff(z[:, -n - 1 :]))) ** 2
         line_variance = state["long_run"] / scale**2 * leverage_of(state, block)
         windows = band.windows(state["m"])
+        # The n windows that end in this block cover the last n + rows - 1 values.
         medians = [trailing_medians(z[:, 1 - n - rows :], rows) for rows in windows]
         signs = []
         for rows, median, variance, rule in zip(
@@ -99,13 +101,20 @@ class GapMedians(SignStatistic):
             width = rule.width(variance * squared_volatility + line_variance)
             strength = np.abs(median) / width
             signs.append(Sign("median", rows, median * scale, width * scale, strength))
+        signs.append(_jump_sign(state, medians[0], windows[0], squared_volatility))
+        return signs
 
-        short, median = windows[0], medians[0]
-        jump = _jumps(with_recent(state, "last_medians", median), short)
-        width = band.jump_width(state["jump_variance"] * squared_volatility)
-        outwards = jump * np.sign(median)
-        strength = np.minimum(outwards / width, np.abs(median) / band.JUMP_LANDING)
-        return [*signs, Sign("jump", short, jump * scale, width * scale, strength)]
+
+def _jump_sign(
+    state: State, median: Floats, rows: int, squared_volatility: Floats
+) -> Sign:
+    """Return the sign of a jump in the ``median`` of the short window of ``rows``."""
+    jump = _jumps(with_recent(state, "last_medians", median), rows)
+    width = band.jump_width(state["jump_variance"] * squared_volatility)
+    outwards = jump * np.sign(median)  # negative for a move back towards the line
+    strength = np.minimum(outwards / width, np.abs(median) / band.JUMP_LANDING)
+    scale = state["scale"]
+    return Sign("jump", rows, jump * scale, width * scale, strength)
 
 
 @dataclass(frozen=True)
@@ -117,13 +126,13 @@ class ZScore(SignStatistic):
 
     A z-score is the residual over its standard deviation in the calibration rows. So
     the statistic reaches a boundary once the gap has been beyond it, on either side,
-    for ``rows`` monitored rows in a row. The result gains ``band`` and ``reason``, as
-    under `GapMedians`.
+    for ``rows`` consecutive monitored rows. The result gains ``band`` and ``reason``,
+    as under `GapMedians`.
 
     Parameters
     ----------
     rows : int, default 5
-        The number of rows in a row.
+        The number of consecutive rows.
 
     Examples
     --------
@@ -189,7 +198,10 @@ def _jumps(medians: Floats, rows: int) -> Floats:
 
 
 def _volatility(state: State, changes: Floats) -> Floats:
-    """Continue the volatility, and return it as it was before each short window."""
+    """Update the volatility, and return its value from before each short window.
+
+    The delay keeps a jump from widening the limit against which it is judged.
+    """
     relative = np.minimum(changes / state["usual_change"], band.LARGEST_CHANGE)
     current = running_mean(state, "mean_change", relative, band.VOLATILITY_WEIGHT)
     earlier = with_recent(state, "last_volatilities", current)[:, : changes.shape[1]]

@@ -100,7 +100,7 @@ def paper_gamma(delta: float, m: Any, horizon: Any) -> Any:
 def squares_weight(k: Any, m: Any, gamma: Any) -> Any:
     """Return one over the denominator of `SquaredResiduals` at step k."""
     i = k + m
-    # A negative power underflows quietly where a huge gamma would overflow g.
+    # With a huge gamma the denominator would overflow. Its inverse underflows quietly.
     return (i + (i / m) ** 2) ** (-1.0 - gamma)
 
 
@@ -176,15 +176,19 @@ class KPSS(Statistic):
         check_number("gamma", self.gamma, 0, 1, exclusive=True)
 
     def calibrate_block(self, sample: SampleBlock) -> State:
-        state = {"m": sample.m, "trend": sample.trend, "sum": 0.0, "squares": 0.0}
-        return state | {"variance": sample.long_run_variance[:, None]}
+        return {
+            "m": sample.m,
+            "trend": sample.trend,
+            "sum": 0.0,
+            "squares": 0.0,
+            "variance": sample.long_run_variance[:, None],
+        }
 
     def step_block(self, state: State, block: Block) -> Floats:
         sums = running_sum(state, "sum", block.residual.copy())
         q = running_sum(state, "squares", sums**2) / state["variance"]
-        weight = kpss_weight(
-            block.k, state["m"], float(self.gamma), state["trend"] == "ct"
-        )
+        has_trend = state["trend"] == "ct"
+        weight = kpss_weight(block.k, state["m"], float(self.gamma), has_trend)
         return np.asarray(q * weight)
 
 

@@ -181,13 +181,13 @@ class AdaptiveResiduals(_Standardised):
     """
 
     def calibrate_block(self, sample: SampleBlock) -> State:
-        e, state = sample.residual, super().calibrate_block(sample)
+        state = super().calibrate_block(sample)
+        e = sample.residual
         rho = autocorrelation(e)[:, None]
         v = e[:, 1:] - rho * e[:, :-1]
-        squares = np.diff(v) ** 2 / 2
-        mean_square = np.maximum(
-            squares.mean(axis=1)[:, None], 1e-24 * state["variance"]
-        )
+        squares = np.diff(v) ** 2 / 2  # each estimates the variance of v
+        rounding_floor = 1e-24 * state["variance"]
+        mean_square = np.maximum(squares.mean(axis=1)[:, None], rounding_floor)
         zero = np.zeros_like(rho)
         state.update(rho=rho, deviation=np.sqrt(mean_square), level=zero, drift=zero)
         # "spot" carries the current volatility r, which starts from 1.
@@ -207,16 +207,19 @@ class AdaptiveResiduals(_Standardised):
         # and the three signs are compared as squares, which saves two square roots.
         recent = with_recent(state, "last_residuals", block.residual)
         e = _without_outliers(state, recent)
+
+        # The innovations, in their standard deviations.
         v = state["rho"] * with_recent(state, "last_used", e)[:, :-1]
         np.subtract(e, v, out=v)
         v *= 1 / state["deviation"]
+
+        # The volatility r, now and from before the rows of a jump.
         changes = np.diff(with_recent(state, "last_innovation", v))
         changes *= changes
         changes *= 0.5
         volatility = running_mean(state, "spot", changes, tuning.VOLATILITY_WEIGHT)
-        earlier_volatility = with_recent(state, "last_spots", volatility)[
-            :, :-_JUMP_ROWS
-        ]
+        volatility_history = with_recent(state, "last_spots", volatility)
+        earlier_volatility = volatility_history[:, :-_JUMP_ROWS]
         np.maximum(volatility, tuning.LEAST_VOLATILITY, out=volatility)
         leverage = leverage_of(state, block)
         line_variance = state["long_run"] * leverage
@@ -244,9 +247,12 @@ class AdaptiveResiduals(_Standardised):
 
 def _without_outliers(state: State, recent: Floats) -> Floats:
     """Replace a residual that is far from the two before it with the one before."""
-    older, old, new = recent[:, :-2], recent[:, 1:-1], recent[:, 2:]
+    older = recent[:, :-2]
+    old = recent[:, 1:-1]
+    new = recent[:, 2:]
     limit = tuning.MONITORED_OUTLIER * state["deviation"]
-    aside = state["set_aside"] = np.abs(new - old) > limit
+    aside = np.abs(new - old) > limit
+    state["set_aside"] = aside  # narrowed in place below
     if not aside.any():
         return new.copy()
     aside &= np.sign(new - old) * (new - older) > limit
@@ -254,5 +260,5 @@ def _without_outliers(state: State, recent: Floats) -> Floats:
 
 
 def trust(m: Any) -> Any:
-    """Return the weight of the drift signal, which is lower in a short calibration."""
+    """Return the weight of the drift sign, which is lower in a short calibration."""
     return m / (m + tuning.DRIFT_ROWS)

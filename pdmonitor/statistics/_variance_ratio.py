@@ -78,12 +78,14 @@ class RollingVarianceRatio(Statistic):
                 )
             for window in self.windows:
                 check_count("A window", window, 10, 10**6)
-            object.__setattr__(self, "windows", tuple(map(int, self.windows)))
+            windows = tuple(int(window) for window in self.windows)
+            object.__setattr__(self, "windows", windows)
 
     def calibrate_block(self, sample: SampleBlock) -> State:
         n_series, p, m = sample.x.shape
         windows = self.windows or (3 * m // 5, 3 * m // 2)
-        if min(*windows, m - _LAGS - 1) < (needed := p + 2 + SPARE_ROWS):
+        needed = p + 2 + SPARE_ROWS
+        if min(*windows, m - _LAGS - 1) < needed:
             raise SeriesError(
                 f"Reverse monitoring needs windows of at least {needed} rows here, and "
                 f"m = {m} gives {min(windows)}. Start later, or set longer windows.",
@@ -91,37 +93,40 @@ class RollingVarianceRatio(Statistic):
             )
         data = np.concatenate([sample.x, sample.y[:, None]], axis=1)
         fit = regress(np.diff(sample.y), np.diff(sample.x), "c")
-        r, squares = fit.residual, np.maximum(dot(fit.residual, fit.residual), 1e-300)
-        # The first two partial autocorrelations give the AR(2) by Durbin-Levinson.
-        partial_1 = autocorrelation(r + 1e-150)
-        partial_2 = (dot(r[:, 2:], r[:, :-2]) / squares - partial_1**2) / (
-            1 - partial_1**2
-        )
+        squares = np.maximum(dot(fit.residual, fit.residual), 1e-300)
         d = n_deterministics(sample.trend)
+        # "origin" is subtracted from the data, so that large levels cost no digits.
+        # "short_run" holds the weights that turn the changes in x and y into a
+        # residual, and "spot" carries the recent variance of that residual.
         state: State = {
             "m": m,
             "windows": windows,
             "terms": d,
             "origin": data[..., -1:].copy(),
-            "filter": np.column_stack([partial_1 * (1 - partial_2), partial_2]),
+            "filter": _fit_ar2(fit.residual, squares),
             "short_run": np.column_stack([-fit.beta, np.ones(n_series)]),
             "spot": (1 - _VARIANCE_WEIGHT) * squares[:, None] / m,
             "last_spot": squares[:, None] / m,
             "last_rows": (data - data[..., -1:])[..., : _LAGS + 1],
             "window": np.zeros((n_series, 2, d + p + 1, max(windows))),
         }
-        state |= {f"moments {n}": 0.0 for n in range(len(windows))}
+        state |= {f"moments {number}": 0.0 for number in range(len(windows))}
+        # The calibration rows fill the windows.
         self._moments(state, data[..., _LAGS + 1 :], np.arange(_LAGS + 2.0, m + 1))
         return state
 
     def step_block(self, state: State, block: Block) -> Floats:
         data = np.concatenate([block.x, block.y[:, None]], axis=1)
-        i, highest = block.k + state["m"], np.zeros(block.y.shape)
-        for n, moments in enumerate(self._moments(state, data, i)):
+        i = block.k + state["m"]
+        highest = np.zeros(block.y.shape)
+        for number, moments in enumerate(self._moments(state, data, i)):
             squares, slopes = _least_squares(moments)
-            rows = np.minimum(state["windows"][n], i - _LAGS - 1)
-            highest = np.maximum(highest, rows * squares[..., 1] / squares[..., 0])
-            if not n:
+            in_levels = squares[..., 0]
+            in_changes = squares[..., 1]
+            # A long window is not yet full at first.
+            rows = np.minimum(state["windows"][number], i - _LAGS - 1)
+            highest = np.maximum(highest, rows * in_changes / in_levels)
+            if number == 0:
                 state["window_beta"] = slopes[:, state["terms"] :]
         return np.sqrt(highest)
 
@@ -131,33 +136,57 @@ class RollingVarianceRatio(Statistic):
         Each array is (series, time, 2, term, term): levels first, then changes. The
         terms are the deterministics, x and y.
         """
-        n, d = len(i), state["terms"]
+        n = len(i)
+        d = state["terms"]
         raw = with_recent(state, "last_rows", data - state["origin"])
         phi_1, phi_2 = state["filter"].T[..., None, None]
         levels = raw[..., 2:] - phi_1 * raw[..., 1:-1] - phi_2 * raw[..., :-2]
         changes = np.diff(levels)
 
-        squared = combine(state["short_run"], changes) ** 2
-        variance = running_mean(state, "spot", squared, _VARIANCE_WEIGHT)
-        cap = _MOST_DEVIATIONS**2 * with_recent(state, "last_spot", variance)[:, :-1]
-        weight = np.sqrt(
-            np.divide(cap, squared, out=np.ones(squared.shape), where=squared > cap)
-        )
+        weight = _outlier_weights(state, changes)
 
+        # The regression in levels has the deterministic terms. That in changes has a
+        # constant if the other has any.
         rows = np.zeros((*state["window"].shape[:3], n))
         rows[:, 0, :d] = (i / state["m"] - 1) ** np.arange(d)[:, None]
+        rows[:, 0, d:] = levels[..., 1:]
         rows[:, 1, : min(d, 1)] = 1.0
-        rows[:, 0, d:], rows[:, 1, d:] = levels[..., 1:], changes
+        rows[:, 1, d:] = changes
         rows[:, 1] *= weight[:, None]
         rows = np.moveaxis(with_recent(state, "window", rows), 3, 1)
-        new = _outer(rows[:, -n:])
-        return [
-            running_sum(state, f"moments {number}", new - _outer(rows[:, -n - w : -w]))
-            for number, w in enumerate(state["windows"])
-        ]
+
+        # Each sum gains the row that enters its window, and loses the one that leaves.
+        entering = _outer(rows[:, -n:])
+        sums = []
+        for number, length in enumerate(state["windows"]):
+            net = entering - _outer(rows[:, -n - length : -length])
+            sums.append(running_sum(state, f"moments {number}", net))
+        return sums
+
+
+def _fit_ar2(residual: Floats, squares: Floats) -> Floats:
+    """Return (series, 2) AR(2) coefficients, by the Durbin-Levinson recursion.
+
+    ``squares`` is each series' sum of squared residuals, and must be positive.
+    """
+    # The tiny term keeps an exact fit from giving 0 / 0.
+    partial_1 = autocorrelation(residual + 1e-150)
+    rho_2 = dot(residual[:, 2:], residual[:, :-2]) / squares
+    partial_2 = (rho_2 - partial_1**2) / (1 - partial_1**2)
+    return np.column_stack([partial_1 * (1 - partial_2), partial_2])
+
+
+def _outlier_weights(state: State, changes: Floats) -> Floats:
+    """Update the recent variance, and return weights that cap the largest changes."""
+    squared = combine(state["short_run"], changes) ** 2
+    variance = running_mean(state, "spot", squared, _VARIANCE_WEIGHT)
+    cap = _MOST_DEVIATIONS**2 * with_recent(state, "last_spot", variance)[:, :-1]
+    ratio = np.divide(cap, squared, out=np.ones(squared.shape), where=squared > cap)
+    return np.asarray(np.sqrt(ratio))
 
 
 def _outer(rows: Floats) -> Floats:
+    """Return the outer product of each vector on the last axis with itself."""
     return rows[..., :, None] * rows[..., None, :]
 
 
@@ -167,18 +196,20 @@ def _least_squares(moments: Floats) -> tuple[Floats, Floats]:
     Return the sums of squared residuals, and the levels' coefficients at the last step.
     A term that does not vary in a window drops out there.
     """
-    q = moments.shape[-1]
+    n_terms = moments.shape[-1]
+    # With the terms on the first axes, each operation runs over contiguous memory.
     reduced = np.ascontiguousarray(np.moveaxis(moments, (-2, -1), (0, 1)))
-    floors = [_ROUNDING * np.abs(reduced[j, j]) + 1e-300 for j in range(q)]
-    for j in range(q - 1):
-        reduced[j, j + 1 :] /= np.where(
-            reduced[j, j] > floors[j], reduced[j, j], np.inf
-        )
-        reduced[j + 1 :, j + 1 :] -= (
-            reduced[j + 1 :, j, None] * reduced[j, None, j + 1 :]
-        )
-    last = reduced[:, :, :, -1, 0]
-    slopes = last[:-1, -1].copy()
-    for j in range(q - 2, 0, -1):
-        slopes[:j] -= last[:j, j] * slopes[j]
-    return np.maximum(reduced[-1, -1], floors[-1].max(axis=-1, keepdims=True)), slopes.T
+    floors = [_ROUNDING * np.abs(reduced[j, j]) + 1e-300 for j in range(n_terms)]
+    for j in range(n_terms - 1):
+        later = slice(j + 1, None)
+        pivot = np.where(reduced[j, j] > floors[j], reduced[j, j], np.inf)
+        reduced[j, later] /= pivot
+        reduced[later, later] -= reduced[later, j, None] * reduced[j, None, later]
+    squares = np.maximum(reduced[-1, -1], floors[-1].max(axis=-1, keepdims=True))
+
+    # Back substitution gives the coefficients.
+    last_levels = reduced[:, :, :, -1, 0]
+    slopes = last_levels[:-1, -1].copy()
+    for j in range(n_terms - 2, 0, -1):
+        slopes[:j] -= last_levels[:j, j] * slopes[j]
+    return squares, slopes.T

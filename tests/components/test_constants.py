@@ -38,7 +38,7 @@ NEUTRAL = {
     "SHORT_ROWS": 0,
     "UNIT_ROOT_MARGIN": 0,
     "TAIL_SPREAD": 0,
-    "FUTURES": 19,
+    "BOOTSTRAP_SAMPLES": 19,
     "FEWEST_EXCEEDING": 1,
 }
 
@@ -57,7 +57,7 @@ def test_the_values_are_those_of_the_last_release():
 @pytest.mark.parametrize("name", NEUTRAL)
 def test_the_pinned_values_would_notice_a_constant_gone(name, monkeypatch, request):
     monkeypatch.setattr(tuning, name, NEUTRAL[name])
-    monkeypatch.setattr(pm.BootstrapBoundary, "_usual_count", tuning.FUTURES)
+    monkeypatch.setattr(pm.BootstrapBoundary, "_usual_count", tuning.BOOTSTRAP_SAMPLES)
     _bootstrap_samples._noise.cache_clear()
     request.addfinalizer(_bootstrap_samples._noise.cache_clear)
     assert next(cases_that_differ(), None)

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import pdmonitor as pm
-from pdmonitor.boundaries import _generate
+from pdmonitor.boundaries import _brownian, _generate
 from pdmonitor.boundaries._brownian import brownian_quantile, crossing_probability
 from pdmonitor.boundaries._finite_sample import finite_sample_quantile
 from tests import oracle
@@ -92,8 +92,8 @@ def test_the_generator_gives_the_shipped_tables_on_a_small_case(tmp_path, monkey
     monkeypatch.setattr(_generate, "ProcessPoolExecutor", ThreadPoolExecutor)
     monkeypatch.setattr(_generate, "ETAS", (0,))
     monkeypatch.setattr(_generate, "ETAS_NEAR_HALF", ())
-    coarse = functools.partial(_generate.brownian.crossing_probability, points=400)
-    monkeypatch.setattr(_generate.brownian, "crossing_probability", coarse)
+    coarse = functools.partial(_brownian.crossing_probability, points=400)
+    monkeypatch.setattr(_brownian, "crossing_probability", coarse)
     _generate.main(["brownian", "--folder", str(tmp_path)])
     made, shipped = (pd.read_csv(f / "brownian.csv") for f in (tmp_path, folder))
     # A grid of n points lowers the supremum by 0.5826 / sqrt(n) (Siegmund 1979).
