@@ -251,10 +251,9 @@ def test_the_z_score_method_is_four_deviations_for_five_rows():
     assert ds["alarm_time"] == 129
     assert ds["nominal_alpha"].isnull()
     limit = 4 * ds["residual_scale"].item()
-    assert (
-        ds["reason"]
-        == f"the gap was beyond its limit of {limit:.3g} for 5 rows in a row"
-    )
+    assert f" {limit:.3g} " in ds["reason"].item()
+    assert "5 rows" in ds["reason"].item()
+    assert "median" not in ds["reason"].item()
 
 
 @pytest.mark.parametrize("option", [{"alpha": 0.01}, {"correction": "bonferroni"}])

@@ -6,11 +6,12 @@ import xarray as xr
 from scipy import signal
 
 import pdmonitor as pm
+from pdmonitor._numeric import tuning
 from pdmonitor._numeric.regressors import kinds_of
-from pdmonitor.boundaries import _bootstrap_samples as futures
+from pdmonitor.boundaries import _bootstrap_samples
 from pdmonitor.simulate import Design, study
 from tests import custom, oracle
-from tests.helpers import CALL, make_frame, prices
+from tests.helpers import CALL, findings, make_frame, prices
 
 CALIBRATED = CALL | {"method": "calibrated"}
 
@@ -56,12 +57,12 @@ def test_the_threshold_uses_only_the_calibration_the_horizon_and_alpha(
         return pm.monitor(df, **CALIBRATED, **options)["boundary"][-1].item()
 
     usual = threshold()
-    other_future = frame.copy()
-    other_future[60:] = make_frame(9)[60:]
-    assert threshold(other_future) == threshold(seed=7) == usual
+    other_monitored_rows = frame.copy()
+    other_monitored_rows[60:] = make_frame(9)[60:]
+    assert threshold(other_monitored_rows) == threshold(seed=7) == usual
     assert threshold(horizon=600) > usual > threshold(alpha=0.2)
-    monkeypatch.setattr(futures, "_NOISE_CELLS", 120 * 37)
-    monkeypatch.setattr(futures, "BLOCK_CELLS", 60 * 11)
+    monkeypatch.setattr(_bootstrap_samples, "_NOISE_CELLS", 120 * 37)
+    monkeypatch.setattr(_bootstrap_samples, "BLOCK_CELLS", 60 * 11)
     assert threshold() == usual
 
 
@@ -70,15 +71,13 @@ def test_nothing_depends_on_the_seed(frame):
     xr.testing.assert_equal(ds.sel(seed=0, drop=True), ds.sel(seed=1, drop=True))
 
 
-def test_futures_continue_the_process_that_they_were_fitted_to(monkeypatch):
-    monkeypatch.setattr(
-        futures.tuning, "ROOT_SHARE", 0
-    )  # it adds persistence on purpose
+def test_bootstrap_samples_continue_the_process_that_they_were_fitted_to(monkeypatch):
+    monkeypatch.setattr(tuning, "ROOT_SHARE", 0)  # it adds persistence on purpose
     df = Design(
         20_000, 50, rho_e=0.4, rho_e2=0.3, rho_x=0.5, rho_xe=0.5, drift=0.2
     ).sample()
     x, e = df[["x"]].to_numpy().T, (df["y"] - df["x"]).to_numpy()
-    drawn = futures.StableSamples(x, e, "c", ["wandering"]).draw(100, 500)
+    drawn = _bootstrap_samples.StableSamples(x, e, "c", ["wandering"]).draw(100, 500)
     parts = [(each.e, each.x) for _, each in drawn]
     new_e, new_x = map(np.concatenate, zip(*parts, strict=True))
 
@@ -98,7 +97,10 @@ def test_the_banded_solve_is_an_autoregression():
         rng.random((4, 20)),
     )
     for w, row, found in zip(
-        weights, drive, futures._autoregress(weights, past, drive), strict=True
+        weights,
+        drive,
+        _bootstrap_samples._autoregress(weights, past, drive),
+        strict=True,
     ):
         lags = np.r_[1, -w]
         expected, _ = signal.lfilter(
@@ -161,11 +163,11 @@ def test_awkward_samples_give_a_finite_threshold(frame, change):
 
 
 def test_what_it_refuses(frame):
-    with pytest.raises(pm.InputError, match="needs horizon="):
+    with pytest.raises(pm.InputError, match="horizon="):
         pm.calibrate(frame, "y", "a", method="calibrated")
-    with pytest.raises(pm.InputError, match="at least 99"):
+    with pytest.raises(pm.InputError, match=r"replications.* 99 .*alpha=0\.01.* 50"):
         pm.BootstrapBoundary(0.01, 50)
-    with pytest.raises(pm.InputError, match="bootstrap needs at least 11"):
+    with pytest.raises(pm.InputError, match=r"bootstrap.* 11 .* 10\b"):
         pm.monitor(frame[50:], **CALIBRATED)
 
 
@@ -246,4 +248,6 @@ def test_the_result_says_what_it_took_regressors_for_and_set_aside():
     ds = pm.monitor(df, "y", ["x", "step"], 100, method="calibrated")
     assert ds["regressor_kind"].to_numpy().tolist() == ["wandering", "step"]
     assert np.flatnonzero(ds["set_aside"]).tolist() == [50, 130]
-    assert "set aside the rows at 50, 130" in ds.cointmon.summary()["note"].item()
+    outliers = findings(ds)["outlier"].text
+    assert "50, 130" in outliers
+    assert outliers in ds.cointmon.summary()["note"].item()

@@ -159,7 +159,7 @@ def test_the_papers_gamma_rule(frame):
     by_rule = pm.monitor(frame, **CALL, gamma="paper", horizon=3600)  # theta = 2
     given = pm.monitor(frame, **CALL, gamma=0.5)
     np.testing.assert_allclose(by_rule["statistic"], given["statistic"])
-    with pytest.raises(pm.InputError, match="horizon above m"):
+    with pytest.raises(pm.InputError, match="gamma='paper'.*horizon.* 60.* 60"):
         pm.monitor(frame, **CALL, gamma="paper")
 
 

@@ -96,7 +96,8 @@ def test_live_and_in_a_panel(tmp_path):
     ds = pm.backtest(df, **call, start=101)
     xr.testing.assert_equal(live.result(), ds)
     assert ds["status"].to_numpy().tolist() == ["alarm", "stable"]
-    assert "latest slope on x" in ds.cointmon.report()
+    for latest_slope in ds["window_beta"].to_numpy().ravel():
+        assert f"{latest_slope:.4g}" in ds.cointmon.report()
 
 
 def test_rounding_does_not_build_up_over_a_long_run():

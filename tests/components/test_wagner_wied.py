@@ -149,13 +149,13 @@ def test_monitoring_the_stationarity_of_one_series(estimator):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({}, {"estimator": "ols"}, "hold for estimator='im'"),
-        ({}, {"estimator": pm.DOLS(20, 20)}, "D-OLS needs at least"),
-        ({"b": np.arange(1.0, 121)}, {}, "is a linear trend.*Pass trend='ct'"),
+        ({}, {"estimator": "ols"}, "estimator='im'.* OLS"),
+        ({}, {"estimator": pm.DOLS(20, 20)}, r"D-OLS.* 131 .* 60\b"),
+        ({"b": np.arange(1.0, 121)}, {}, "'b'.*linear trend.*trend='ct'"),
         (
             {"b": lambda df: df["a"].shift(1, fill_value=0)},
             {"estimator": "dols"},
-            "D-OLS adds",
+            "D-OLS.*collinear",
         ),
     ],
 )
@@ -209,9 +209,9 @@ def test_the_p_value_falls_to_each_level_when_that_level_alarms():
 @pytest.mark.parametrize(
     ("column", "named"),
     [
-        (np.arange(120) % 4 == 0, "'b' is a seasonal dummy.*seasonal=True"),
-        (np.arange(120) >= 30, "'b' is a step dummy"),
-        (np.arange(120) == 30, "'b' is an impulse dummy"),
+        (np.arange(120) % 4 == 0, "'b'.* seasonal dummy.*seasonal=True"),
+        (np.arange(120) >= 30, "'b'.* step dummy"),
+        (np.arange(120) == 30, "'b'.* impulse dummy"),
         (np.random.default_rng(0).normal(size=120), "'b' is stationary"),
     ],
 )

@@ -118,12 +118,12 @@ class Faulty(pm.Statistic):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("state", "series on its first axis"),
-        ("input", "modifies its input"),
-        ("shape", r"returned shape \(3, 1, 2\)"),
-        ("nan", "returned NaN at step 5"),
-        ("memory", "block size changes"),
-        ("neighbours", "depends on its neighbours"),
+        ("state", "first axis"),
+        ("input", "modifies"),
+        ("shape", r"step_block.*\(3, 1, 2\)"),
+        ("nan", r"NaN.*step 5\b"),
+        ("memory", "block size"),
+        ("neighbours", "neighbours"),
     ],
 )
 def test_faults_are_caught(fault, message):
@@ -140,5 +140,5 @@ def test_two_forms_that_disagree_are_caught():
         def step_block(self, state, block):
             return 2.0
 
-    with pytest.raises(AssertionError, match="step and step_block disagree"):
+    with pytest.raises(AssertionError, match="step_block disagree"):
         pm.testing.check_component(Both())

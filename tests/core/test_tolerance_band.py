@@ -9,7 +9,16 @@ import xarray as xr
 import pdmonitor as pm
 from pdmonitor._core.tolerance_band import ToleranceBand
 from tests import custom
-from tests.helpers import CALL, METHODS, ROOT, make_frame, prices, shared_path
+from tests.helpers import (
+    CALL,
+    METHODS,
+    ROOT,
+    findings,
+    make_frame,
+    prices,
+    shared_path,
+    status_kinds,
+)
 
 DAILY = {"y": "y", "x": "x", "start": 100, "horizon": 100}
 
@@ -80,7 +89,7 @@ def test_the_report_gives_the_gap_in_words():
 
 
 def literal_alarm(ds, lines, margin, direction):
-    """Return the first row that crosses while y is outside every line's corridor."""
+    """Return the first row that crosses while y is outside every line's margin."""
     sides = {"both": (1, -1), "above": (1,), "below": (-1,)}[direction]
     for row in np.flatnonzero(ds["detector"] >= ds["boundary"]):
         if all(
@@ -130,7 +139,7 @@ def test_two_bad_prices_do_not_open_the_margin():
     ds = pm.monitor(df, **call)
     assert ds["status"] == "stable"
     assert ds["crossing_time"] < 180
-    assert "crossed its boundary" in ds.cointmon.summary()["note"].item()
+    assert findings(ds)["held-back"].text in ds.cointmon.summary()["note"].item()
     df.loc[182, "y"] += 500
     assert pm.monitor(df, **call)["alarm_time"] == 182
 
@@ -151,14 +160,14 @@ def test_live_use_with_a_margin_equals_the_backtest(method, tmp_path):
         live.save(tmp_path / "s.npz")
         live = pm.Monitor.load(tmp_path / "s.npz")
         live.update(df[first : first + 3])
-        held += "has crossed" in live.status()["note"].item()
+        held += "held-back" in status_kinds(live)
     ds = pm.monitor(df, **DAILY, **options)
     xr.testing.assert_equal(live.result(), ds)
     assert held
     assert live.status()["gap"].item() == ds["last_gap"]
     assert live.alarms()["gap"].item() == ds["gap_at_alarm"] > 19
     live.check_settings(margin=20.0, direction="above")
-    with pytest.raises(pm.InputError, match="margin=2 differs"):
+    with pytest.raises(pm.InputError, match=r"margin=2\b"):
         live.check_settings(margin=2)
 
 
@@ -177,7 +186,7 @@ def test_power_and_the_detectable_shift_agree_with_the_margin():
     assert not curves["false_alarm_rate"].any()
 
 
-def test_the_plot_draws_the_corridor():
+def test_the_plot_draws_the_tolerance_band():
     ds = pm.monitor(prices(shift=3), **DAILY, method="calibrated", margin=7)
     ax = ds.cointmon.plot().axes[0]
     (band,) = ax.collections
@@ -188,13 +197,13 @@ def test_the_plot_draws_the_corridor():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"margin": -1}, "margin must be a number of at least 0"),
-        ({"direction": "up"}, "direction must be one of"),
-        ({"margin": 1, "method": "reverse"}, "margin= is for methods that look"),
-        ({"direction": "above", "method": "reverse"}, "direction= is for methods"),
+        ({"margin": -1}, "margin.* 0.*-1"),
+        ({"direction": "up"}, "direction.*'above'.*'up'"),
+        ({"margin": 1, "method": "reverse"}, "margin=.*method='reverse'"),
+        ({"direction": "above", "method": "reverse"}, "direction=.*method='reverse'"),
     ],
 )
-def test_bad_corridors_are_refused(options, message):
+def test_bad_tolerance_bands_are_refused(options, message):
     with pytest.raises(pm.InputError, match=message):
         pm.monitor(make_frame(), **CALL, **options)
 

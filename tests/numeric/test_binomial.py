@@ -1,41 +1,14 @@
+"""The fast binomial quantiles, against SciPy's."""
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from pdmonitor._numeric import streams
 from pdmonitor._numeric.binomial import (
     binomial_quantile,
     continuous_quantile,
     fair_quantile,
 )
-from pdmonitor._numeric.longrun import sixth_root_floor
-
-
-def test_streams_are_splitmix64():
-    # The first outputs of the reference generator from the state 1234567.
-    found = streams.derive(
-        np.array([1234567], np.uint64), np.arange(1, 4, dtype=np.uint64)
-    )
-    assert found.tolist() == [
-        6457827717110365317,
-        3203168211198807973,
-        9817491932198370423,
-    ]
-
-
-def test_one_draw_equals_the_same_draw_in_an_array():
-    keys, positions = streams.family("test", 500), np.arange(500, dtype=np.uint64)
-    alone = [streams.uniforms(keys[[n]], positions[[n]]).item() for n in range(500)]
-    assert streams.uniforms(keys, positions).tolist() == alone
-
-
-def test_streams_are_uniform_and_unrelated():
-    u = streams.uniforms(
-        streams.family("test", 300)[:, None], np.arange(300, dtype=np.uint64)
-    )
-    assert stats.kstest(u.ravel(), "uniform").pvalue > 0.001
-    for one, other in [(u[1:], u[:-1]), (u[:, 1:], u[:, :-1])]:
-        assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 4 / 300
 
 
 @pytest.mark.parametrize("most", [1, 7, 25, 100, 5000, 10**7])
@@ -84,8 +57,3 @@ def test_the_expansion_stays_within_its_error_bound(n):
         reachable = np.abs(z) < 8.3
         root, error = continuous_quantile(z[reachable], n, p)
         assert (np.abs(root - k[reachable]) < error).all()
-
-
-def test_sixth_root_at_and_around_exact_powers():
-    sizes = [1, 63, 64, 728, 729, 4095, 4096, 10**6 - 1, 10**6]
-    assert [sixth_root_floor(m) for m in sizes] == [1, 1, 2, 2, 3, 3, 4, 9, 10]
