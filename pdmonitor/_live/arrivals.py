@@ -1,9 +1,9 @@
 """Reading the rows given to a live monitor."""
 
 import math
-import numbers as number_types
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from pdmonitor._frames.sources import Chunk, Layout, Source, open_source
 
 @dataclass(frozen=True)
 class Reader:
-    """How the calibration frame was laid out, which new rows must follow."""
+    """Reads new rows, which must be laid out and dated like the calibration frame."""
 
     layout: Layout
     variables: list[Hashable]
@@ -28,7 +28,7 @@ class Reader:
     example: int  # an ordinal that the monitor has taken
 
     def read(self, rows: Any, time: Any) -> Chunk | None:
-        """Return a frame or a single row, or None for an empty frame."""
+        """Return a frame or a single row as a chunk, or None for an empty frame."""
         if isinstance(rows, pd.DataFrame):
             if time is not None:
                 raise InputError("time= dates a single row; a frame has its own dates.")
@@ -38,46 +38,63 @@ class Reader:
                 "update takes a DataFrame, or one row as a Series or a dict, not "
                 f"{type(rows).__name__}."
             )
-        series, time = self._identify(rows, time)
+        label, name = self._label_and_name(rows)
+        if time is None:
+            time = self._time_of(rows, name)
         ordinal = self.calendar.ordinal(time)
         if self.layout.kind in ("wide", "pairs"):
             frame = pd.Series(rows).to_frame().T
             frame.index = self.calendar.labels(np.array([ordinal]))
             return self._frame(frame, replace(self.layout, time=None))
-        cells = [_cell(rows, name) for name in self.variables]
-        numbers = list(map(as_number, cells))
-        texts = {(n, 0, 0): cells[n] for n, each in enumerate(numbers) if each is None}
-        values = np.array([[[math.inf if each is None else each]] for each in numbers])
-        ordinals, present = np.array([ordinal]), np.array([[True]])
+        return self._single_row(rows, label, ordinal)
+
+    def _single_row(self, row: Any, label: Any, ordinal: int) -> Chunk:
+        """Return one row of one series as a chunk, without the cost of a frame."""
+        cells = [_cell(row, name) for name in self.variables]
+        numbers = []
+        texts = {}
+        for variable, cell in enumerate(cells):
+            number = as_number(cell)
+            if number is None:  # a chunk marks a cell of text as infinite
+                texts[variable, 0, 0] = cell
+                number = math.inf
+            numbers.append(number)
+        values = np.array(numbers).reshape(-1, 1, 1)
+        ordinals = np.array([ordinal])
+        present = np.array([[True]])
         return Chunk(
-            self.calendar, ordinals, [series], [self.variables], values, present, texts
+            self.calendar, ordinals, [label], [self.variables], values, present, texts
         )
 
-    def _identify(self, row: Any, time: Any) -> tuple[Any, Any]:
-        """Return a row's series and time, from its cells or a Series' name."""
-        layout, series = self.layout, None
+    def _label_and_name(self, row: Any) -> tuple[Any, Any]:
+        """Return the label of a row's series, and the row's name without that label."""
+        by = self.layout.by
         name = row.name if isinstance(row, pd.Series) else None
-        if layout.kind == "long":
-            if layout.by not in row and isinstance(name, tuple) and len(name) == 2:
-                levels: Any = self.index_name
-                swapped = isinstance(levels, tuple) and levels[-1] == layout.by
-                series, name = name[::-1] if swapped else name
-            else:
-                series = _cell(row, layout.by)
-        if time is not None:
-            return series, time
+        if self.layout.kind != "long":
+            return None, name
+        if by not in row and isinstance(name, tuple) and len(name) == 2:
+            # The row comes from a frame that is indexed by series and date.
+            levels: Any = self.index_name
+            if isinstance(levels, tuple) and levels[-1] == by:
+                return name[1], name[0]
+            return name[0], name[1]
+        return _cell(row, by), name
+
+    def _time_of(self, row: Any, name: Any) -> Any:
+        """Return a row's date, from its name or one of its cells."""
+        layout = self.layout
         if name is not None and layout.time is None:
-            return series, name
-        levels = self.index_name
-        keys = levels if isinstance(levels, tuple) else (levels,)
-        for key in (layout.time, *keys, "time"):
+            return name
+        index_name = self.index_name
+        levels = index_name if isinstance(index_name, tuple) else (index_name,)
+        for key in (layout.time, *levels, "time"):
             if key is not None and key != layout.by and key in row:
-                return series, row[key]
-        if name is not None and layout.time in keys:
-            return series, name
+                return row[key]
+        if name is not None and layout.time in levels:
+            return name
+        alternative = "" if layout.time is None else f", or include {layout.time!r}"
         raise InputError(
-            "The row has no time. Pass update(row, time=...)"
-            + (f", or include {layout.time!r}." if layout.time is not None else ".")
+            f"The row has no time. Pass update(row, time=...){alternative}."
         )
 
     def _frame(self, frame: pd.DataFrame, layout: Layout) -> Chunk:
@@ -87,24 +104,29 @@ class Reader:
 
     def _ordinals(self, source: Source) -> Any:
         """Return the new rows' dates as ordinals of the monitor's calendar."""
-        own, new = self.calendar, source.calendar
-        if own == new:
+        calendar = self.calendar
+        new_calendar = source.calendar
+        if calendar == new_calendar:
             return source.ordinals
-        if own.kind != new.kind and "integer" in (own.kind, new.kind):
+        date_kinds = calendar.kind, new_calendar.kind
+        if calendar.kind != new_calendar.kind and "integer" in date_kinds:
+            example = new_calendar.text(source.ordinals[0])
             raise InputError(
-                f"The new rows are labelled like {new.text(source.ordinals[0])}, and the "
-                f"calibration rows by {own.kind}. Label them alike."
+                f"The new rows are labelled like {example}, and the "
+                f"calibration rows by {calendar.kind}. Label them alike."
             )
-        labels: Any = new.labels(source.ordinals)
-        if (own.kind, new.kind, own.zone) == ("datetime", "period", ""):
-            known = own.label(self.example)
-            if known == known.to_period(new.frequency).start_time:
+        labels: Any = new_calendar.labels(source.ordinals)
+        if date_kinds == ("datetime", "period") and calendar.zone == "":
+            known = calendar.label(self.example)
+            if known == known.to_period(new_calendar.frequency).start_time:
                 # The monitor dates periods by their start.
                 labels = labels.to_timestamp()
-        ordinals = np.array([own.ordinal(label) for label in labels])
-        if (same := np.diff(ordinals) == 0).any():
+        ordinals = np.array([calendar.ordinal(label) for label in labels])
+        is_repeated = np.diff(ordinals) == 0
+        if is_repeated.any():
+            date = calendar.text(ordinals[is_repeated.argmax()])
             raise InputError(
-                f"Several new rows fall in {own.text(ordinals[same.argmax()])}. Give "
+                f"Several new rows fall in {date}. Give "
                 "them at the frequency of the calibration rows."
             )
         return ordinals
@@ -117,30 +139,29 @@ def columns_of(rows: Any, *, numeric: bool = False) -> list[Hashable]:
     if not isinstance(rows, pd.Series | Mapping):
         return []
     return [
-        name
-        for name, cell in rows.items()
-        if not numeric or isinstance(cell, number_types.Real)
+        name for name, cell in rows.items() if not numeric or isinstance(cell, Real)
     ]
 
 
 def numbers_of(
-    labels: Sequence[Any], known: Mapping[str, int], own: Sequence[Any]
+    labels: Sequence[Any], known: Mapping[str, int], known_labels: Sequence[Any]
 ) -> Ints:
     """Return the number of the series that each label means, or -1 for none.
 
-    ``own`` holds the monitor's labels, and ``known`` their numbers by text. A label
+    ``known`` holds the number of each of the monitor's labels, by its text. A label
     also matches if it differs in spaces, or was read as a number: 5.0 for "0005".
     """
     numbers = [known.get(str(label), -1) for label in labels]
     if -1 in numbers:
+        # The series that no label has matched exactly, by the value of their labels.
         unclaimed: dict[Any, list[int]] = {}
-        for n in sorted(set(known.values()) - set(numbers)):
-            unclaimed.setdefault(_value_of(own[n]), []).append(n)
+        for series in sorted(set(known.values()) - set(numbers)):
+            unclaimed.setdefault(_value_of(known_labels[series]), []).append(series)
         for member in np.flatnonzero(np.array(numbers) < 0).tolist():
             label = labels[member]
-            alike = unclaimed.get(_value_of(label), [])
-            if len(alike) == 1 and _is_same(label, own[alike[0]]):
-                numbers[member] = alike.pop()
+            candidates = unclaimed.get(_value_of(label), [])
+            if len(candidates) == 1 and _is_same(label, known_labels[candidates[0]]):
+                numbers[member] = candidates.pop()
     return np.array(numbers)
 
 
@@ -158,6 +179,7 @@ def _is_same(one: Any, other: Any) -> bool:
 
 
 def _cell(row: Any, name: Hashable) -> Any:
+    """Return a row's cell under a name, or under a key with the same text."""
     try:
         return row[name]
     except KeyError:

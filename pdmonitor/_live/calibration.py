@@ -66,7 +66,7 @@ def calibrate(
         first vintage, or recalibrate and replay on the revised history. Under the
         last two, one series' trouble does not stop a panel, and new series join it.
     tolerance : float, default 1e-6
-        The relative change in a value that is no revision.
+        The largest relative change in a value that does not count as a revision.
     listeners : list of callable, optional
         Each is called with the events of this call: `Calibrated`, and those of any
         rows from ``start``. Later events are returned by `Monitor.update`.
@@ -114,29 +114,31 @@ def calibrate(
             f"A live monitor has one value of {plan.sweeps[0].argument}, not a sweep. "
             "Calibrate a monitor for each value."
         )
-    (job,), series = plan.jobs, list(range(len(source.labels)))
+    (job,) = plan.jobs
+    series = list(range(len(source.labels)))
     check_size(settings, 1, len(series), len(source.ordinals))
     _check_start_follows_data(start, source, job.model.spacing)
     listeners = check_listeners(listeners)
     names = df.index.names
     index_name = tuple(names) if len(names) > 1 else names[0]
 
-    state, chunk = LiveState.empty(plan, index_name), source.read(0, len(series))
+    chunk = source.read(0, len(series))
+    state = LiveState.empty(plan, index_name)
     state.all_pairs = isinstance(pairs, str) and pairs == "all"
     update = Update(state, plan.settings, with_events=bool(listeners))
     update.add_series(chunk.labels, chunk.names)
     update.start(series, chunk, starts[0])
     update.run()
     events = update.commit()
-    if not any(map(state.is_run, series)):
+    if not state.series_run():
         raise InputError(
             Message("No series could be calibrated. ", state.results.failures[0])
         )
     # end= limits this frame, not the rows that are still to come.
     state.plan = replace(plan, jobs=[replace(job, span=(job.span[0], NEVER))])
-    for each in sorted(events, key=lambda each: (each.series, each.ordinal)):
+    for dated in sorted(events, key=lambda dated: (dated.series, dated.ordinal)):
         for listener in listeners:
-            listener(each.event)
+            listener(dated.event)
     warn_mismatch(state.plan)
     update.warn_of_far_rows()
     issue_warnings(source.labels, replace(state.results, irregular=update.irregular))
@@ -149,10 +151,10 @@ def _check_start_follows_data(
     """Refuse a start that leaves periods between the end of the data and itself."""
     if start is None or spacing is None or not pd.api.types.is_scalar(start):
         return
-    calendar, last = source.calendar, source.ordinals[-1]
-    if spacing.longest_skip(
-        calendar, np.array([last, calendar.span(start, "start")[0]])
-    ):
+    calendar = source.calendar
+    last = source.ordinals[-1]
+    start_ordinal = calendar.span(start, "start")[0]
+    if spacing.longest_skip(calendar, np.array([last, start_ordinal])):
         raise InputError(
             f"start={start!r} is outside the data, which end at {calendar.text(last)}. "
             "Calibrate once the rows before it have arrived, or leave start= out."

@@ -16,27 +16,30 @@ from pdmonitor._numeric.windows import trailing_medians
 
 
 class _Excess(NamedTuple):
-    """A median gap beyond its ceiling."""
+    """A median gap that is beyond its ceiling."""
 
-    rows: int
+    window: int  # the number of rows in the median
     gap: float
-    limit: float
+    ceiling: float
 
 
-def missed_gap(state: LiveState, series: int) -> str:
-    """Say if a series has passed the ceiling since its last alarm, or return "".
+def beyond_ceiling_text(state: LiveState, series: int) -> str:
+    """Say that a series' gap has passed the ceiling without an alarm, or return "".
 
-    A gap counts while it stands. One that stood when its line was renewed goes on
-    counting, because the new line hides it.
+    A gap is reported for as long as it stays beyond the ceiling. If it was beyond when
+    the line was renewed, it is reported until a later alarm or acceptance, because the
+    new line hides it.
     """
-    record, ordinals = state.records[series], state.rows.ordinals[series]
+    record = state.records[series]
+    ordinals = state.rows.ordinals[series]
     for line in reversed(_lines(state, series)):
-        is_dismissed = line.stop != NEVER and record.accepted >= ordinals[line.stop]
-        if line.alarm != NEVER or is_dismissed:
+        was_renewed = line.stop != NEVER
+        is_accepted = was_renewed and record.accepted_until >= ordinals[line.stop]
+        if line.alarm != NEVER or is_accepted:
             break
-        first, tolerated = _after_acceptance(state, series, line)
+        first, tolerated_gap = _after_acceptance(state, series, line)
         for excess in _excesses(state, series, line, first):
-            if abs(excess.gap) > tolerated:
+            if abs(excess.gap) > tolerated_gap:
                 return _sentence(state, series, line, excess)
     return ""
 
@@ -44,7 +47,7 @@ def missed_gap(state: LiveState, series: int) -> str:
 def gap_to_accept(state: LiveState, series: int) -> float:
     """Return the size of a gap that now stands beyond the ceiling, or else zero."""
     line = _lines(state, series)[-1]
-    sizes = [abs(each.gap) for each in _excesses(state, series, line, line.start)]
+    sizes = [abs(excess.gap) for excess in _excesses(state, series, line, line.start)]
     if not sizes:
         return 0.0
     # Just after a jump, the medians have not yet followed the last gap.
@@ -56,9 +59,11 @@ def _lines(state: LiveState, series: int) -> list[Line]:
 
     Other methods keep a lone outlier in the calibration, which would raise the ceiling.
     """
-    lines, sensitivity = state.lines(series), state.records[series].sensitivity
+    lines = state.lines(series)
+    sensitivity = state.records[series].sensitivity
     if lines and sensitivity:
-        lines[-1] = lines[-1]._replace(scale=min(lines[-1].scale, sensitivity.scale))
+        scale = min(lines[-1].scale, sensitivity.clean_scale)
+        lines[-1] = lines[-1]._replace(scale=scale)
     return lines
 
 
@@ -68,22 +73,21 @@ def _after_acceptance(state: LiveState, series: int, line: Line) -> tuple[int, f
     An acceptance covers one departure. Once the gap has come back to the line or has
     crossed it, the rows until then are left out and nothing more is tolerated.
     """
-    record, ordinals = state.records[series], state.rows.of(series)[0]
-    accepted = int(np.searchsorted(ordinals, record.accepted, "right")) - 1
-    if not (
-        record.sensitivity and record.sensitivity.tolerated and accepted >= line.start
-    ):
+    record = state.records[series]
+    accepted_row = state.last_row_until(series, record.accepted_until)
+    tolerated_gap = record.sensitivity.tolerated_gap if record.sensitivity else 0.0
+    if not tolerated_gap or accepted_row < line.start:
         return line.start, 0.0
-    rows = slice(accepted + 1 - RECENT_ROWS, _stop(state, series, line))
+    rows = slice(accepted_row + 1 - RECENT_ROWS, _stop(state, series, line))
     gaps = state.results["gap"][0, series, rows]
     if len(gaps) < RECENT_ROWS:  # the acceptance came after the last monitored row
-        return line.start, record.sensitivity.tolerated
+        return line.start, tolerated_gap
     medians = trailing_medians(gaps, RECENT_ROWS)
     is_back = medians * np.sign(medians[0]) < BACK_AT_LINE * line.scale
     if not is_back.any():
-        return line.start, record.sensitivity.tolerated
+        return line.start, tolerated_gap
     # A median follows a move only once that fills half of its window.
-    return accepted + int(is_back.argmax()) - RECENT_ROWS // 2, 0.0
+    return accepted_row + int(is_back.argmax()) - RECENT_ROWS // 2, 0.0
 
 
 def _stop(state: LiveState, series: int, line: Line) -> int:
@@ -94,24 +98,27 @@ def _stop(state: LiveState, series: int, line: Line) -> int:
 def _excesses(
     state: LiveState, series: int, line: Line, first: int
 ) -> Iterator[_Excess]:
-    """Yield the medians beyond their ceilings, in a line's last monitored row."""
+    """Yield each median gap that is beyond its ceiling in a line's last monitored row.
+
+    Rows before ``first`` count as lying on the line.
+    """
     tolerance_band = state.tolerance_band(series)
     gaps = state.results["gap"][0, series, first : _stop(state, series, line)]
-    for rows, rule in zip(band.windows(line.m), band.WIDTH_RULES, strict=True):
-        limit = max(rule.ceiling * line.scale, tolerance_band.margin)
-        recent = gaps[-rows:]
-        if (np.abs(recent) > limit).any():  # most series have none, which saves time
-            # Rows before the first count as lying on it.
-            median = float(np.median(np.pad(recent, (rows - len(recent), 0))))
-            if ToleranceBand(limit, tolerance_band.direction).counts(median):
-                yield _Excess(rows, median, limit)
+    for window, rule in zip(band.windows(line.m), band.WIDTH_RULES, strict=True):
+        ceiling = max(rule.ceiling * line.scale, tolerance_band.margin)
+        recent = gaps[-window:]
+        if (np.abs(recent) > ceiling).any():  # most series have none, which saves time
+            padded = np.pad(recent, (window - len(recent), 0))
+            median = float(np.median(padded))
+            if ToleranceBand(ceiling, tolerance_band.direction).counts(median):
+                yield _Excess(window, median, ceiling)
 
 
 def _sentence(state: LiveState, series: int, line: Line, excess: _Excess) -> str:
     stop = _stop(state, series, line)
-    window = window_words(state.rows, series, stop, excess.rows)
+    window = window_words(state.rows, series, stop, excess.window)
     size = f"{abs(excess.gap) / line.scale:,.1f} standard deviations"
-    limit = rounded(excess.limit)
+    limit = rounded(excess.ceiling)
     if line.stop == NEVER:
         return (
             f"The median gap of the last {window} is {gap_text(excess.gap)} ({size}). "

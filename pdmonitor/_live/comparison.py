@@ -35,15 +35,20 @@ def _shown(value: Any) -> str:
 
 
 def _of_these_series(plan: Plan, name: str, value: Any, labels: list[Any]) -> Any:
-    """Return entries by series as they are saved, with any that they leave out."""
+    """Return a setting given by series in its saved form, for the saved series only.
+
+    A series that ``value`` leaves out gets its saved entry, and so does not differ.
+    """
     old = getattr(plan.settings, name)
-    new = settled(name, value, plan.variables[1:], labels, plan.layout.kind == "pairs")
+    is_pairs = plan.layout.kind == "pairs"
+    new = settled(name, value, plan.variables[1:], labels, is_pairs)
     if isinstance(new, pd.Series) and isinstance(old, pd.Series):
-        return pd.Series({key: new.get(key, own) for key, own in old.items()})
+        return pd.Series({label: new.get(label, saved) for label, saved in old.items()})
     return new
 
 
 def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
+    """Return whether a setting's given value means the same as its saved one."""
     if describe(value) == describe(old):
         return True
     if name in ("margin", "direction"):
@@ -65,19 +70,22 @@ def _agrees(plan: Plan, name: str, value: Any, old: Any) -> bool:
         old_slopes = given_slopes(old, x, x, is_pairs=False)
         return bool(describe(new_slopes) == describe(old_slopes))
     if name in presets.PIPELINE_ARGUMENTS:  # a default may be spelt out
-        return bool(
-            _built(replace(plan.settings, **{name: value})) == _built(plan.settings)
-        )
+        new = replace(plan.settings, **{name: value})
+        return bool(_built(new) == _built(plan.settings))
     if name == "seasonal":
         seasons = plan.jobs[0].model.seasons
-        return bool((value or 0) == (seasons.period if seasons else 0))
+        period = seasons.period if seasons else 0
+        return bool((value or 0) == period)
     if (
         name in ("start", "begin")
         and None not in (value, old)
-        and not any(isinstance(each, dict | pd.Series) for each in (value, old))
+        and not isinstance(value, dict | pd.Series)
+        and not isinstance(old, dict | pd.Series)
     ):
         return plan.calendar.span(value, name)[0] == plan.calendar.span(old, name)[0]
-    return same_name([value] if name == "x" and isinstance(value, str) else value, old)
+    if name == "x" and isinstance(value, str):
+        value = [value]
+    return same_name(value, old)
 
 
 def _built(settings: Settings) -> Any:
@@ -86,4 +94,5 @@ def _built(settings: Settings) -> Any:
     if any(isinstance(value, dict | list | Foreign) for value in chosen.values()):
         return object()  # a sweep or a component's description: never the same
     pipeline, used = presets.assemble(settings)
-    return pipeline, chosen.keys() & presets.SHORT_FORMS.keys() - used
+    unused = chosen.keys() & (presets.SHORT_FORMS.keys() - used)
+    return pipeline, unused

@@ -1,6 +1,6 @@
 """What an operator can do to a live monitor, each as part of an update."""
 
-import contextlib
+import itertools
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -19,6 +19,7 @@ from pdmonitor._base.errors import (
 from pdmonitor._base.findings import Note
 from pdmonitor._base.remedies import Message, remedy, sentences
 from pdmonitor._base.text import in_series, same_name
+from pdmonitor._base.types import Bools, Ints
 from pdmonitor._core.wiring import Wiring
 from pdmonitor._frames.sources import list_pairs
 from pdmonitor._live import following, pooling
@@ -39,9 +40,12 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if pd.api.types.is_list_like(given) else [given]
 
 
-def chosen(update: Update, series: Any) -> list[int]:
-    """Return the numbers of labelled series: all for None, its pairs for a column."""
-    labels, names = update.rows.labels, update.rows.names
+def _chosen(update: Update, series: Any) -> list[int]:
+    """Return the numbers of the series that a control's ``series`` argument means.
+
+    None means every series. With pairs, a column's name means all of its pairs.
+    """
+    labels = update.rows.labels
     if series is None:
         return list(range(len(labels)))
     if update.plan.dimension is None:
@@ -50,28 +54,35 @@ def chosen(update: Update, series: Any) -> list[int]:
         )
     is_pairs = update.plan.layout.kind == "pairs"
     if isinstance(series, tuple) and (is_pairs or str(series) in update.numbers):
-        series = [series]
-    found: list[int] = []
+        series = [series]  # the tuple is one label, and not a list of them
+    numbers: set[int] = set()
     for label in _listed(series):
         if is_pairs and isinstance(label, tuple):
             label = "~".join(map(str, label))
-        own = [
-            n for n in numbers_of([label], update.numbers, labels).tolist() if n >= 0
-        ]
-        own = own or [n for n, each in enumerate(labels) if same_name(each, label)]
-        if is_pairs and not own:
-            own = [
-                n
-                for n, pair in enumerate(names)
-                if any(same_name(c, label) for c in pair)
-            ]
-        if not own:
+        matches = _matching(update, label)
+        if not matches:
             raise InputError(
                 f"There is no series {label!r}.{suggestion(label, labels)} The series "
                 f"are {listing(map(repr, labels))}."
             )
-        found += own
-    return sorted(set(found))
+        numbers.update(matches)
+    return sorted(numbers)
+
+
+def _matching(update: Update, label: Any) -> list[int]:
+    """Return the series with a label, or else a similar label, or else that column."""
+    labels = update.rows.labels
+    (number,) = numbers_of([label], update.numbers, labels).tolist()
+    if number >= 0:
+        return [number]
+    similar = [series for series, known in enumerate(labels) if same_name(known, label)]
+    if similar or update.plan.layout.kind != "pairs":
+        return similar
+    return [
+        series
+        for series, pair in enumerate(update.rows.names)
+        if any(same_name(column, label) for column in pair)
+    ]
 
 
 def _warn_if_idle(update: Update, control: str, reason: str) -> None:
@@ -80,96 +91,121 @@ def _warn_if_idle(update: Update, control: str, reason: str) -> None:
         warn(Message(remedy(control), f" did nothing: {reason}."), UserWarning)
 
 
-def acknowledge(update: Update, series: Any) -> None:
+def acknowledge(update: Update, labels: Any) -> None:
     """Mark the alarms announced so far as seen, and cover the gap as it is now."""
-    for n in chosen(update, series):
-        record = update.records[n]
-        fresh = [each.ordinal for each in record.alarms if not each.acknowledged]
-        standing = following.described(update.state, n)
-        if fresh or (standing and standing.needs_attention):
-            update.records[n] = record.acknowledge(
-                following.covered_now(update.state, n)
-            )
-            update.log("acknowledge", n, listing(map(update.rows.calendar.text, fresh)))
+    for series in _chosen(update, labels):
+        record = update.records[series]
+        new_dates = [
+            update.rows.calendar.text(alarm.ordinal)
+            for alarm in record.alarms
+            if not alarm.acknowledged
+        ]
+        finding = following.acknowledgement_finding(update.state, series)
+        has_lapsed = finding is not None and finding.needs_attention
+        if new_dates or has_lapsed:
+            covered = following.covered_now(update.state, series)
+            update.records[series] = record.acknowledge(covered)
+            update.log("acknowledge", series, listing(new_dates))
     _warn_if_idle(
         update, "acknowledge", "there is no alarm that is not yet acknowledged"
     )
 
 
-def accept(update: Update, series: Any) -> None:
+def accept(update: Update, labels: Any) -> None:
     """Take as normal whatever needs attention and can be accepted."""
     concerns = Concerns(update.state)
-    for n in chosen(update, series):
-        if found := concerns.acceptable(n):
-            gap = gap_to_accept(update.state, n)
-            update.records[n] = update.records[n].accept(update.past(n).last, gap)
-            update.log("accept", n, str(Note.of(found)))
+    for series in _chosen(update, labels):
+        findings = concerns.acceptable(series)
+        if findings:
+            gap = gap_to_accept(update.state, series)
+            last_ordinal = update.past(series).last
+            update.records[series] = update.records[series].accept(last_ordinal, gap)
+            update.log("accept", series, str(Note.of(findings)))
     _warn_if_idle(update, "accept", "nothing that it could accept needs attention")
 
 
-def retire(update: Update, series: Any) -> None:
+def retire(update: Update, labels: Any) -> None:
     """Stop watching some series."""
-    if series is None:
+    if labels is None:
         raise InputError("retire() needs the label of a series, or a list of them.")
-    numbers = chosen(update, series)
+    numbers = _chosen(update, labels)
     update.scheduler.drop(numbers)
-    for n in numbers:
-        if update.records[n].phase is not Phase.RETIRED:
-            update.records[n] = update.records[n].retire()
-            update.log("retire", n)
+    for series in numbers:
+        if update.records[series].phase is not Phase.RETIRED:
+            update.records[series] = update.records[series].retire()
+            update.log("retire", series)
     _warn_if_idle(update, "retire", "that series is already retired")
 
 
-def forget(update: Update, dates: Any, series: Any) -> None:
+def forget(update: Update, dates: Any, labels: Any) -> None:
     """Remove the rows of some dates, and replay the series that had any."""
-    calendar, dates = update.rows.calendar, _listed(dates)
+    dates = _listed(dates)
     spans: Any = np.reshape([_span(update, date) for date in dates], (-1, 2))
-    first, last = spans[:, :1], spans[:, 1:]
-    known, left = np.zeros(len(dates), dtype=bool), {}
-    spoils_pool = False
-    for n in chosen(update, series):
-        record = update.records[n]
-        rows, before = (
-            update.past(n).overlaid(record.pending),
-            record.forgotten.ordinals,
-        )
-        inside = (first <= rows.ordinals) & (rows.ordinals <= last)
-        if is_retired := record.phase is Phase.RETIRED:  # only pooled slopes use it
-            inside &= ~np.isin(rows.ordinals, before)
-            if not pooling.is_behind_slopes(update, n, rows.where(inside.any(axis=0))):
-                continue
-        known |= inside.any(axis=1) | ((first <= before) & (before <= last)).any(axis=1)
-        if (gone := rows.where(inside.any(axis=0))).ordinals.size:
-            update.records[n] = record._replace(
-                forgotten=record.forgotten.overlaid(gone)
-            )
-            update.log("forget", n, listing(map(calendar.text, gone.ordinals)))
-            spoils_pool |= pooling.is_behind_slopes(update, n, gone)
-            if not is_retired:
-                left[n] = rows.where(~inside.any(axis=0))
-                _replay_on(update, n, left[n])
-    if not known.all():
+    is_known_date = np.zeros(len(dates), dtype=bool)
+    remaining = {}
+    changes_pooled_slopes = False
+    for series in _chosen(update, labels):
+        record = update.records[series]
+        rows = update.past(series).overlaid(record.pending)
+        in_span = _in_spans(rows.ordinals, spans)
+        is_retired = record.phase is Phase.RETIRED
+        if is_retired:  # it still has the rows that were forgotten earlier
+            in_span &= ~np.isin(rows.ordinals, record.forgotten.ordinals)
+        is_removed = np.asarray(in_span.any(axis=0))
+        removed = rows.where(is_removed)
+        is_pooled = pooling.is_behind_slopes(update, series, removed)
+        if is_retired and not is_pooled:  # only pooled slopes use its rows
+            continue
+        is_known_date |= in_span.any(axis=1)
+        is_known_date |= _in_spans(record.forgotten.ordinals, spans).any(axis=1)
+        if not removed.ordinals.size:
+            continue
+
+        forgotten = record.forgotten.overlaid(removed)
+        update.records[series] = record._replace(forgotten=forgotten)
+        removed_dates = map(update.rows.calendar.text, removed.ordinals)
+        update.log("forget", series, listing(removed_dates))
+        changes_pooled_slopes |= is_pooled
+        if not is_retired:
+            remaining[series] = rows.where(~is_removed)
+            _replay_on(update, series, remaining[series])
+    if not is_known_date.all():
         raise InputError(
-            f"There is no row at {dates[known.argmin()]} to forget. Only a row that "
-            "the monitor has taken can be forgotten, and those are dated like "
+            f"There is no row at {dates[is_known_date.argmin()]} to forget. Only a row "
+            "that the monitor has taken can be forgotten, and those are dated like "
             f"{_example_date(update)}."
         )
     _warn_if_idle(update, "forget", "those rows are already forgotten")
-    had_results = [record.has_results for record in update.records]
-    rescaled = {
-        n: each.problem for n, each in enumerate(update.records) if each.is_rescaled
-    }
-    with pooling.again(update, left) if spoils_pool else contextlib.nullcontext():
+    _run_after_forgetting(update, remaining, changes_pooled_slopes)
+
+
+def _in_spans(ordinals: Ints, spans: Ints) -> Bools:
+    """Return a (span, ordinal) mask of which ordinals lie in each (first, last)."""
+    return (spans[:, :1] <= ordinals) & (ordinals <= spans[:, 1:])
+
+
+def _run_after_forgetting(
+    update: Update, remaining: dict[int, History], changes_pooled_slopes: bool
+) -> None:
+    """Run the replays, and refuse them if a series that had results now fails."""
+    records_before = update.records.copy()
+    if changes_pooled_slopes:
+        pooling.run_with_new_slopes(update, remaining)
+    else:
         update.run()
-    for n, problem in rescaled.items():  # still held, until it gets its full history
-        update.hold(n, SeriesError(problem[1] if problem else "", "rescaled"))
-    for n, failed in update.failures.items():
-        if had_results[n] and failed.opening is None:
+    for series, record in enumerate(records_before):
+        # A rescaled series is still held, until it gets its full history.
+        if record.problem and record.is_rescaled:
+            status, cause = record.problem
+            update.hold(series, SeriesError(cause, status))
+    for series, failed in update.failures.items():
+        if records_before[series].has_results and failed.opening is None:
             message = Message("Without those rows it could not be run. ", failed.error)
-            raise InputError(in_series(update.rows.labels[n], message))
+            raise InputError(in_series(update.rows.labels[series], message))
 
 
 def _span(update: Update, date: Any) -> tuple[int, int]:
+    """Return the first and last ordinal of a date or period that is to be forgotten."""
     try:
         return update.rows.calendar.span(date, "the dates to forget")
     except InputError:
@@ -182,7 +218,8 @@ def _span(update: Update, date: Any) -> tuple[int, int]:
 def _example_date(update: Update) -> str:
     """Return a date that the monitor has taken, to show how dates are written."""
     rows = update.rows
-    return rows.calendar.text(rows.of(int(rows.count.argmax()))[0][-1])
+    longest_series = int(rows.count.argmax())
+    return rows.calendar.text(rows.of(longest_series)[0][-1])
 
 
 def _replay_on(update: Update, series: int, rows: History) -> None:
@@ -200,7 +237,11 @@ def _replay_on(update: Update, series: int, rows: History) -> None:
 
 
 def add_pairs(update: Update, pairs: Any, *, is_asked: bool = True) -> None:
-    """Register further pairs, which calibrate when their rows arrive."""
+    """Register further pairs, which calibrate when their rows arrive.
+
+    ``is_asked`` is False for pairs that ``pairs="all"`` makes from a new column. Their
+    lack of a margin or slope is then no error here, and shows in their status.
+    """
     plan = update.plan
     if plan.layout.kind != "pairs":
         raise InputError("This monitor was not made with pairs=, so none can be added.")
@@ -213,75 +254,87 @@ def add_pairs(update: Update, pairs: Any, *, is_asked: bool = True) -> None:
     listed = list_pairs([pairs] if isinstance(pairs, str) else pairs, columns)
     named = {f"{y}~{x}": (y, x) for y, x in listed}
     new = {label: pair for label, pair in named.items() if label not in update.numbers}
-    if retired := [
+    retired = [
         label
         for label in named.keys() - new.keys()
         if update.records[update.numbers[label]].phase is Phase.RETIRED
-    ]:
+    ]
+    if retired:
         fault = f"Retired for good, and not watched again: {listing(sorted(retired))}."
         warn(
             Message(fault, " To watch that, ", remedy("new monitor"), "."), UserWarning
         )
     elif not new:
         warn("add_pairs() did nothing: those pairs are already watched.", UserWarning)
-    if new:
-        if is_asked and (fault := lacking(plan.settings, list(new))):
+    if not new:
+        return
+
+    if is_asked:
+        no_entry = lacking(plan.settings, list(new))
+        if no_entry:
             raise InputError(
-                Message(fault, " Give it with ", remedy("add entries"), ".")
+                Message(no_entry, " Give it with ", remedy("add entries"), ".")
             )
-        for n in update.add_series(list(new), list(new.values())):
-            update.log("add pairs", n)
-        every = (*plan.layout.pairs, *new.values())
-        layout = replace(plan.layout, pairs=every)
-        settings = replace(plan.settings, pairs=every)
-        update.plan = replace(plan, layout=layout, settings=settings)
+    for series in update.add_series(list(new), list(new.values())):
+        update.log("add pairs", series)
+    every_pair = (*plan.layout.pairs, *new.values())
+    layout = replace(plan.layout, pairs=every_pair)
+    settings = replace(plan.settings, pairs=every_pair)
+    update.plan = replace(plan, layout=layout, settings=settings)
 
 
 def add_entries(update: Update, entries: dict[str, Any]) -> None:
-    """Take margins and slopes for series that have none; the others' must agree."""
-    plan, x, labels = update.plan, update.plan.variables[1:], update.rows.labels
-    settings, is_pairs = plan.settings, plan.layout.kind == "pairs"
+    """Take margins and slopes for the series that have none.
+
+    An entry for a series that already has one must equal it.
+    """
+    plan = update.plan
+    settings = plan.settings
+    x = plan.variables[1:]
+    labels = update.rows.labels
+    is_pairs = plan.layout.kind == "pairs"
     for name, value in entries.items():
-        if isinstance(old := getattr(settings, name), pd.Series):
-            value = pd.Series(value) if isinstance(value, dict) else value
+        old = getattr(settings, name)
+        if isinstance(old, pd.Series):
+            if isinstance(value, dict):
+                value = pd.Series(value)
             value = settled(name, value, x, labels, is_pairs)
-            if (
-                isinstance(value, pd.Series)
-                and (fresh := value.index.difference(old.index)).size
-            ):
-                merged: Any = pd.concat([old, value[fresh]])
-                settings = replace(settings, **{name: merged})
-                update.log("add entries", None, f"{name}: {listing(fresh)}")
+            if isinstance(value, pd.Series):
+                new_labels = value.index.difference(old.index)
+                if new_labels.size:
+                    merged: Any = pd.concat([old, value[new_labels]])
+                    settings = replace(settings, **{name: merged})
+                    update.log("add entries", None, f"{name}: {listing(new_labels)}")
         require_same(replace(plan, settings=settings), {name: value}, labels)
     if settings is plan.settings:
         return
+
     update.plan = replace(plan, settings=settings)
     tolerance_band = tolerance_band_of(settings.margin, settings.direction)
-    wiring = Wiring(
-        [replace(update.state.pipeline, tolerance_band=tolerance_band)], settings.draws
-    )
+    pipeline = replace(update.state.pipeline, tolerance_band=tolerance_band)
     slopes = given_slopes(settings.beta, x, x, is_pairs)
-    update.remodel(wiring=wiring, given=slopes or update.scheduler.model.given)
+    update.remodel(
+        wiring=Wiring([pipeline], settings.draws),
+        given=slopes or update.scheduler.model.given,
+    )
 
 
 def add_new_columns(update: Update, columns: Iterable[Hashable]) -> None:
     """Pair each column that is new with every other, as ``pairs="all"`` would."""
-    pairs, records = update.plan.layout.pairs, update.records
+    pairs = update.plan.layout.pairs
     known = {str(column) for pair in pairs for column in pair}
     watched = {
         str(column)
-        for pair, record in zip(pairs, records, strict=True)
+        for pair, record in zip(pairs, update.records, strict=True)
         if record.phase is not Phase.RETIRED
         for column in pair
     }
-    usable = [
-        each for each in columns if str(each) in watched or str(each) not in known
-    ]
+    retired = known - watched
+    usable = [column for column in columns if str(column) not in retired]
     new = [
         (y, x)
-        for n, y in enumerate(usable)
-        for x in usable[n + 1 :]
-        if not {str(y), str(x)} <= known
+        for y, x in itertools.combinations(usable, 2)
+        if str(y) not in known or str(x) not in known
     ]
     if new:
         add_pairs(update, new, is_asked=False)
@@ -289,42 +342,49 @@ def add_new_columns(update: Update, columns: Iterable[Hashable]) -> None:
 
 def hold_absent(update: Update, absent: dict[int, Hashable], wait: bool) -> None:
     """Hold the pairs that lack a column; with ``wait``, that is never an error."""
-    for n, column in absent.items():
+    for series, column in absent.items():
         message = f"There is no column {column!r}."
         # A strict update's error already suggests retire().
         if wait or not update.strict:
             message = sentences(message, if_ended(column))
-        update.hold(n, SeriesError(message, "absent"), may_wait=wait)
+        update.hold(series, SeriesError(message, "absent"), may_wait=wait)
 
 
 def set_missing(update: Update, missing: str) -> bool:
-    """Change how incomplete rows are treated; return whether it differs."""
+    """Change how incomplete rows are treated. Return whether the setting changed."""
     check_choice("missing", missing, ("raise", "drop"))
     if missing == update.plan.settings.missing:
         return False
-    for n, record in enumerate(update.records):
-        ordinals, pending = update.past(n).ordinals, record.pending.ordinals
-        first, last = ordinals.min(initial=0), ordinals.max(initial=0)
-        inside = pending[(first < pending) & (pending < last)]
-        if missing == "raise" and record.has_results and (inside > ordinals[0]).any():
-            date = update.rows.calendar.text(inside[inside > ordinals[0]][0])
+    if missing == "raise":
+        _require_none_dropped(update)
+    changed: dict[str, Any] = {"missing": missing}
+    update.settings = replace(update.settings, **changed)
+    lasting_settings = replace(update.plan.settings, **changed)
+    update.plan = replace(update.plan, settings=lasting_settings)
+    update.log("missing", None, missing)
+    return True
+
+
+def _require_none_dropped(update: Update) -> None:
+    """Raise if a series has results that leave out an incomplete row."""
+    for series, record in enumerate(update.records):
+        if not record.has_results:
+            continue
+        ordinals = update.past(series).ordinals
+        pending = record.pending.ordinals
+        last = ordinals.max(initial=0)
+        dropped = pending[(ordinals[0] < pending) & (pending < last)]
+        if dropped.size:
+            date = update.rows.calendar.text(dropped[0])
             message = (
                 f"The row at {date} has already been dropped, so rows must still be."
             )
-            raise InputError(in_series(update.rows.labels[n], message))
-    changed: dict[str, Any] = {"missing": missing}
-    update.settings = replace(update.settings, **changed)
-    update.plan = replace(
-        update.plan, settings=replace(update.plan.settings, **changed)
-    )
-    update.log("missing", None, missing)
-    return True
+            raise InputError(in_series(update.rows.labels[series], message))
 
 
 def release_missing(intake: Intake) -> None:
     """Retry the series held for a missing value, even if they got no new rows."""
     update = intake.update
-    for n, record in enumerate(update.records):
-        is_waiting = record.problem is not None and record.problem[0] == "missing"
-        if is_waiting and not update.will_replay(n):
-            intake.take_rows(n, History.empty(len(update.plan.variables)))
+    for series, record in enumerate(update.records):
+        if record.problem_status == "missing" and not update.will_replay(series):
+            intake.take_rows(series, History.empty(len(update.plan.variables)))

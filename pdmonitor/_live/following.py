@@ -12,14 +12,16 @@ from pdmonitor._base.types import Floats
 from pdmonitor._core.tolerance_band import RECENT_ROWS, ToleranceBand
 from pdmonitor._driver.event_maker import DatedEvent
 from pdmonitor._driver.events import Moved
-from pdmonitor._live.series import Covered, Record
+from pdmonitor._live.series import CoveredGap, Record
 from pdmonitor._live.state import Line, LiveState
 
 # These three are in standard deviations of the calibration residuals.
 BACK_AT_LINE = 1.5  # a gap within this has returned
-_NOISE = 5.0, 10.0  # a move counts beyond the detectable shift, held within these
-_FAR = 20.0  # a move of this size needs attention, even if it does not double the gap
-_ROWS_BACK = 10
+# The least move that counts is the detectable shift, clipped to this range.
+_LEAST_MOVE_RANGE = 5.0, 10.0
+_FAR_MOVE = 20.0  # this needs attention, even if it does not double the gap
+
+_ROWS_BACK = 10  # the number of rows that show whether a gap has returned
 _CAVEAT = "This describes the gap, and is not a test."
 _CHANGES = {
     "returned": "The gap has come back to the line.",
@@ -34,88 +36,115 @@ def _alarmed_line(state: LiveState, series: int, row: int) -> Line | None:
     return lines[-1] if lines else None
 
 
-def _recent(state: LiveState, series: int, line: Line, row: int) -> Floats:
-    """Return the last gaps up to a row, of which there are always enough."""
+def _recent_gaps(state: LiveState, series: int, line: Line, row: int) -> Floats:
+    """Return the last gaps up to a row. The calibration supplies enough rows."""
     return state.gaps(series, line, row + 1 - _ROWS_BACK, row + 1)
 
 
 def _is_back(gaps: Floats, near: float) -> bool:
-    recent = np.median(gaps), np.median(gaps[-RECENT_ROWS:]), gaps[-1] / 2
-    return bool(np.abs(recent).max() < near)
+    """Return whether the gap has come back to within ``near`` of the line.
+
+    A long and a short median must both be that near. The last gap is noisier than a
+    median, and may be twice as far.
+    """
+    measures = np.median(gaps), np.median(gaps[-RECENT_ROWS:]), gaps[-1] / 2
+    return bool(np.abs(measures).max() < near)
 
 
 def _near(state: LiveState, series: int, line: Line) -> float:
+    """Return the distance from a line within which a gap counts as having returned."""
     return max(BACK_AT_LINE * line.scale, state.tolerance_band(series).margin / 2)
 
 
-def covered_now(state: LiveState, series: int) -> Covered | None:
-    """Return what an acknowledgement covers now; None if the series is being tested."""
-    record, row = state.records[series], int(state.rows.count[series]) - 1
+def covered_now(state: LiveState, series: int) -> CoveredGap | None:
+    """Return the gap that an acknowledgement would cover now.
+
+    Return None if no alarm is in force, because the series is then being tested.
+    """
+    record = state.records[series]
     if not record.sensitivity or not record.has_results or state.is_reverse:
         return None
-    if (line := _alarmed_line(state, series, row)) is None:
+    row = int(state.rows.count[series]) - 1
+    line = _alarmed_line(state, series, row)
+    if line is None:
         return None
-    gaps = _recent(state, series, line, row)
-    # Just after a jump, the median has not yet followed the last gap.
-    gap = max(float(np.median(gaps[-RECENT_ROWS:])), float(gaps[-1]), key=abs)
-    noise = np.clip(record.sensitivity.size, *np.multiply(_NOISE, line.scale))
-    is_back = _is_back(gaps, _near(state, series, line))
-    return Covered(
-        int(state.rows.ordinals[series, row]), 0.0 if is_back else gap, float(noise)
-    )
+    gaps = _recent_gaps(state, series, line, row)
+    if _is_back(gaps, _near(state, series, line)):
+        gap = 0.0
+    else:
+        # Just after a jump, the median has not yet followed the last gap.
+        gap = max(float(np.median(gaps[-RECENT_ROWS:])), float(gaps[-1]), key=abs)
+    lowest, highest = np.multiply(_LEAST_MOVE_RANGE, line.scale)
+    least_move = float(np.clip(record.sensitivity.shift, lowest, highest))
+    return CoveredGap(int(state.rows.ordinals[series, row]), gap, least_move)
 
 
-def follow(state: LiveState, series: int) -> Iterator[DatedEvent]:
-    """Announce what a series' acknowledgement does not cover in its new rows."""
-    record, (ordinals, _) = state.records[series], state.rows.of(series)
-    if not (covered := record.covered) or covered.has_lapsed or not record.has_results:
+def follow_gap(state: LiveState, series: int) -> Iterator[DatedEvent]:
+    """Yield a `Moved` event for each change in an acknowledged gap, in the new rows.
+
+    The series' record is updated once all the events have been taken.
+    """
+    record = state.records[series]
+    covered = record.covered
+    if not covered or covered.has_lapsed or not record.has_results:
         return
-    first = int(np.searchsorted(ordinals, covered.ordinal, "right")) - 1
-    if (line := _alarmed_line(state, series, first)) is None:
+    # This row was seen before, but a restatement may have changed it.
+    first = state.last_row_until(series, covered.checked_until)
+    line = _alarmed_line(state, series, first)
+    if line is None:
         return  # a later restatement may bring the alarm back
-    stop, tolerance_band = min(line.stop, len(ordinals)), state.tolerance_band(series)
+
+    ordinals = state.rows.of(series)[0]
+    stop = min(line.stop, len(ordinals))
+    tolerance_band = state.tolerance_band(series)
+    near = _near(state, series, line)
     gaps = state.gaps(series, line, first + 1 - _ROWS_BACK, stop)
     windows = np.lib.stride_tricks.sliding_window_view(gaps, _ROWS_BACK)
     distances = tolerance_band.distance(gaps[None])[0, -len(windows) :]
-    # The first row was seen before, but a restatement may have changed it.
     for ordinal, window, distance in zip(
         ordinals[first:stop].tolist(), windows, distances, strict=True
     ):
-        was = abs(covered.gap) if covered.gap * window[-1] > 0 else 0.0
-        covered, change = covered._replace(ordinal=ordinal), ""
-        if distance > max(2 * was, was + covered.noise, tolerance_band.margin):
-            covered, change = (
-                covered._replace(has_lapsed=True),
-                "widened" if was else "left",
-            )
-        elif covered.gap and _is_back(
-            window, min(_near(state, series, line), abs(covered.gap))
-        ):
-            covered, change = covered._replace(gap=0.0), "returned"
-        if change:
-            gap, label = float(window[-1]), state.rows.labels[series]
-            words = f"{_CHANGES[change].format(now=gap_text(gap))} {_CAVEAT}"
-            time = state.rows.calendar.label(ordinal)
-            yield DatedEvent(
-                ordinal, series, Moved(time, label, {}, change, gap, words)
-            )
-        if covered.has_lapsed:
-            record = _lapsed(record)
+        covered = covered._replace(checked_until=ordinal)
+        gap = float(window[-1])
+        is_same_side = covered.gap * gap > 0
+        covered_size = abs(covered.gap) if is_same_side else 0.0
+        limit = max(
+            2 * covered_size, covered_size + covered.least_move, tolerance_band.margin
+        )
+        if distance > limit:
+            change = "widened" if is_same_side else "left"
+            yield _moved(state, series, ordinal, change, gap)
+            covered = covered._replace(has_lapsed=True)
+            record = _without_last_acknowledgement(record)
             break
+        if covered.gap and _is_back(window, min(near, abs(covered.gap))):
+            yield _moved(state, series, ordinal, "returned", gap)
+            covered = covered._replace(gap=0.0)
     state.records[series] = record._replace(covered=covered)
 
 
-def _lapsed(record: Record) -> Record:
+def _moved(
+    state: LiveState, series: int, ordinal: int, change: str, gap: float
+) -> DatedEvent:
+    sentence = _CHANGES[change].format(now=gap_text(gap))
+    time = state.rows.calendar.label(ordinal)
+    label = state.rows.labels[series]
+    event = Moved(time, label, {}, change, gap, f"{sentence} {_CAVEAT}")
+    return DatedEvent(ordinal, series, event)
+
+
+def _without_last_acknowledgement(record: Record) -> Record:
     """Withdraw the acknowledgement of the latest alarm that has one."""
     alarms = list(record.alarms)
-    seen = [n for n, each in enumerate(alarms) if each.acknowledged]
-    for n in seen[-1:]:
-        alarms[n] = alarms[n]._replace(acknowledged=False)
+    for number in reversed(range(len(alarms))):
+        if alarms[number].acknowledged:
+            alarms[number] = alarms[number]._replace(acknowledged=False)
+            break
     return record._replace(alarms=tuple(alarms))
 
 
-def described(state: LiveState, series: int) -> Finding | None:
-    """Say how a series' acknowledgement stands, if it has one."""
+def acknowledgement_finding(state: LiveState, series: int) -> Finding | None:
+    """Report whether a series' acknowledgement still covers its gap, if it has one."""
     record = state.records[series]
     row = int(state.rows.count[series]) - 1
     line = _alarmed_line(state, series, row) if record.alarms else None
@@ -125,20 +154,24 @@ def described(state: LiveState, series: int) -> Finding | None:
     def lapsed(text: str) -> Finding:
         acknowledge = remedy("acknowledge", state.rows.labels[series])
         advice = Message("To cover the gap as it is now, use ", acknowledge, ".")
-        return Finding(kinds.ACKNOWLEDGEMENT_LAPSED, series, text, advice, True)
+        kind = kinds.ACKNOWLEDGEMENT_LAPSED
+        return Finding(kind, series, text, advice, needs_attention=True)
 
     covered = record.covered
-    if covered is None or covered.ordinal < state.rows.ordinals[series, line.alarm]:
+    alarm_ordinal = state.rows.ordinals[series, line.alarm]
+    if covered is None or covered.checked_until < alarm_ordinal:
         if all(alarm.acknowledged for alarm in record.alarms):
             return lapsed("A restatement has brought back its alarm.")
         return None
     if covered.has_lapsed:
-        date = state.rows.calendar.text(covered.ordinal)
+        date = state.rows.calendar.text(covered.checked_until)
         return lapsed(f"Its acknowledgement lapsed at {date}.")
-    now = float(np.median(_recent(state, series, line, row)[-RECENT_ROWS:]))
+
+    gaps = _recent_gaps(state, series, line, row)
+    now = float(np.median(gaps[-RECENT_ROWS:]))
     tolerance_band = state.tolerance_band(series)
-    far = max(_FAR * line.scale, tolerance_band.margin)
-    is_watched = ToleranceBand(covered.noise, tolerance_band.direction).counts(now)
+    far = max(_FAR_MOVE * line.scale, tolerance_band.margin)
+    is_watched = ToleranceBand(covered.least_move, tolerance_band.direction).counts(now)
     if covered.gap and abs(now - covered.gap) > far and is_watched:
         return lapsed(
             f"The gap was acknowledged at {gap_text(covered.gap)}, and is now "

@@ -10,13 +10,17 @@ from pdmonitor._frames.calendar import EARLIEST, Calendar
 from pdmonitor._frames.columns import LARGEST_VALUE
 from pdmonitor._frames.sources import Chunk
 
+# A forgotten row that comes again within this relative difference is the same row.
+_SAME_VALUE = 1e-9
+
 
 class History(NamedTuple):
-    """Ascending ordinals, (variable, row) values, and the cells that held no number."""
+    """Some rows of one series, in order of date."""
 
     ordinals: Ints
-    values: Floats
-    texts: Mapping[tuple[int, int], Any]  # by variable and ordinal
+    values: Floats  # (variable, row)
+    # The content of each cell that held no number, by variable and ordinal.
+    texts: Mapping[tuple[int, int], Any]
 
     @classmethod
     def empty(cls, n_variables: int) -> "History":
@@ -40,6 +44,7 @@ class History(NamedTuple):
 
     @property
     def complete(self) -> Bools:
+        """Which rows have a usable number for every variable."""
         return np.asarray((np.abs(self.values) < LARGEST_VALUE).all(axis=0))
 
     @property
@@ -48,32 +53,44 @@ class History(NamedTuple):
         return np.asarray(~np.isnan(self.values).all(axis=0))
 
     def where(self, mask: Bools) -> "History":
-        """Return some of the rows."""
+        """Return the rows that a mask selects."""
         ordinals = self.ordinals[mask]
-        texts = {cell: text for cell, text in self.texts.items() if cell[1] in ordinals}
+        texts = {
+            (variable, ordinal): text
+            for (variable, ordinal), text in self.texts.items()
+            if ordinal in ordinals
+        }
         return History(ordinals, self.values.compress(mask, axis=1), texts)
 
     def removed_from(self, rows: "History", past: "History") -> "History":
         """Return ``rows`` without those in this history of forgotten rows.
 
-        A forgotten date after the end of ``past`` is kept if it comes with new values.
+        A forgotten date that comes with new values is kept, unless it would have to be
+        inserted among the rows already taken, which are in ``past``.
         """
         if not self.ordinals.size:
             return rows
-        at = np.minimum(
-            np.searchsorted(self.ordinals, rows.ordinals), len(self.ordinals) - 1
+        positions = np.searchsorted(self.ordinals, rows.ordinals)
+        positions = np.minimum(positions, len(self.ordinals) - 1)
+        is_forgotten_date = self.ordinals[positions] == rows.ordinals
+        is_same_value = np.isclose(
+            rows.values,
+            self.values[:, positions],
+            rtol=_SAME_VALUE,
+            atol=0,
+            equal_nan=True,
         )
-        same = np.isclose(rows.values, self.values[:, at], 1e-9, 0, equal_nan=True)
-        is_too_late = (rows.ordinals < past.last) & ~np.isin(
-            rows.ordinals, past.ordinals
-        )
-        is_gone = same.all(axis=0) | is_too_late
-        return rows.where(~(is_gone & (self.ordinals[at] == rows.ordinals)))
+        is_taken = np.isin(rows.ordinals, past.ordinals)
+        is_too_late = (rows.ordinals < past.last) & ~is_taken
+        is_removed = is_forgotten_date & (is_same_value.all(axis=0) | is_too_late)
+        return rows.where(~is_removed)
 
     def overlaid(self, newer: "History") -> "History":
         """Return the rows of both, and the newer version of any that both have."""
-        if not (self.ordinals.size and newer.ordinals.size):
-            return self if self.ordinals.size else newer
+        if not self.ordinals.size:
+            return newer
+        if not newer.ordinals.size:
+            return self
         older = self.where(~np.isin(self.ordinals, newer.ordinals))
         ordinals = np.concatenate([older.ordinals, newer.ordinals])
         order = np.argsort(ordinals)
@@ -87,18 +104,17 @@ def as_chunk(
     labels: list[Any],
     names: list[Sequence[Hashable]],
 ) -> Chunk:
-    """Put some series on the union of their dates."""
-    ordinals = np.unique(np.concatenate([each.ordinals for each in histories]))
+    """Return the rows of some series as one chunk, on the union of their dates."""
+    ordinals = np.unique(np.concatenate([history.ordinals for history in histories]))
     shape = len(histories), len(ordinals)
     values = np.full((len(names[0]), *shape), np.nan)
-    chunk = Chunk(
-        calendar, ordinals, labels, names, values, np.zeros(shape, dtype=bool)
-    )
+    present = np.zeros(shape, dtype=bool)
+    chunk = Chunk(calendar, ordinals, labels, names, values, present)
     for series, history in enumerate(histories):
-        at = np.searchsorted(ordinals, history.ordinals)
-        chunk.values[:, series, at], chunk.present[series, at] = history.values, True
+        positions = np.searchsorted(ordinals, history.ordinals)
+        chunk.values[:, series, positions] = history.values
+        chunk.present[series, positions] = True
         for (variable, ordinal), text in history.texts.items():
-            chunk.texts[variable, series, int(np.searchsorted(ordinals, ordinal))] = (
-                text
-            )
+            position = int(np.searchsorted(ordinals, ordinal))
+            chunk.texts[variable, series, position] = text
     return chunk

@@ -16,11 +16,12 @@ from pdmonitor._driver.events import Event
 from pdmonitor._frames import columns
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.foreign import Frame, as_pandas, is_foreign
-from pdmonitor._frames.sources import Chunk
+from pdmonitor._frames.sources import Chunk, Layout
 from pdmonitor._live import controls
 from pdmonitor._live.arrivals import Reader, columns_of
 from pdmonitor._live.comparison import require_same
 from pdmonitor._live.intake import Intake
+from pdmonitor._live.result import dataset_of
 from pdmonitor._live.series import Phase
 from pdmonitor._live.state import LiveState
 from pdmonitor._live.status import alarm_table, status_table
@@ -62,7 +63,8 @@ class Monitor:
             raise TypeError(
                 "Make a Monitor with df.cointmon.calibrate() or Monitor.load()."
             )
-        self._state, self._is_loaded = _state, False
+        self._state = _state
+        self._is_loaded = False
 
     @property
     def settings(self) -> Settings:
@@ -87,15 +89,19 @@ class Monitor:
 
     def __repr__(self) -> str:
         state = self._state
-        running = list(filter(state.is_run, range(len(state.numbers))))
+        running = [
+            series for series in range(len(state.numbers)) if state.is_run(series)
+        ]
         ends = [state.rows.of(series)[0][-1] for series in running]
         last = f" to {state.plan.calendar.text(max(ends))}" if ends else ""
         alarmed = sum(bool(record.alarms) for record in state.records)
         return f"<Monitor of {len(running)} series{last}, {alarmed} alarmed>"
 
     def _repr_html_(self) -> str:
-        table = Table(in_words(self.status().drop(columns="kinds")))._repr_html_() or ""
-        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table}"
+        status = in_words(self.status().drop(columns="kinds"))
+        table = Table(status)._repr_html_() or ""
+        heading = repr(self)[1:-1]  # without the angle brackets
+        return f"<p>{html.escape(heading)}</p>{table}"
 
     def update(
         self,
@@ -142,7 +148,8 @@ class Monitor:
             order, a bad or missing value or a row past the horizon. The monitor is
             then exactly as it was.
         """
-        state, settings = self._state, self._state.plan.settings
+        state = self._state
+        settings = state.plan.settings
         if is_foreign(rows):
             rows = _dated_like(as_pandas(rows), state.index_name, time)
             time = None
@@ -155,11 +162,13 @@ class Monitor:
             check_fixed(settings)
         last = NEVER if end is None else state.plan.calendar.span(end, "end")[1]
         update = Update(state, settings)
-        is_changed = missing is not None and controls.set_missing(update, missing)
-        chunk, intake = _read(update, rows, time, wait), Intake(update, wait=wait)
+        missing_changed = missing is not None and controls.set_missing(update, missing)
+        chunk = _read(update, rows, time, wait)
+        intake = Intake(update, wait=wait)
         if chunk is not None:
-            intake.take(chunk, (state.plan.jobs[0].span[0], last))
-        if is_changed:
+            first = state.plan.jobs[0].span[0]
+            intake.take(chunk, (first, last))
+        if missing_changed:
             controls.release_missing(intake)
         update.run()
         return _finish(update)
@@ -168,7 +177,8 @@ class Monitor:
         """Mark the alarms announced so far as seen. They stay on record.
 
         This covers the gap as it is now. Until the series restarts, `Moved` events say
-        if the gap comes back, leaves again or doubles; the last two undo this.
+        if the gap comes back, leaves again or doubles. If it leaves again or doubles,
+        the alarm is no longer acknowledged.
 
         Parameters
         ----------
@@ -228,9 +238,8 @@ class Monitor:
         list of Event
             Any alarm of the replay that had not been announced.
         """
-        update = Update(
-            self._state, replace(self._state.plan.settings, revisions="restate")
-        )
+        settings = replace(self._state.plan.settings, revisions="restate")
+        update = Update(self._state, settings)
         controls.forget(update, dates, series)
         return _finish(update)
 
@@ -247,17 +256,19 @@ class Monitor:
         update.commit()
 
     def add_entries(self, *, margin: Any = None, beta: Any = None) -> None:
-        """Give series that join their own margins and slopes, if the others have such.
+        """Add margins and slopes for new series, if those were given by series.
 
         Parameters
         ----------
         margin, beta : dict or Series, optional
             By series label. An entry that the monitor already has cannot change.
         """
-        update, entries = Update(self._state), {"margin": margin, "beta": beta}
-        controls.add_entries(
-            update, {k: v for k, v in entries.items() if v is not None}
-        )
+        arguments = {"margin": margin, "beta": beta}
+        entries = {
+            name: value for name, value in arguments.items() if value is not None
+        }
+        update = Update(self._state)
+        controls.add_entries(update, entries)
         update.commit()
 
     def controls(self) -> pd.DataFrame:
@@ -268,14 +279,14 @@ class Monitor:
         DataFrame
             The ``time`` in UTC, the ``control``, its ``series`` and any ``detail``.
         """
-        labels = self._state.rows.labels
-        rows = [
-            (pd.Timestamp(time), control, None if n is None else labels[n], detail)
-            for time, control, n, detail in self._state.controls
-        ]
+        rows = []
+        for time, control, series, detail in self._state.controls:
+            label = None if series is None else self._state.rows.labels[series]
+            rows.append((pd.Timestamp(time), control, label, detail))
         table = pd.DataFrame(rows, columns=["time", "control", "series", "detail"])
         if table["series"].dtype.kind == "f":  # a missing label made floats of numbers
-            table["series"] = pd.Series([row[2] for row in rows], dtype=object)
+            labels = [label for _, _, label, _ in rows]
+            table["series"] = pd.Series(labels, dtype=object)
         return table
 
     def status(self, max_age: Any = None) -> pd.DataFrame:
@@ -325,7 +336,7 @@ class Monitor:
         xarray.Dataset
             What ``monitor()`` or ``backtest()`` gives on the same rows.
         """
-        return self._state.dataset()
+        return dataset_of(self._state)
 
     def check_settings(self, **settings: Any) -> None:
         """Make sure that a saved monitor is the one that a script means to run.
@@ -395,43 +406,66 @@ def _dated_like(frame: pd.DataFrame, index_name: Any, time: Any) -> pd.DataFrame
 
 
 def _read(update: Update, rows: Any, time: Any, wait: bool) -> Chunk | None:
-    """Read rows; of pairs, only those that are watched and have both columns."""
+    """Return the rows given to an update as a chunk, or None if there are none."""
     layout = update.plan.layout
-    if layout.kind == "pairs" and (present := set(map(str, columns_of(rows)))):
-        if update.all_pairs:
-            numeric = columns_of(rows, numeric=True)
-            dated = layout.time, update.state.index_name, "time"
-            controls.add_new_columns(update, [c for c in numeric if c not in dated])
-        watched = {
-            n: pair
-            for n, pair in enumerate(update.plan.layout.pairs)
-            if update.records[n].phase is not Phase.RETIRED
-        }
-        absent = {
-            n: c for n, pair in watched.items() for c in pair if str(c) not in present
-        }
-        if not watched:
+    if layout.kind == "pairs" and columns_of(rows):
+        readable = _readable_pairs(update, rows, wait)
+        if readable is None:
             return None
-        if len(absent) == len(watched):  # let the reader raise for the missing column
-            absent = {}
-        controls.hold_absent(update, absent, wait)
-        pairs = tuple(pair for n, pair in watched.items() if n not in absent)
-        layout = replace(layout, pairs=pairs)
-    plan, known = update.plan, update.state.rows
-    example = int(known.ordinals[known.count.argmax(), 0])
+        layout = readable
+    plan = update.plan
+    stored = update.state.rows
+    example = int(stored.ordinals[stored.count.argmax(), 0])
     reader = Reader(
         layout, plan.variables, plan.calendar, update.state.index_name, example
     )
     chunk = reader.read(rows, time)
     if chunk and layout.kind == "pairs":
         # The command marks the dates that a column's own file does not have.
-        lacks = Preparation.of(rows).absent_rows
-        for member, pair in enumerate(layout.pairs if lacks else ()):
-            chunk.present[member, [n for c in pair for n in lacks.get(c, ())]] = False
+        absent_rows = Preparation.of(rows).absent_rows
+        if absent_rows:
+            for member, pair in enumerate(layout.pairs):
+                absent = [row for column in pair for row in absent_rows.get(column, ())]
+                chunk.present[member, absent] = False
     return chunk
+
+
+def _readable_pairs(update: Update, rows: Any, wait: bool) -> Layout | None:
+    """Return the layout of the watched pairs that have both their columns in some rows.
+
+    The other watched pairs are held. Under ``pairs="all"``, new columns are paired
+    first. Return None if every pair is retired.
+    """
+    if update.all_pairs:
+        date_columns = update.plan.layout.time, update.state.index_name, "time"
+        numeric = columns_of(rows, numeric=True)
+        controls.add_new_columns(
+            update, [column for column in numeric if column not in date_columns]
+        )
+    layout = update.plan.layout
+    watched = {
+        series: pair
+        for series, pair in enumerate(layout.pairs)
+        if update.records[series].phase is not Phase.RETIRED
+    }
+    if not watched:
+        return None
+    present = {str(column) for column in columns_of(rows)}
+    absent = {
+        series: column
+        for series, pair in watched.items()
+        for column in pair
+        if str(column) not in present
+    }
+    if len(absent) == len(watched):  # let the reader raise for the missing column
+        absent = {}
+    controls.hold_absent(update, absent, wait)
+    pairs = tuple(pair for series, pair in watched.items() if series not in absent)
+    return replace(layout, pairs=pairs)
 
 
 def _finish(update: Update) -> list[Event]:
     """Issue an update's warnings, commit it, and return its events in time order."""
     update.warn()
-    return [each.event for each in sorted(update.commit(), key=lambda each: each[:2])]
+    events = sorted(update.commit(), key=lambda dated: (dated.ordinal, dated.series))
+    return [dated.event for dated in events]

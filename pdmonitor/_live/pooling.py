@@ -1,8 +1,5 @@
 """Fitting a live monitor's pooled slopes again, once bad rows are forgotten."""
 
-import contextlib
-from collections.abc import Iterator
-
 import numpy as np
 
 from pdmonitor._base.errors import listing
@@ -12,53 +9,70 @@ from pdmonitor._live.update import Update
 from pdmonitor._run.pooling import pool
 
 
-def is_behind_slopes(update: Update, series: int, gone: History) -> bool:
-    """Return whether some rows of a series lie where pooled slopes are fitted."""
-    model, ordinals = update.scheduler.model, gone.ordinals[gone.complete]
-    if (given := model.given) is None or given.starts is None:
+def is_behind_slopes(update: Update, series: int, rows: History) -> bool:
+    """Return whether any of some rows of a series were used to fit pooled slopes."""
+    model = update.scheduler.model
+    slopes = model.given
+    if slopes is None or slopes.starts is None:  # no slopes are pooled
         return False
-    if not update.state.is_run(series) or series >= (given.n_pooled or np.inf):
+    joined_later = series >= (slopes.n_pooled or np.inf)
+    if not update.state.is_run(series) or joined_later:
         return False
+    ordinals = rows.ordinals[rows.complete]
     for first, last in model.exclude:
         ordinals = ordinals[(ordinals < first) | (last < ordinals)]
-    return bool((ordinals < min(given.starts[-1], update.rows.starts[series])).any())
+    end_of_sample = min(slopes.starts[-1], update.rows.starts[series])
+    return bool((ordinals < end_of_sample).any())
 
 
-@contextlib.contextmanager
-def again(update: Update, left: dict[int, History]) -> Iterator[None]:
-    """Pool anew, and have the update that runs inside replay every running series.
+def run_with_new_slopes(update: Update, remaining: dict[int, History]) -> None:
+    """Re-estimate the pooled slopes, and run the update with every series replayed.
 
-    ``left`` holds the rows that remain in the series that have lost some.
+    ``remaining`` holds the rows that are left in the series that have lost some. Those
+    series must already be scheduled for replay.
     """
-    rows, (job,), old = update.rows, update.plan.jobs, update.scheduler.model.given
-    assert old is not None
     histories = []
-    for n, record in enumerate(update.records):
-        past = update.past(n)  # a retired series keeps its forgotten rows there
-        if record.phase is Phase.RETIRED:
+    for series, record in enumerate(update.records):
+        past = update.past(series)
+        if record.phase is Phase.RETIRED:  # it still has its forgotten rows
             past = past.where(~np.isin(past.ordinals, record.forgotten.ordinals))
-        histories.append(left.get(n) or past)
-    first = slice(old.n_pooled)
-    chunk = as_chunk(
-        rows.calendar, histories[first], rows.labels[first], rows.names[first]
-    )
-    drop = update.settings.missing == "drop"
-    new = pool(
-        chunk, job.variables, rows.starts[first], job.span, job.model, drop_missing=drop
-    )
-    was, now = (listing(f"{v:.4g}" for v in each.values[-1]) for each in (old, new))
-    update.remodel(given=new)
-    update.log("pool", None, f"The pooled slopes were {was}, and are now {now}.")
+        histories.append(remaining.get(series, past))
+    _estimate_slopes(update, histories)
+
     others = {
-        n: record
-        for n, record in enumerate(update.records)
-        if record.has_results and n not in left
+        series: record
+        for series, record in enumerate(update.records)
+        if record.has_results and series not in remaining
     }
-    for n in others:
-        update.replay(n, histories[n])
-    yield
-    for n, record in others.items():  # their waiting rows and any hold are as before
-        if update.records[n].has_results:
-            update.records[n] = update.records[n]._replace(
+    for series in others:
+        update.replay(series, histories[series])
+    update.run()
+    for series, record in others.items():  # their pending rows and any hold remain
+        if update.records[series].has_results:
+            update.records[series] = update.records[series]._replace(
                 pending=record.pending, phase=record.phase, problem=record.problem
             )
+
+
+def _estimate_slopes(update: Update, histories: list[History]) -> None:
+    """Fit the pooled slopes on each series' rows, and put them in the model."""
+    rows = update.rows
+    (job,) = update.plan.jobs
+    old = update.scheduler.model.given
+    assert old is not None
+    pooled = slice(old.n_pooled)  # series that joined later are never pooled
+    chunk = as_chunk(
+        rows.calendar, histories[pooled], rows.labels[pooled], rows.names[pooled]
+    )
+    new = pool(
+        chunk,
+        job.variables,
+        rows.starts[pooled],
+        job.span,
+        job.model,
+        drop_missing=update.settings.missing == "drop",
+    )
+    was = listing(f"{slope:.4g}" for slope in old.values[-1])
+    now = listing(f"{slope:.4g}" for slope in new.values[-1])
+    update.remodel(given=new)
+    update.log("pool", None, f"The pooled slopes were {was}, and are now {now}.")

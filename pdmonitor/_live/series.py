@@ -11,22 +11,17 @@ Any phase can become RETIRED, which is final.
 """
 
 import enum
-import itertools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.remedies import Message
-from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._live.history import History
 from pdmonitor._results.detectable_shift import Figures
 
-# A revision that moves an alarm by more rows than this may have found another break.
-SAME_EVENT_ROWS = 5
+# Accepting a gap covers every gap up to this multiple of it.
+_TOLERATED_MULTIPLE = 2
 
 
 class Phase(enum.StrEnum):
@@ -39,11 +34,11 @@ class Phase(enum.StrEnum):
     RETIRED = "retired"
 
 
-class Announced(NamedTuple):
+class AnnouncedAlarm(NamedTuple):
     """An alarm that was reported to the user. It is never removed."""
 
-    ordinal: int
-    current: int  # its ordinal on today's data, or NEVER if they do not support it
+    ordinal: int  # its date when it was announced
+    current_ordinal: int  # its date on today's data, or NEVER if they do not support it
     side: int = 0  # the sign of its gap; 0 if unknown
     acknowledged: bool = False
     restated: bool = False  # whether it was found in rows seen before
@@ -51,39 +46,46 @@ class Announced(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """What a series' latest calibration lets it find, beside what is usual for it."""
+    """The shift that a series' latest calibration can detect, and benchmarks for it."""
 
-    figures: Figures  # from which the detectable shift follows
-    size: float  # the detectable shift or, if that is unknown, the residuals' scale
-    usual: float  # the latest size that needed no attention, and at most the next
-    accepted: float  # the first size, or that which the operator last accepted
-    tolerated: float  # the largest gap that the operator's last acceptance covers
-    units: tuple[float, ...]  # the factor by which splits have since scaled each column
-    scale: float = math.inf  # the residuals' standard deviation without lone outliers
+    figures: Figures  # the estimates from which the detectable shift is computed
+    # The detectable shift or, if that is unknown, the residuals' standard deviation.
+    shift: float
+    # The latest shift that needed no attention, but at most ``accepted_shift``.
+    usual_shift: float
+    # The benchmark of the first calibration, or the shift that was last accepted.
+    accepted_shift: float
+    tolerated_gap: float  # the largest gap that the operator's last acceptance covers
+    # For each column, the product of the factors by which restatements have scaled it
+    # since the first calibration or the last acceptance.
+    unit_factors: tuple[float, ...]
+    # The residuals' standard deviation without isolated outliers.
+    clean_scale: float = math.inf
 
 
-class Covered(NamedTuple):
-    """The gap that an acknowledgement covers."""
+class CoveredGap(NamedTuple):
+    """The gap that the acknowledgement of an alarm covers."""
 
-    ordinal: int  # of the last row that was looked at
-    gap: float  # as it was acknowledged, or 0 once it is back at its line
-    noise: float  # the least move that counts
+    checked_until: int  # the ordinal of the last row that was compared with it
+    gap: float  # its value when it was acknowledged, or 0 once it is back at its line
+    least_move: float  # a smaller change in the gap is taken for noise
     has_lapsed: bool = False
 
 
 class Record(NamedTuple):
     """One series' phase, the rows that it does not monitor, and its alarms."""
 
-    pending: History  # incomplete, or waiting behind a bad row or for a later one
-    forgotten: History
+    # Rows that are incomplete, follow a bad row, or have an unconfirmed date.
+    pending: History
+    forgotten: History  # rows that the operator has removed
     phase: Phase = Phase.NEW
-    problem: tuple[str, str] | None = ("empty", "It has no rows yet.")  # status, why
-    alarms: tuple[Announced, ...] = ()
+    # If the series is not running: its status, and a message that gives the cause.
+    problem: tuple[str, str] | None = ("empty", "It has no rows yet.")
+    alarms: tuple[AnnouncedAlarm, ...] = ()
     sensitivity: Sensitivity | None = None
-    covered: Covered | None = None
-    accepted: int = (
-        NEVER  # frozen values and skips up to this ordinal need no attention
-    )
+    covered: CoveredGap | None = None
+    # Frozen values and skipped periods up to this ordinal need no attention.
+    accepted_until: int = NEVER
 
     @classmethod
     def new(cls, n_variables: int) -> "Record":
@@ -91,77 +93,60 @@ class Record(NamedTuple):
 
     @property
     def has_results(self) -> bool:
-        """Whether it is calibrated, and new rows would continue its run."""
+        """Whether the series is calibrated, so that new rows would continue its run."""
         return self.phase in (Phase.RUNNING, Phase.HELD)
 
     @property
-    def is_rescaled(self) -> bool:
-        """Whether it is held until its whole history is given on the new scale."""
-        return self.problem is not None and self.problem[0] == "rescaled"
+    def problem_status(self) -> str | None:
+        """The status that says why the series is not running, if there is one."""
+        return None if self.problem is None else self.problem[0]
 
     @property
-    def doubted(self) -> list[int]:
+    def is_rescaled(self) -> bool:
+        """Whether the series is held until its whole history comes on a new scale."""
+        return self.problem_status == "rescaled"
+
+    @property
+    def unconfirmed_ordinals(self) -> list[int]:
         """The ordinals of the rows that wait only for their dates to be confirmed."""
-        is_doubted = self.pending.complete & (self.phase is Phase.RUNNING)
-        return list(self.pending.ordinals[is_doubted])
+        is_unconfirmed = self.pending.complete & (self.phase is Phase.RUNNING)
+        return list(self.pending.ordinals[is_unconfirmed])
 
     def resume(self) -> "Record":
         """Mark the series as running, after calibration or once its rows are fixed."""
         return self._replace(phase=Phase.RUNNING, problem=None)
 
     def hold(self, error: SeriesError) -> "Record":
-        """Stop taking new rows; a series that is not running keeps its phase."""
+        """Stop taking new rows. A series that is not running keeps its phase."""
         phase = Phase.HELD if self.has_results else self.phase
         return self._replace(phase=phase, problem=(error.status, Message(error)))
 
     def fail(self, error: SeriesError) -> "Record":
-        """Note that the series cannot be run; no alarm is then supported."""
+        """Record that the series cannot be run, so its data support no alarm."""
         phase = Phase.NEW if self.phase is Phase.NEW else Phase.FAILED
-        alarms = tuple(each._replace(current=NEVER) for each in self.alarms)
+        alarms = tuple(alarm._replace(current_ordinal=NEVER) for alarm in self.alarms)
         problem = error.status, Message(error)
         return self._replace(phase=phase, problem=problem, alarms=alarms)
 
     def retire(self) -> "Record":
         return self._replace(phase=Phase.RETIRED, problem=None)
 
-    def acknowledge(self, covered: Covered | None) -> "Record":
-        alarms = tuple(each._replace(acknowledged=True) for each in self.alarms)
+    def acknowledge(self, covered: CoveredGap | None) -> "Record":
+        """Mark every alarm as acknowledged, and store the gap that this covers."""
+        alarms = tuple(alarm._replace(acknowledged=True) for alarm in self.alarms)
         return self._replace(alarms=alarms, covered=covered)
 
     def accept(self, ordinal: int, gap: float) -> "Record":
-        """Take the present sensitivity, units and gap, and the rows to an ordinal, as normal."""
-        if sensitivity := self.sensitivity:
-            units = (1.0,) * len(sensitivity.units)
+        """Take the present detectable shift, units and gap as normal.
+
+        Frozen values and skipped periods up to ``ordinal`` are accepted too.
+        """
+        sensitivity = self.sensitivity
+        if sensitivity:
             sensitivity = sensitivity._replace(
-                usual=sensitivity.size, accepted=sensitivity.size, units=units
+                usual_shift=sensitivity.shift,
+                accepted_shift=sensitivity.shift,
+                tolerated_gap=_TOLERATED_MULTIPLE * gap,
+                unit_factors=(1.0,) * len(sensitivity.unit_factors),
             )
-            sensitivity = sensitivity._replace(tolerated=2 * gap)
-        return self._replace(sensitivity=sensitivity, accepted=ordinal)
-
-
-def matched(
-    announced: Sequence[Announced], found: Sequence[Announced], ordinals: Ints
-) -> tuple[tuple[Announced, ...], set[int]]:
-    """Match a replay's alarms to those already announced, the nearest first.
-
-    Two are one event only if they lie a few of the series' ``ordinals`` apart, on the
-    same side of the line. Return the announced alarms with their new dates, and the
-    ordinals of the found ones that need no announcement.
-    """
-    pairs = []
-    for (n, old), new in itertools.product(enumerate(announced), found):
-        # An alarm whose date is unchanged is matched first, even if another is nearer.
-        is_unmoved = new.ordinal == old.current
-        rows = abs(
-            int(np.diff(np.searchsorted(ordinals, [old.ordinal, new.ordinal]))[0])
-        )
-        if (is_unmoved or rows <= SAME_EVENT_ROWS) and old.side * new.side >= 0:
-            pairs.append((not is_unmoved, rows, n, new.ordinal))
-    current: dict[int, int] = {}
-    for *_, n, ordinal in sorted(pairs):
-        if n not in current and ordinal not in current.values():
-            current[n] = ordinal
-    dated = (
-        old._replace(current=current.get(n, NEVER)) for n, old in enumerate(announced)
-    )
-    return tuple(dated), set(current.values())
+        return self._replace(sensitivity=sensitivity, accepted_until=ordinal)

@@ -10,7 +10,11 @@ import numpy as np
 from pdmonitor._base.errors import InputError
 from pdmonitor._core.states import one_each
 
-_LARGE = 2**18
+# A smaller array is copied out of its pool. It may live long, and as a view it would
+# keep the whole pool in memory.
+_LARGE_ARRAY = 2**18
+_NUMERIC_KINDS = "biufc"  # NumPy's codes for booleans, integers, floats and complex
+_CONSTRUCTORS: dict[str, Any] = {"float": float, "tuple": tuple, "dict": dict}
 
 
 class Encoder:
@@ -21,7 +25,9 @@ class Encoder:
         self._sizes: dict[str, int] = {}
 
     def encode(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufc":
+        """Return a value as JSON data, with a tag for each type that JSON lacks."""
+        is_numpy = isinstance(value, np.ndarray | np.generic)
+        if is_numpy and value.dtype.kind in _NUMERIC_KINDS:
             tag = "array" if isinstance(value, np.ndarray) else "scalar"
             return {tag: self._pool(value)}
         if isinstance(value, np.ndarray) and value.dtype == object:
@@ -38,9 +44,8 @@ class Encoder:
         if kind is deque:
             return {"deque": [self.encode(list(value)), value.maxlen]}
         if kind is dict:
-            return {
-                "dict": [[self.encode(k), self.encode(v)] for k, v in value.items()]
-            }
+            # Keys may be of any type, so the items are stored as a list of pairs.
+            return {"dict": [self.encode(list(item)) for item in value.items()]}
         raise InputError(
             f"A {kind.__name__} cannot be saved. A component's state may hold numbers, "
             "text, numeric arrays, and lists, tuples, deques or dicts of these."
@@ -65,12 +70,14 @@ def decode(value: Any, pools: Mapping[str, np.ndarray]) -> Any:
     if tag in ("array", "scalar"):
         name, offset, shape = content
         array = pools[name][offset : offset + math.prod(shape)].reshape(shape)
-        if array.size < _LARGE:  # it may live long, and must not keep the pool alive
+        if array.size < _LARGE_ARRAY:
             array = array.copy()
         return array if tag == "array" else array[()]
     content = decode(content, pools)
     if tag == "objects":
-        return one_each(content[1]).reshape(content[0])
+        shape, items = content
+        return one_each(items).reshape(shape)
     if tag == "deque":
-        return deque(*content)
-    return {"float": float, "tuple": tuple, "dict": dict}[tag](content)
+        items, max_length = content
+        return deque(items, max_length)
+    return _CONSTRUCTORS[tag](content)

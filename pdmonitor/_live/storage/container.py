@@ -19,6 +19,7 @@ from pdmonitor._version import __version__
 
 FORMAT = "pdmonitor.Monitor"
 VERSION = 5
+_BUFFER_SIZE = 2**17  # the number of array elements that are written at once
 
 _Built = TypeVar("_Built")
 
@@ -41,12 +42,16 @@ def write(path: PathLike, content: dict[str, Any]) -> None:
 
 def _write_joined(member: IO[bytes], pieces: list[Any]) -> None:
     """Write arrays as one flat one, without the copy that joining them would make."""
-    dtype, size = np.dtype(pieces[0].dtype.name), sum(each.size for each in pieces)
+    dtype = np.dtype(pieces[0].dtype.name)
+    size = sum(piece.size for piece in pieces)
     header = {"descr": dtype.str, "fortran_order": False, "shape": (size,)}
     np.lib.format.write_array_header_1_0(member, header)
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     for piece in pieces:
-        flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-        for buffer in np.nditer(piece, flags, None, dtype, "C", buffersize=2**17):
+        buffers = np.nditer(
+            piece, flags, op_dtypes=dtype, order="C", buffersize=_BUFFER_SIZE
+        )
+        for buffer in buffers:
             member.write(np.asarray(buffer).tobytes())
 
 
@@ -94,10 +99,12 @@ def store_component(component: Component) -> dict[str, Any]:
         "described": describe(component)["settings"],
     }
     fields = dataclasses.fields(component)  # type: ignore[arg-type]
-    settings = {f.name: getattr(component, f.name) for f in fields if f.init}
+    settings = {
+        field.name: getattr(component, field.name) for field in fields if field.init
+    }
     try:
         Encoder().encode(settings)
-    except InputError:
+    except InputError:  # the user must then pass an instance to `Monitor.load`
         return stored
     return stored | {"settings": settings}
 
@@ -111,20 +118,21 @@ def restore_component(stored: dict[str, Any], offered: Iterable[Any]) -> Any:
                 f"It uses {name}, which is unknown here. Upgrade pdmonitor."
             )
         return BUILT_IN[name](**stored["settings"])
-    found = None
-    for each in offered:
-        if not isinstance(each, type):
-            if type(each).__name__ == name:
-                found = each
-                # A built-in parent may have gained settings since.
-                if describe(each)["settings"].items() >= stored["described"].items():
-                    return each
-        elif each.__name__ == name and "settings" in stored:
-            return each(**stored["settings"])
-    if found is not None:
+    mismatched = None
+    for candidate in offered:
+        if isinstance(candidate, type):
+            if candidate.__name__ == name and "settings" in stored:
+                return candidate(**stored["settings"])
+        elif type(candidate).__name__ == name:
+            # It may have further settings, which a built-in parent has gained since.
+            settings = describe(candidate)["settings"]
+            if settings.items() >= stored["described"].items():
+                return candidate
+            mismatched = candidate
+    if mismatched is not None:
         raise InputError(
             f"Its {name} had the settings {stored['described']}, which differ from "
-            f"those of {found!r}. Pass one with the saved settings."
+            f"those of {mismatched!r}. Pass one with the saved settings."
         )
     example = name if "settings" in stored else f"{name}(...)"
     raise InputError(

@@ -9,7 +9,7 @@ from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._live.history import History
-from pdmonitor._live.series import Announced, Covered, Sensitivity
+from pdmonitor._live.series import AnnouncedAlarm, CoveredGap, Sensitivity
 from pdmonitor._results.detectable_shift import Figures
 
 GIVEN_SLOPES = ByKey(
@@ -44,9 +44,10 @@ BATCH = ByKey(
 PLANNED_EPISODE = ByPosition(PlannedEpisode, ("first", "m", "episode", "quiet"))
 HISTORY = ByPosition(History, ("ordinals", "values", "texts"))
 ANNOUNCED = ByPosition(
-    Announced, ("ordinal", "current", "side", "acknowledged", "restated", "doubts")
+    AnnouncedAlarm,
+    ("ordinal", "current_ordinal", "side", "acknowledged", "restated", "doubts"),
 )
-COVERED = ByPosition(Covered, ("ordinal", "gap", "noise", "has_lapsed"))
+COVERED = ByPosition(CoveredGap, ("checked_until", "gap", "least_move", "has_lapsed"))
 FIGURES = ByPosition(
     Figures,
     (
@@ -65,6 +66,14 @@ FIGURES = ByPosition(
 )
 SENSITIVITY = ByPosition(
     Sensitivity,
-    ("figures", "size", "usual", "accepted", "tolerated", "units", "scale"),
+    (
+        "figures",
+        "shift",
+        "usual_shift",
+        "accepted_shift",
+        "tolerated_gap",
+        "unit_factors",
+        "clean_scale",
+    ),
     nested={"figures": FIGURES},
 )

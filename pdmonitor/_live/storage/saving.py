@@ -49,7 +49,7 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
         if version < 3:
             migrations.add_gaps(state)
         if version < 4:
-            migrations.add_surveys(state)
+            migrations.add_data_checks(state)
         if version == 4:
             migrations.keep_accepted_gaps(state)
             migrations.add_clean_scales(state)
@@ -58,10 +58,10 @@ def load(path: PathLike, components: Sequence[Any]) -> LiveState:
     return container.read(path, build)
 
 
-def _plain(label: Any) -> Hashable:
+def _storable(label: Any) -> Hashable:
     """Return a label that can be stored; labels are also matched by their text."""
     if isinstance(label, tuple | list):
-        return tuple(map(_plain, label))
+        return tuple(map(_storable, label))
     if label is None or isinstance(label, str | int | float | np.number):
         return label
     return str(label)
@@ -69,22 +69,23 @@ def _plain(label: Any) -> Hashable:
 
 def _setup(state: LiveState) -> dict[str, Any]:
     """Return the part of the state that is fixed at calibration."""
-    plan, (job,) = state.plan, state.plan.jobs
-    (pipeline,), spacing = job.model.wiring.pipelines, job.model.spacing
+    plan = state.plan
+    (job,) = plan.jobs
+    (pipeline,) = job.model.wiring.pipelines
     return {
         "call": written(plan.settings),
         "layout": _stored_layout(plan.layout),
-        "variables": list(map(_plain, plan.variables)),
-        "index_name": _plain(state.index_name),
+        "variables": list(map(_storable, plan.variables)),
+        "index_name": _storable(state.index_name),
         "calendar": CALENDAR.write(plan.calendar),
-        "spacing": SPACING.write(spacing),
+        "spacing": SPACING.write(job.model.spacing),
         "dimension": plan.dimension,
         "seasons": SEASONS.write(job.model.seasons),
         "slopes": forms.GIVEN_SLOPES.write(job.model.given),
         "begin": job.span[0],
         "cycle": SEASONS.write(job.model.cycle),
         "components": {
-            s: container.store_component(getattr(pipeline, s)) for s in SLOTS
+            slot: container.store_component(getattr(pipeline, slot)) for slot in SLOTS
         },
     }
 
@@ -92,33 +93,45 @@ def _setup(state: LiveState) -> dict[str, Any]:
 def _stored_layout(layout: Layout) -> dict[str, Hashable]:
     """Return a layout's stored form, with labels that the file can hold."""
     stored = LAYOUT.write(layout) or {}
-    return {key: _plain(label) for key, label in stored.items()}
+    return {key: _storable(label) for key, label in stored.items()}
 
 
 def _plan(content: dict[str, Any], offered: Sequence[Any]) -> Plan:
-    layout, variables = LAYOUT.read(content["layout"]), content["variables"]
+    """Rebuild the part of the state that `_setup` stores."""
+    layout = LAYOUT.read(content["layout"])
+    variables = content["variables"]
     settings = read_settings(content.get("call"), content.get("settings", {}), layout)
-    chosen = {
-        s: container.restore_component(content["components"][s], offered) for s in SLOTS
+    components = {
+        slot: container.restore_component(content["components"][slot], offered)
+        for slot in SLOTS
     }
     tolerance_band = tolerance_band_of(settings.margin, settings.direction)
     pipeline = Pipeline(
-        **chosen, seed=cast(int, settings.seed), tolerance_band=tolerance_band
+        **components, seed=cast(int, settings.seed), tolerance_band=tolerance_band
     )
     wiring = Wiring([pipeline], settings.draws)
-    spacing = content["spacing"] and SPACING.read(content["spacing"])
-    if spacing and spacing.scale == "days" and spacing.widest % 7 == 0:  # version 1
-        spacing = Spacing("weeks", spacing.widest // 7)
-    slopes = (
-        forms.GIVEN_SLOPES.read(content["slopes"]) if content.get("slopes") else None
-    )
-    seasons, cycle = (_seasons(content.get(k), spacing) for k in ("seasons", "cycle"))
+    spacing = _spacing(content["spacing"])
+    slopes = None
+    if content.get("slopes"):
+        slopes = forms.GIVEN_SLOPES.read(content["slopes"])
+    seasons = _seasons(content.get("seasons"), spacing)
+    cycle = _seasons(content.get("cycle"), spacing)
     calendar = CALENDAR.read(content["calendar"])
     model = model_of(settings, calendar, seasons, spacing, wiring, slopes)
     model = dataclasses.replace(model, cycle=cycle)
     span = content.get("begin", EARLIEST), NEVER
     job = Job((0,), tuple(range(len(variables))), 0, span, model)
     return Plan(settings, layout, content["dimension"], calendar, variables, [], [job])
+
+
+def _spacing(stored: Any) -> Spacing | None:
+    if not stored:
+        return None
+    spacing = SPACING.read(stored)
+    # Version 1 stored a spacing of weeks in days.
+    if spacing.scale == "days" and spacing.widest % 7 == 0:
+        return Spacing("weeks", spacing.widest // 7)
+    return spacing
 
 
 def _seasons(stored: Any, spacing: Spacing | None) -> Seasons | None:
@@ -131,37 +144,30 @@ def _seasons(stored: Any, spacing: Spacing | None) -> Seasons | None:
 
 def _progress(state: LiveState) -> dict[str, Any]:
     """Return the part of the state that updates change."""
-    rows, width = state.rows, max(1, int(state.rows.count.max()))
-    values, ordinals = rows.values[..., :width], rows.ordinals[:, :width]
+    rows = state.rows
+    width = max(1, int(rows.count.max()))
+    values = rows.values[..., :width]
+    ordinals = rows.ordinals[:, :width]
     # A refused update may have left values in the unused ends of the arrays.
     if rows.count.min() < width:
         is_row = np.arange(width) < rows.count[:, None]
-        values, ordinals = np.where(is_row, values, 0), np.where(is_row, ordinals, 0)
+        values = np.where(is_row, values, 0)
+        ordinals = np.where(is_row, ordinals, 0)
     return {
-        "labels": list(map(_plain, rows.labels)),
-        "names": list(map(_plain, rows.names)),
+        "labels": list(map(_storable, rows.labels)),
+        "names": list(map(_storable, rows.names)),
         "values": values,
         "ticks": ordinals,
         "count": rows.count,
         "starts": rows.starts,
-        "records": [
-            {
-                "phase": str(each.phase),
-                "problem": each.problem
-                and (each.problem[0], _stored_text(each.problem[1])),
-                "sight": forms.SENSITIVITY.write(each.sensitivity),
-                "covered": forms.COVERED.write(each.covered),
-                "accepted": each.accepted,
-                "alarms": list(map(forms.ANNOUNCED.write, each.alarms)),
-                "pending": _stored_rows(each.pending),
-                "forgotten": _stored_rows(each.forgotten),
-            }
-            for each in state.records
-        ],
+        "records": [_stored_record(record) for record in state.records],
         "all_pairs": state.all_pairs,
         "controls": state.controls,
         "seams": np.array(list(state.without_overlap.items()), dtype=np.int64),
-        "failures": {n: _stored_text(t) for n, t in state.results.failures.items()},
+        "failures": {
+            series: _stored_text(cause)
+            for series, cause in state.results.failures.items()
+        },
         "results": {
             name: values[..., :width] if "time" in DIMENSIONS[name] else values
             for name, values in state.results.arrays.items()
@@ -182,25 +188,50 @@ def _progress(state: LiveState) -> dict[str, Any]:
     }
 
 
+def _stored_record(record: Record) -> dict[str, Any]:
+    problem = None
+    if record.problem:
+        status, cause = record.problem
+        problem = status, _stored_text(cause)
+    return {
+        "phase": str(record.phase),
+        "problem": problem,
+        "sight": forms.SENSITIVITY.write(record.sensitivity),
+        "covered": forms.COVERED.write(record.covered),
+        "accepted": record.accepted_until,
+        "alarms": [forms.ANNOUNCED.write(alarm) for alarm in record.alarms],
+        "pending": _stored_rows(record.pending),
+        "forgotten": _stored_rows(record.forgotten),
+    }
+
+
 def _stored_text(text: str) -> list[Any]:
-    """Return a message as its texts, and its remedies as (action, details)."""
+    """Return a message as a list of its texts and its remedies' (action, details)."""
     return [
-        each if isinstance(each, str) else (each.action, describe(each.details))
-        for each in parts_of(text)
+        part if isinstance(part, str) else (part.action, describe(part.details))
+        for part in parts_of(text)
     ]
 
 
 def _text(stored: Any) -> str:
+    """Rebuild the message that `_stored_text` stores."""
     if isinstance(stored, str):  # up to version 3
         return stored
-    return Message(*(p if isinstance(p, str) else remedy(p[0], *p[1]) for p in stored))
+    parts: list[object] = []
+    for part in stored:
+        if isinstance(part, str):
+            parts.append(part)
+        else:
+            action, details = part
+            parts.append(remedy(action, *details))
+    return Message(*parts)
 
 
 def _stored_rows(rows: History) -> tuple[Any, ...] | None:
-    texts = {cell: _plain(text) for cell, text in rows.texts.items()}
-    return (
-        forms.HISTORY.write(rows._replace(texts=texts)) if rows.ordinals.size else None
-    )
+    if not rows.ordinals.size:
+        return None
+    texts = {cell: _storable(text) for cell, text in rows.texts.items()}
+    return forms.HISTORY.write(rows._replace(texts=texts))
 
 
 def _records(content: dict[str, Any]) -> list[Record]:
@@ -209,7 +240,7 @@ def _records(content: dict[str, Any]) -> list[Record]:
 
 
 def _record(stored: dict[str, Any], n_variables: int) -> Record:
-    """Rebuild one series' record. Version 3 lacks the last three keys."""
+    """Rebuild one series' record. Version 3 lacks "sight", "covered" and "accepted"."""
 
     def rows(key: str) -> History:
         if stored[key] is None:
@@ -230,11 +261,28 @@ def _record(stored: dict[str, Any], n_variables: int) -> Record:
         alarms=tuple(map(forms.ANNOUNCED.read, stored["alarms"])),
         sensitivity=forms.SENSITIVITY.read(sensitivity) if sensitivity else None,
         covered=forms.COVERED.read(covered) if covered else None,
-        accepted=stored.get("accepted", NEVER),
+        accepted_until=stored.get("accepted", NEVER),
     )
 
 
 def _restore(content: dict[str, Any], plan: Plan, records: list[Record]) -> LiveState:
+    """Rebuild the state from a file of version 2 or later."""
+    rows = _rows(content, plan)
+    return LiveState(
+        plan=plan,
+        index_name=content["index_name"],
+        rows=rows,
+        scheduler=_scheduler(content, plan, rows.labels),
+        results=_results(content, plan),
+        records=records,
+        all_pairs=content.get("all_pairs", False),
+        controls=content.get("controls", []),
+        metadata=content["metadata"],
+        without_overlap=dict(np.asarray(content.get("seams", [])).tolist()),
+    )
+
+
+def _rows(content: dict[str, Any], plan: Plan) -> Rows:
     rows = Rows(
         calendar=plan.calendar,
         labels=content["labels"],
@@ -244,38 +292,37 @@ def _restore(content: dict[str, Any], plan: Plan, records: list[Record]) -> Live
         count=content["count"],
         starts=content["starts"],
     )
-    if rows.values.shape[1:] != rows.ordinals.shape or len(rows.labels) != len(
-        rows.ordinals
-    ):
+    shapes_agree = rows.values.shape[1:] == rows.ordinals.shape
+    if not shapes_agree or len(rows.labels) != len(rows.ordinals):
         raise ValueError("the history is incomplete")
-    scheduler = Scheduler(plan.jobs[0].model)
-    for each in content["running"]:
-        batch = forms.BATCH.read({"trend": scheduler.model.trend} | each["cohort"])
-        wiring = scheduler.model.wiring
-        keys = Engine.keys_for(wiring, batch.keys(rows.labels))
-        scheduler.running.append(
-            (batch, Engine(wiring, each["states"], keys, each["k"]))
-        )
+    return rows
+
+
+def _scheduler(content: dict[str, Any], plan: Plan, labels: list[Any]) -> Scheduler:
+    model = plan.jobs[0].model
+    scheduler = Scheduler(model)
+    for running in content["running"]:
+        # Before version 4, a batch had no trend of its own.
+        batch = forms.BATCH.read({"trend": model.trend} | running["cohort"])
+        keys = Engine.keys_for(model.wiring, batch.keys(labels))
+        engine = Engine(model.wiring, running["states"], keys, running["k"])
+        scheduler.running.append((batch, engine))
     scheduler.waiting = {
         series: forms.PLANNED_EPISODE.read(planned)
         for series, planned in content["waiting"].items()
     }
+    return scheduler
+
+
+def _results(content: dict[str, Any], plan: Plan) -> Results:
     arrays = content["results"]
-    sizes = dict(
-        zip(("point", "series", "time"), arrays["residual"].shape, strict=True)
-    )
-    sizes["regressor"] = len(plan.variables) - 1
-    sizes["episode"] = arrays["episode_m"].shape[2] if "episode_m" in arrays else 1
+    n_points, n_series, n_rows = arrays["residual"].shape
+    sizes = {
+        "point": n_points,
+        "series": n_series,
+        "time": n_rows,
+        "regressor": len(plan.variables) - 1,
+        "episode": arrays["episode_m"].shape[2] if "episode_m" in arrays else 1,
+    }
     failures = {series: _text(why) for series, why in content["failures"].items()}
-    return LiveState(
-        plan=plan,
-        index_name=content["index_name"],
-        rows=rows,
-        scheduler=scheduler,
-        results=Results(sizes, arrays, failures),
-        records=records,
-        all_pairs=content.get("all_pairs", False),
-        controls=content.get("controls", []),
-        metadata=content["metadata"],
-        without_overlap=dict(np.asarray(content.get("seams", [])).tolist()),
-    )
+    return Results(sizes, arrays, failures)
