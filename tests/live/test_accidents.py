@@ -17,6 +17,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 import pdmonitor as pm
+from pdmonitor._base.findings import kinds_in
+from pdmonitor._base.kinds import FROZEN
 
 M, N = 50, 260
 DAYS = pd.bdate_range("2020-01-01", periods=N, name="date")
@@ -113,12 +115,12 @@ class NightlyJob(RuleBasedStateMachine):
             if event.kind in ("alarm", "moved"):
                 y = self.accepted(event.series).loc[: event.time, "y"]
                 if y.iloc[-8:].nunique() == 1:
-                    assert "frozen" in " ".join(event.doubts)
+                    assert any(FROZEN in kinds_in(doubt) for doubt in event.doubts)
 
     def accepted(self, name):
         state = self.live._state
-        ticks, values = state.rows.of(state.numbers[name])
-        dates = state.rows.calendar.labels(ticks).rename("date")
+        ordinals, values = state.rows.of(state.numbers[name])
+        dates = state.rows.calendar.labels(ordinals).rename("date")
         return pd.DataFrame(values.T, dates, ["y", "x"])
 
     @rule(

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
@@ -16,6 +17,7 @@ import pdmonitor as pm
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._cli.messages import in_command
 from tests.helpers import ROOT, daily, prices
+from tests.live.findings import concerns, doubts_of
 
 CALL = {"y": "y", "x": "x", "method": "calibrated", "horizon": 300, "alpha": 0.01}
 FLAGS = "--method calibrated --horizon 300 --alpha 0.01"
@@ -31,11 +33,6 @@ def shifted(*steps, df=CLEAN):
     for row, level in steps:
         gap[row:] = level
     return df.assign(y=df["y"] + gap)
-
-
-def concern(live):
-    (row,) = live.status().itertuples()
-    return row.note if row.needs_attention else ""
 
 
 def told(events):
@@ -74,7 +71,7 @@ def test_a_restatement_that_blinds_needs_attention_while_it_lasts(way_out, tmp_p
     live.update(shifted((30, -40), (40, 0))[:110])
     live.save(tmp_path / "s.npz")
     live = pm.Monitor.load(tmp_path / "s.npz")
-    assert "times what it should be" in concern(live)
+    assert "times" in concerns(live)["lost-sensitivity"]
     if way_out == "accept":
         before = live.result()
         live.accept()
@@ -82,7 +79,7 @@ def test_a_restatement_that_blinds_needs_attention_while_it_lasts(way_out, tmp_p
         assert live.controls()["control"].tolist() == ["accept"]
     else:
         live.update(CLEAN[:110])
-    assert not concern(live)
+    assert not concerns(live)
 
 
 def test_renewals_that_creep_are_compared_with_the_first_calibration():
@@ -92,15 +89,16 @@ def test_renewals_that_creep_are_compared_with_the_first_calibration():
     call = CALL | {"horizon": 50, "renew": 100, "method": "randomised"}
     live = pm.calibrate(df[:100], **call)
     live.update(df[:210])
-    assert not concern(live)
+    assert not concerns(live)
     live.update(df)
-    assert "times what it should be" in concern(live)
+    assert "times" in concerns(live)["lost-sensitivity"]
 
 
 @pytest.mark.parametrize("method", ["randomised", "calibrated"])
 def test_a_first_calibration_can_be_blind(method):
     df = shifted((50, -400), (51 if method == "randomised" else 60, 0))
-    assert "should be" in concern(pm.calibrate(df[:100], **CALL | {"method": method}))
+    live = pm.calibrate(df[:100], **CALL | {"method": method})
+    assert "times" in concerns(live)["lost-sensitivity"]
 
 
 @pytest.mark.parametrize(
@@ -117,27 +115,28 @@ def test_a_first_calibration_can_be_blind(method):
 def test_a_split_leaves_settings_in_old_units(options, factors, stale):
     live = pm.calibrate(CLEAN[:100], **CALL, **options, revisions="restate")
     live.update(CLEAN[:110] * list(factors))
-    assert (
-        f"leaves the {stale} in the old" in concern(live)
-        if stale
-        else not concern(live)
-    )
+    if stale:
+        text = concerns(live)["old-units"]
+        assert [name for name in ("margin", "known slope") if name in text] == [stale]
+    else:
+        assert not concerns(live)
     live.update(CLEAN[:110])
-    assert not concern(live)
+    assert not concerns(live)
 
 
 def test_small_restatements_add_up():
     live = pm.calibrate(CLEAN[:100], **CALL, margin=3, revisions="restate")
     for factor, is_stale in (0.9, False), (0.81, True):
         live.update(CLEAN[:110] * [factor, 1])
-        assert ("'y' by 0.81" in concern(live)) == is_stale
+        assert ("old-units" in concerns(live)) == is_stale
+    assert re.search("'y'.* 0.81,", concerns(live)["old-units"])
 
 
 @pytest.mark.parametrize(("rows", "is_skip"), [(5, False), (9, True)])
 def test_many_dropped_rows_are_a_skip(rows, is_skip):
     live = pm.calibrate(CLEAN[:100], **CALL, missing="drop")
     live.update(shifted((110, np.nan), (110 + rows, 0))[:130])
-    assert ("skipped" in concern(live)) == is_skip
+    assert ("skipped-periods" in concerns(live)) == is_skip
 
 
 def test_an_alarm_early_in_a_freeze_has_that_doubt():
@@ -145,8 +144,7 @@ def test_an_alarm_early_in_a_freeze_has_that_doubt():
     df.iloc[150:, 0] = df.iloc[149, 0]
     df.iloc[150:, 1] += 15
     live = pm.calibrate(df[:140], **CALL)
-    (alarm,) = (e for e in live.update(df[:153]) if e.kind == "alarm")
-    assert "frozen at one value for 4 rows" in alarm.doubts[0]
+    assert " 4 rows" in doubts_of(live.update(df[:153]))["frozen"]
 
 
 def test_an_end_in_the_past_is_not_silent(cli):
@@ -178,33 +176,37 @@ def test_a_day_off_in_one_file_is_not_taken_for_wrong_rows(cli):
 def test_a_lone_unended_row_names_the_way_out(cli):
     night(cli, CLEAN[:150], "--y y --x x")
     Path("p.csv").write_text(CLEAN[150:151].to_csv().rstrip())
-    assert "pass --last-line take" in cli(WATCH)[2]
+    assert "--last-line take" in cli(WATCH)[2]
 
 
 def test_a_frozen_price_needs_attention_and_is_a_doubt():
     df = CLEAN.copy()
     df.iloc[120:200, 0] = df.iloc[119, 0]
     live = pm.calibrate(df[:123], **CALL, start=DAYS[100])
-    assert not concern(live)
+    assert not concerns(live)
     live.update(df[:124])
-    assert "'y' is frozen at one value for 5 rows" in concern(live)
+    assert re.search("'y'.* 5 rows", concerns(live)["frozen"])
     live.accept()
-    (alarm,) = (e for e in live.update(df[:200]) if e.kind == "alarm")
-    assert not concern(live)
-    assert "'y' is frozen" in alarm.doubts[0]
-    assert live.alarms()["doubts"].item() == alarm.doubts[0]
+    doubt = doubts_of(live.update(df[:200]))["frozen"]
+    assert not concerns(live)
+    assert "'y'" in doubt
+    assert live.alarms()["doubts"].item() == doubt
 
 
 @pytest.mark.parametrize("way_out", ["fill", "accept"])
 def test_skipped_rows_need_attention(way_out):
     with pytest.warns(pm.SkippedPeriodsWarning):
         live = pm.calibrate(CLEAN.drop(DAYS[20:30])[:100], **CALL, revisions="restate")
-    assert not concern(live)
+    assert not concerns(live)
     with pytest.warns(pm.SkippedPeriodsWarning):
         live.update(CLEAN[130:140])
-    assert f"skipped between {DAYS[109]:%F} and {DAYS[130]:%F}" in concern(live)
-    live.accept() if way_out == "accept" else live.update(CLEAN[100:140])
-    assert not concern(live)
+    dates = f"{DAYS[109]:%F}.*{DAYS[130]:%F}"
+    assert re.search(dates, concerns(live)["skipped-periods"])
+    if way_out == "accept":
+        live.accept()
+    else:
+        live.update(CLEAN[100:140])
+    assert not concerns(live)
 
 
 POLICIES = [{}, {"renew": 100, "restart": 250}, {"seasonal": True, "trend": "ct"}]
@@ -232,7 +234,7 @@ def test_an_acknowledgement_covers_the_gap_as_it_was(later, expected, policy, tm
     assert told(events) == expected
     lapsed = bool({"left", "widened"} & set(expected))
     assert live.alarms()["acknowledged"].tolist() == [not lapsed]
-    assert bool(concern(live)) == lapsed
+    assert bool(concerns(live)) == lapsed
     assert live.status()["gap"].item() == pytest.approx(
         df.eval("y - x").iloc[-1], abs=1
     )
@@ -251,9 +253,11 @@ def test_a_far_move_that_does_not_double_the_gap_needs_attention():
     live = pm.calibrate(df[:170], **CALL, start=DAYS[100])
     live.acknowledge()
     assert told(live.update(df)) == []
-    assert "The gap was acknowledged at" in concern(live)
+    text = concerns(live)["acknowledgement-lapsed"]
+    gaps = [float(number) for number in re.findall(r"\d+(?:\.\d+)?", text)]
+    assert gaps == pytest.approx([100, 130], abs=3)
     live.acknowledge()
-    assert "acknowledged" not in concern(live)
+    assert "acknowledgement-lapsed" not in concerns(live)
 
 
 def test_an_acknowledged_gap_survives_a_split():
@@ -282,13 +286,11 @@ def test_a_clean_alarm_has_no_doubts_and_a_replayed_one_is_marked():
     assert live.alarms()["restated"].tolist() == [True, False]
 
 
-@pytest.mark.parametrize(
-    ("stop", "words"), [(151, "first to jump"), (200, "an outlier")]
-)
-def test_an_outlier_is_a_doubt(stop, words):
+@pytest.mark.parametrize(("stop", "word"), [(151, "jump"), (200, "outlier")])
+def test_an_outlier_is_a_doubt(stop, word):
     live = pm.calibrate(CLEAN[:100], **CALL | {"method": "wagner-wied"})
     events = live.update(shifted((150, 5000), (151, 0))[:stop])
-    assert [words in e.doubts[0] for e in events if e.kind == "alarm"] == [True]
+    assert re.search(f"{DAYS[150]:%F}.*{word}", doubts_of(events)["outlier"])
 
 
 @pytest.mark.parametrize("length", [1, 5])
@@ -299,11 +301,10 @@ def test_rows_without_overlap_after_a_refused_split_are_a_doubt(length):
     events = [
         e for n in range(150, 160, length) for e in live.update(split[n : n + length])
     ]
-    (alarm,) = (e for e in events if e.kind == "alarm")
-    assert "came without any seen before" in alarm.doubts[-1]
+    assert "no-overlap" in doubts_of(events)
 
 
-def test_a_download_that_spans_the_seam_removes_the_doubt():
+def test_a_download_that_spans_the_rows_without_overlap_removes_the_doubt():
     live, df = pm.calibrate(CLEAN[:150], **CALL), shifted((155, 15))
     live.update(df[150:152])
     assert [e.doubts for e in live.update(df[140:170]) if e.kind == "alarm"] == [()]
@@ -313,11 +314,11 @@ def test_controls_that_do_nothing_say_so():
     live = pm.calibrate(TABLE[:100], pairs=["y~x", "c~d"])
     live.retire("c")
     for control, arguments, words in [
-        (live.acknowledge, (), "no alarm"),
-        (live.accept, (), "nothing that it could accept"),
-        (live.retire, ("c",), "already retired"),
-        (live.add_pairs, ("y~x",), "already watched"),
-        (live.add_pairs, ("c~d",), "Retired for good"),
+        (live.acknowledge, (), r"^acknowledge\(\)"),
+        (live.accept, (), r"^accept\(\)"),
+        (live.retire, ("c",), r"^retire\(\)"),
+        (live.add_pairs, ("y~x",), r"^add_pairs\(\)"),
+        (live.add_pairs, ("c~d",), "Retired.*c~d"),
     ]:
         with pytest.warns(UserWarning, match=words):
             control(*arguments)
@@ -327,10 +328,11 @@ def test_the_command_announces_moves_and_doubts_in_one_line(cli):
     df = shifted((160, 15), (200, 0), (250, -20))
     night(cli, df[:150], f"--y y --x x {FLAGS}")
     code, out, _ = night(cli, df[150:170])
-    assert (code, out.count("\n"), "Doubt: The rows from" in out) == (3, 1, True)
+    assert (code, out.count("\n")) == (3, 1)
+    assert re.search(f"Doubt.*{DAYS[150]:%F}", out)  # the first row without overlap
     assert night(cli, df[:190], "--acknowledge") == (0, "", "")
     code, out, _ = night(cli, df[:240])
-    assert (code, out[:7], "is not a test" in out) == (0, "Back at", True)
+    assert (code, out[:4], "test" in out) == (0, "Back", True)
     df[:260].to_csv("p.csv")
     code, out, _ = cli("watch p.csv --state s.npz --json")
     (move,) = json.loads(out)["moves"]
@@ -340,7 +342,7 @@ def test_the_command_announces_moves_and_doubts_in_one_line(cli):
 def test_the_command_accepts_a_new_normal(cli):
     night(cli, CLEAN[:100], f"--y y --x x {FLAGS} --revisions restate")
     code, _, err = night(cli, shifted((30, -40), (40, 0))[:110])
-    assert (code, "use --accept." in err) == (4, True)
+    assert (code, "--accept" in err) == (4, True)
     assert cli(f"{WATCH} --accept") == (0, "", "")
 
 
@@ -352,11 +354,8 @@ def test_an_output_that_fails_stops_no_alarm(cli, out, monkeypatch):
     night(cli, CLEAN[:150], f"--y y --x x {FLAGS}")
     assert night(cli, CLEAN[:155], f"--out {out}")[0] == 4
     code, text, err = night(cli, shifted((160, 15))[:170], f"--out {out} --plot p.png")
-    assert (code, "New alarm" in text, f"{out} was not written" in err) == (
-        3,
-        True,
-        True,
-    )
+    assert (code, "New alarm" in text) == (3, True)
+    assert re.search(f"{out}.*not written", err)
     assert Path("p.png").exists()
 
 
@@ -366,8 +365,8 @@ def test_the_page_lists_what_needs_attention_without_a_column(cli):
     code, _, err = night(cli, later, "--out r.html")
     page = Path("r.html").read_text("utf-8")
     assert (code, "not written" in err) == (3, False)
-    assert "There is no column &#39;d&#39;" in page
-    assert "When did the break begin" in page
+    assert "column &#39;d&#39;" in page
+    assert "break begin" in page  # the heading of the diagnosis
 
 
 def test_a_report_after_forget_takes_the_frame_that_was_fed():
@@ -376,7 +375,7 @@ def test_a_report_after_forget_takes_the_frame_that_was_fed():
     live.forget(DAYS[120:126])
     ds = live.result()
     assert ds.cointmon.diagnose(df)["onset"].item() == DAYS[200]
-    assert "removed 6 rows as bad" in ds.cointmon.report()
+    assert "removed 6 rows" in ds.cointmon.report()
 
 
 @pytest.mark.parametrize("release", ["this", "earlier"])
@@ -433,7 +432,7 @@ def test_a_killed_worker_gives_one_line(cli, monkeypatch):
 
     monkeypatch.setattr(pm, "backtest", killed)
     code, _, err = cli("run data.csv --y y --x a --start 1995Q1 --jobs 2")
-    assert (code, err.count("\n"), "worker process was killed" in err) == (2, 1, True)
+    assert (code, err.count("\n"), "killed" in err) == (2, 1, True)
 
 
 def test_a_remedy_is_worded_for_python_and_the_command():
@@ -452,27 +451,23 @@ def test_an_alarm_that_is_revised_away_and_back_is_not_deaf(acknowledged_while_g
     for step in steps[::-1] if acknowledged_while_gone else steps:
         step()
     live.update(df[:200])
-    assert ("brought back" in concern(live)) == acknowledged_while_gone
+    lapse = concerns(live).get("acknowledgement-lapsed", "")
+    assert bool(lapse) == ("restatement" in lapse) == acknowledged_while_gone
     events = live.update(shifted((130, 15), (220, 300))[:250])
     assert told(events) == ([] if acknowledged_while_gone else ["widened"])
-    assert concern(live)
+    assert concerns(live)
 
 
 def test_added_noise_is_not_taken_for_a_split():
     live = pm.calibrate(CLEAN[:150], "y", "x", revisions="restate")
     live.update(CLEAN.eval("y = x + 30 * (y - x)")[:150])
-    assert "times what it should be" in concern(live)
+    assert "times" in concerns(live)["lost-sensitivity"]
 
 
 def noisier(factor):
     """Return data with scaled errors, too small beside x to look like a split."""
     x = 100 * CLEAN["x"]
     return CLEAN.assign(x=x, y=x + CLEAN.eval("y - x") * factor)
-
-
-def doubts_of(events):
-    (alarm,) = (e for e in events if e.kind == "alarm")
-    return " ".join(alarm.doubts)
 
 
 RESTATING = CALL | {"beta": 1, "method": "randomised", "revisions": "restate"}
@@ -482,14 +477,14 @@ RESTATING = CALL | {"beta": 1, "method": "randomised", "revisions": "restate"}
 def test_a_calibration_is_flagged_at_four_times(factor, flagged):
     live = pm.calibrate(noisier(1)[:100], **RESTATING)
     live.update(noisier(factor)[:100])
-    assert bool(concern(live)) == flagged
+    assert bool(concerns(live)) == flagged
 
 
 def test_a_sharper_calibration_becomes_the_usual():
     live = pm.calibrate(noisier(1)[:100], **RESTATING)
     live.update(noisier(0.2)[:100])
     live.update(noisier(1)[:100])
-    assert "times what it should be" in concern(live)
+    assert "times" in concerns(live)["lost-sensitivity"]
 
 
 def test_a_replay_is_compared_by_its_last_calibration_only():
@@ -497,26 +492,26 @@ def test_a_replay_is_compared_by_its_last_calibration_only():
     live = pm.calibrate(noisier(1)[:111], **call, start=DAYS[100])
     live.update(shifted((100, -3), df=noisier(0.15))[:111])
     assert not live.alarmed
-    assert not concern(live)
+    assert not concerns(live)
 
 
 def test_a_first_calibration_is_flagged_at_thirty_deviations():
     df = shifted((50, -100), (51, 0))
     live = pm.calibrate(df[:100], **CALL | {"method": "randomised"})
     assert 35 < live.status()["detectable_shift"].item() < 65
-    assert "should be" in concern(live)
+    assert "times" in concerns(live)["lost-sensitivity"]
 
 
 def test_a_split_of_five_for_four_is_one():
     live = pm.calibrate(CLEAN[:100], **CALL, margin=3, revisions="restate")
     live.update(CLEAN[:110] * [0.8, 1])
-    assert "leaves the margin in the old" in concern(live)
+    assert "margin" in concerns(live)["old-units"]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_horizon_too_short_for_any_shift_needs_attention():
     live = pm.calibrate(CLEAN[:10], "y", "x", horizon=2, alpha=0.001)
-    assert "too short for this method" in concern(live)
+    assert "horizon" in concerns(live)["lost-sensitivity"]
 
 
 @pytest.mark.parametrize(
@@ -562,18 +557,17 @@ def test_an_acknowledgement_on_the_row_of_a_jump_covers_the_jump():
 def test_a_skip_and_a_hole_are_doubts_and_need_attention():
     df = CLEAN.assign(y=CLEAN["y"] + 0.5 * ROW).drop(DAYS[120:160])
     live = pm.calibrate(df[:100], **CALL, trend="ct")
-    words = doubts_of(live.update(df[:150]))
-    for each in (words, concern(live)):
-        assert "Periods are skipped" in each
-        assert "the trend counts rows" in each
+    doubts = doubts_of(live.update(df[:150]))
+    assert {"skipped-periods", "hole-under-trend"} <= doubts.keys()
+    assert {"skipped-periods", "hole-under-trend"} <= concerns(live).keys()
 
 
 def test_old_units_are_a_doubt():
     live = pm.calibrate(CLEAN[:100], **CALL, margin=3, revisions="restate")
-    assert "old units" in doubts_of(live.update(shifted((150, 30)) * [0.5, 1]))
+    assert "old-units" in doubts_of(live.update(shifted((150, 30)) * [0.5, 1]))
 
 
-def test_an_old_seam_is_no_doubt():
+def test_an_old_download_without_overlap_is_no_doubt():
     live = pm.calibrate(CLEAN[:100], **CALL)
     live.update(CLEAN[100:150])
-    assert doubts_of(live.update(shifted((160, 15))[140:])) == ""
+    assert doubts_of(live.update(shifted((160, 15))[140:])) == {}

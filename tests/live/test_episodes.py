@@ -87,18 +87,18 @@ def test_the_error_rate_is_stated_by_the_year():
     ds = pm.backtest(df, **POLICY | {"horizon": 130}, start=df.index[100])
     rate = ds.cointmon.summary()["false_alarms_per_year"].item()
     assert rate == pytest.approx(0.05 * 261 / 130, rel=0.01)
-    assert "about 0.1 a year by chance" in ds.cointmon.report()
+    assert " 0.1 a year" in ds.cointmon.report()
 
 
 def test_a_renewal_that_fails_is_tried_again():
     df = prices(n=330)
     df.loc[100:190, ["x", "y"]] -= df.loc[100:190, ["x"]].to_numpy() - 50
-    with pytest.warns(pm.SkippedSeriesWarning, match="Cannot restart.*constant"):
+    with pytest.warns(pm.SkippedSeriesWarning, match="restart.*constant"):
         ds = pm.backtest(df, **POLICY, start=60, method="calibrated", alpha=0.01)
     statuses = ds["episode_status"].to_numpy().tolist()
     assert "stable" in statuses[statuses.index("constant") :]
 
 
 def test_renew_needs_a_horizon():
-    with pytest.raises(pm.InputError, match="renew= needs horizon="):
+    with pytest.raises(pm.InputError, match="renew=.*horizon="):
         pm.backtest(prices(), "y", "x", 100, renew=50)

@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from tests.helpers import daily, kinds, prices
+from tests.helpers import daily, kinds, prices, status_kinds
+from tests.live.findings import warned
 
 CALL = {"y": "y", "x": "x", "horizon": 100, "method": "calibrated", "alpha": 0.01}
 BROKEN, STABLE = daily(prices(shift=20)), daily(prices())
@@ -39,12 +40,12 @@ def test_a_mistyped_year_waits_and_is_let_go(revisions, code, at_calibration):
     typo = df[:101].rename({df.index[100]: df.index[100] + pd.DateOffset(years=1)})
     call = CALL | {"revisions": revisions}
     live = pm.calibrate(df[:100], **call)
-    with pytest.warns(pm.SkippedPeriodsWarning, match="waits until a later row"):
-        live = (
-            pm.calibrate(typo, **call)
-            if at_calibration
-            else (live.update(typo), live)[1]
-        )
+    with pytest.warns(pm.SkippedPeriodsWarning) as caught:  # noqa: PT031
+        if at_calibration:
+            live = pm.calibrate(typo, **call)
+        else:
+            live.update(typo)
+    assert warned(caught) == {"unconfirmed-date"}
     assert live.status()[["last_date", "needs_attention"]].iloc[0].tolist() == [
         df.index[99],
         True,
@@ -55,10 +56,12 @@ def test_a_mistyped_year_waits_and_is_let_go(revisions, code, at_calibration):
 
 def test_a_row_after_a_real_gap_is_taken_with_the_next():
     live = pm.calibrate(STABLE[:100], **CALL)
-    with pytest.warns(pm.SkippedPeriodsWarning, match="waits"):
+    with pytest.warns(pm.SkippedPeriodsWarning) as caught:
         assert live.update(STABLE.iloc[140]) == []
-    with pytest.warns(pm.SkippedPeriodsWarning, match="skipped"):
+    assert warned(caught) == {"unconfirmed-date"}
+    with pytest.warns(pm.SkippedPeriodsWarning) as caught:
         assert len(live.update(STABLE.iloc[141])) == 2
+    assert warned(caught) == {"skipped-periods"}
 
 
 @pytest.mark.parametrize("revisions", ["keep", "restate"])
@@ -69,7 +72,7 @@ def test_a_window_on_a_new_level_is_held_for_the_whole_history(revisions, adjust
     live = pm.calibrate(BROKEN[:120], **CALL, start=START, revisions=revisions)
     before, adjusted = live.result(), BROKEN.assign(y=adjust(BROKEN["y"]))
     for rows in (adjusted[90:125], adjusted[125:140]):
-        with pytest.warns(pm.SkippedSeriesWarning, match="whole history"):
+        with pytest.warns(pm.SkippedSeriesWarning, match="revisions='restate'"):
             assert kinds(live.update(rows), "observed") == []
     assert status(live) == ["rescaled"]
     xr.testing.assert_identical(live.result(), before)
@@ -131,12 +134,12 @@ def test_forgotten_rows_stay_out_and_can_reveal_an_alarm():
     live = pm.calibrate(wide, **CALL, start=START)
     assert not live.alarmed
     assert len(kinds(live.forget(wide.index[40:46]), "alarm")) == 1
-    with pytest.warns(UserWarning, match="did nothing"):
+    with pytest.warns(UserWarning, match=r"^forget\(\)"):
         assert live.update(wide) == live.forget(wide.index[40]) == []
     with pytest.warns(pm.SkippedPeriodsWarning):
         expected = pm.monitor(wide.drop(wide.index[40:46]), **CALL, start=START)
     xr.testing.assert_equal(live.result(), expected)
-    for dates, message in (("1999-01-04", "no row at"), ("2023", "leave no rows")):
+    for dates, message in (("1999-01-04", "no row.*1999-01-04"), ("2023", "retire")):
         with pytest.raises(pm.InputError, match=message):
             live.forget(dates)
 
@@ -160,7 +163,7 @@ def test_missing_can_be_changed():
     live.update(holed)
     expected = pm.monitor(holed, **CALL, start=START, missing="drop")
     xr.testing.assert_equal(live.result(), expected)
-    with pytest.raises(pm.InputError, match="already been dropped"):
+    with pytest.raises(pm.InputError, match=f"{holed.index[105]:%F}.*dropped"):
         live.update(holed, missing="raise")
 
 
@@ -168,8 +171,9 @@ def test_missing_can_be_changed():
 def test_the_age_of_the_newest_row(days_ago, is_old):
     last = pd.Timestamp.now().normalize() - pd.Timedelta(days=days_ago)
     live = pm.calibrate(STABLE.set_axis(pd.date_range(end=last, periods=200)), "y", "x")
-    assert live.status("5d")["needs_attention"].item() == is_old
-    with pytest.raises(pm.InputError, match="not like 90m"):
+    (row,) = live.status("5d").itertuples()
+    assert row.needs_attention == ("too-old" in row.kinds.split()) == is_old
+    with pytest.raises(pm.InputError, match="max_age='soon'.*90m"):
         live.status("soon")
 
 
@@ -210,8 +214,9 @@ def test_mistyped_dates_that_stay_in_the_feed_lose_no_row(revisions, rows, offse
     feed = mistyped(BROKEN, rows, **offset)
     live = pm.calibrate(BROKEN[:100], **CALL, revisions=revisions)
     for stop in range(105, 113):
-        with pytest.warns(pm.SkippedPeriodsWarning, match="waits until a later row"):
+        with pytest.warns(pm.SkippedPeriodsWarning) as caught:
             live.update(feed[:stop])
+        assert "unconfirmed-date" in warned(caught)
         assert live.status()["last_date"].item() >= BROKEN.index[stop - 2]
         assert live.status()["last_date"].item() < BROKEN.index[stop]
 
@@ -233,15 +238,16 @@ def test_rows_behind_two_mistyped_neighbours_are_not_discarded_in_silence():
 
 def test_a_year_mistyped_into_the_past_is_left_out():
     live = pm.calibrate(BROKEN[:100], **CALL, revisions="restate")
-    with pytest.warns(pm.SkippedPeriodsWarning, match="2013-05-23 is far before"):
+    with pytest.warns(pm.SkippedPeriodsWarning, match="2013-05-23") as caught:
         live.update(mistyped(BROKEN, [101], years=-10)[:110])
+    assert warned(caught) == {"stray-date"}
     assert live.status()["first_date"].item() == BROKEN.index[0]
 
 
 @pytest.mark.parametrize("overlap", [1, 2])
 def test_a_split_is_recognised_in_one_or_two_rows(overlap):
     live = pm.calibrate(STABLE[:100], **CALL, revisions="restate")
-    with pytest.warns(pm.SkippedSeriesWarning, match="as after a split"):
+    with pytest.warns(pm.SkippedSeriesWarning, match="'y'.*split"):
         live.update(STABLE[100 - overlap : 110].eval("y = y / 2"))
     assert status(live) == ["rescaled"]
 
@@ -253,6 +259,7 @@ def test_a_series_far_behind_the_others_needs_attention():
     assert not live.status()["needs_attention"].any()
     live.update(panel[:106])
     assert live.status()["needs_attention"].tolist() == [False, True]
+    assert status_kinds(live, "b") == {"behind"}
 
 
 def test_the_only_row_of_a_new_series_can_be_revised():

@@ -103,25 +103,25 @@ def changed(frame, row, value):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (lambda df: changed(df[:80], 65, 1.0), "'a' at 1996Q2 was revised"),
-        (lambda df: changed(df[:80], 20, 1.0), "'a' at 1985Q1 was revised"),
+        (lambda df: changed(df[:80], 65, 1.0), "'a'.*1996Q2.*revised"),
+        (lambda df: changed(df[:80], 20, 1.0), "'a'.*1985Q1.*revised"),
         (lambda df: changed(df[:80], 65, np.nan), "revised"),
-        (lambda df: changed(df[:80], 75, np.nan), "'a' is missing at 1998Q4"),
-        (lambda df: changed(df[:80], 75, "x"), "'a' holds 'x' at 1998Q4"),
-        (lambda df: changed(df, 70, np.inf).iloc[70], "'a' is inf at 1997Q3"),
-        (lambda df: df.iloc[0].rename(pd.Period("1979Q4")), "1979Q4 is out of order"),
-        (lambda df: df, "2005Q1 is past the horizon of 40"),
+        (lambda df: changed(df[:80], 75, np.nan), "'a'.*missing.*1998Q4"),
+        (lambda df: changed(df[:80], 75, "x"), "'a'.*'x'.*1998Q4"),
+        (lambda df: changed(df, 70, np.inf).iloc[70], "'a'.* inf .*1997Q3"),
+        (lambda df: df.iloc[0].rename(pd.Period("1979Q4")), "1979Q4.*order"),
+        (lambda df: df, "2005Q1.*horizon.* 40"),
         (lambda df: df.iloc[[70, 70]], "duplicated"),
         (lambda df: df.iloc[70].drop("b"), "no 'b'"),
         (lambda df: df[70:72].drop(columns="b"), "no column 'b'"),
-        (lambda df: df.iloc[70].to_dict(), "no time"),
-        (lambda df: df.iloc[70].rename("1998"), "covers more than one row"),
-        (lambda df: df[70:72].reset_index(), "Label them alike"),
+        (lambda df: df.iloc[70].to_dict(), r"update\(row, time="),
+        (lambda df: df.iloc[70].rename("1998"), "1998.*more than"),
+        (lambda df: df[70:72].reset_index(), "like 0,.*period"),
         (
             lambda df: df[70:72].set_axis(["1997-07", "1997-08"]),
-            "Several new rows fall in",
+            "Several.*1997Q3",
         ),
-        (lambda df: [1, 2, 3], "takes a DataFrame"),
+        (lambda df: [1, 2, 3], "DataFrame.*list"),
     ],
 )
 def test_a_refused_update_changes_nothing(frame, tmp_path, rows, message):
@@ -149,9 +149,9 @@ def test_a_component_that_fails_midway_changes_nothing(frame, tmp_path):
 
 def test_skipping_warns_and_the_skipped_row_is_then_out_of_order(frame):
     live = pm.calibrate(frame[:60], **LIVE)
-    with pytest.warns(pm.SkippedPeriodsWarning, match="1994Q4 and 1995Q2"):
+    with pytest.warns(pm.SkippedPeriodsWarning, match="1994Q4.*1995Q2"):
         live.update(frame.iloc[61])
-    with pytest.raises(pm.InputError, match="1995Q1 is out of order"):
+    with pytest.raises(pm.InputError, match="1995Q1.*order"):
         live.update(frame.iloc[60])
 
 
@@ -169,7 +169,7 @@ def test_an_incomplete_last_row_must_be_filled_before_going_on(frame):
     ragged = changed(frame, 60, np.nan)
     live = pm.calibrate(ragged[:61], **LIVE)
     assert live.update(ragged[:61]) == []
-    with pytest.raises(pm.InputError, match="1995Q1 still has a missing value"):
+    with pytest.raises(pm.InputError, match="1995Q1 still.*missing='drop'"):
         live.update(ragged)
     live.update(frame)
     xr.testing.assert_identical(live.result(), pm.monitor(frame, **CALL))
@@ -208,9 +208,9 @@ def test_a_panel_update_is_all_or_nothing(panel, tmp_path):
     with pytest.warns(pm.SkippedSeriesWarning, match="constant: 1"):
         live = pm.calibrate(panel[panel["quarter"] < "1995Q1"], **call)
     before = snapshot(live, tmp_path)
-    with pytest.raises(pm.InputError, match="Series 'TX': Column 'y' is missing"):
+    with pytest.raises(pm.InputError, match="'TX'.*'y'.*missing"):
         live.update(panel.assign(y=panel["y"].mask(panel.index == 470)))
-    with pytest.raises(pm.InputError, match="'TZ' was not calibrated"):
+    with pytest.raises(pm.InputError, match="'TZ'.*revisions='keep'"):
         live.update(panel.replace({"state": {"TX": "TZ"}}))
     assert snapshot(live, tmp_path) == before
     live = pm.Monitor.load(tmp_path / "snapshot.npz")
@@ -219,11 +219,11 @@ def test_a_panel_update_is_all_or_nothing(panel, tmp_path):
 
 
 def test_what_calibrate_refuses(frame, panel):
-    with pytest.raises(pm.InputError, match="not a sweep"):
+    with pytest.raises(pm.InputError, match="eta.*sweep"):
         pm.calibrate(frame, **LIVE, eta=[0, 0.1])
-    with pytest.raises(pm.InputError, match="needs horizon="):
+    with pytest.raises(pm.InputError, match="horizon="):
         pm.calibrate(frame, **LIVE, method="wagner-wied")
-    with pytest.raises(pm.InputError, match="No series could be calibrated"):
+    with pytest.raises(pm.InputError, match="No series.*'b'"):
         pm.calibrate(panel.assign(b=1), **LIVE, by="state", time="quarter")
     with pytest.raises(TypeError, match="calibrate"):
         pm.Monitor()

@@ -1,5 +1,6 @@
 """Revised data, and whether each series is being watched."""
 
+import re
 import warnings
 
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from tests.helpers import METHODS, daily, kinds, prices
+from tests.helpers import METHODS, daily, kinds, prices, status_kinds
+from tests.live.findings import status_findings, warned
 
 CALL = {"y": "y", "x": "x", "start": 100, "horizon": 100, "draws": 20}
 CALIBRATED = CALL | {"method": "calibrated", "alpha": 0.01}
@@ -27,7 +29,7 @@ def test_a_change_within_the_tolerance_is_none():
     df = prices()
     live = pm.calibrate(df[:120], **CALL)
     assert len(live.update(changed(df, 5, 2e-5)[:130])) == 10
-    with pytest.raises(pm.InputError, match="1 value differs.*'restate'.*'keep'"):
+    with pytest.raises(pm.InputError, match=" 1 value .*'restate'.*'keep'"):
         live.update(changed(df, 5, 2e-4))
     assert len(live.update(changed(df, 5, 2e-4)[:140], tolerance=1e-5)) == 10
     xr.testing.assert_identical(live.result(), pm.monitor(df[:140], **CALL))
@@ -38,8 +40,9 @@ def test_a_split_is_recognised_even_in_rounded_prices():
     live = pm.calibrate(df[:120], **CALL)
     with pytest.raises(pm.InputError, match="one factor, 0.333.* 120 values") as error:
         live.update(df.assign(y=(df["y"] / 3).round(2)))
-    assert "only the new" not in str(error.value)
-    assert "whole history with revisions='restate'" in str(error.value)
+    # Neither keeping the old rows nor passing only new ones would be safe.
+    assert not re.search("only|'keep'", str(error.value))
+    assert re.search("history.*revisions='restate'", str(error.value))
 
 
 def test_keep_keeps_the_first_vintage_and_says_what_differed():
@@ -47,7 +50,7 @@ def test_keep_keeps_the_first_vintage_and_says_what_differed():
     live = pm.calibrate(df[:120], **CALL, revisions="keep")
     revised, *later = live.update(changed(changed(df, 7, 9), 110, -9))
     assert (revised.time, revised.count, revised.restated) == (7, 2, False)
-    assert "Column 'y' at 7 was revised from" in revised.message
+    assert re.search(f"'y'.* 7 .*{df.loc[7, 'y']}", revised.message)
     assert len(kinds(later, "observed")) == 80
     xr.testing.assert_identical(live.result(), pm.monitor(df, **CALL))
 
@@ -81,7 +84,7 @@ def test_an_announced_alarm_stays_on_record_and_is_told_once():
     assert live.alarmed
     assert not live.result()["alarmed"]
     assert live.alarms()[["time", "supported"]].to_numpy().tolist() == [[152, False]]
-    assert "no longer support" in live.status()["note"].item()
+    assert "withdrawn" in status_kinds(live)
 
     assert kinds(live.update(prices(shift=20, at=145)[:180]), "alarm") == []
     assert live.alarms().iloc[0, 1:4].tolist() == [152, True, 147]
@@ -161,13 +164,15 @@ def test_status_through_a_restart():
     live = pm.calibrate(df[:100], **CALIBRATED, restart=50)
     for stop in (105, 120, 162, 163, 170):
         live.update(df[:stop])
-        seen.append(tuple(live.status()[["status", "note"]].iloc[0]))
+        seen.append((live.status()["status"].item(), status_findings(live)))
     assert [word for word, _ in seen] == [
         "watching",
         *["alarmed"] * 2,
         *["watching"] * 2,
     ]
-    assert seen[1][1] == "It is calibrated anew after 43 more rows."
+    _, findings = seen[1]
+    assert list(findings) == ["awaits-restart"]
+    assert " 43 " in findings["awaits-restart"].text
 
 
 @pytest.mark.parametrize(("code", "days"), [("MS", 17), ("W-MON", 2)])
@@ -175,12 +180,15 @@ def test_a_second_row_in_a_period_is_no_new_step(code, days):
     df = prices().set_axis(pd.date_range("2000", periods=200, freq=code))
     live = pm.calibrate(df, "y", "x")
     extra = df[-1:].shift(days, "D")
-    with pytest.raises(pm.InputError, match="fall in one period"):
+    dates = f"{df.index[-1]:%F}.*{extra.index[0]:%F}.*period"
+    with pytest.raises(pm.InputError, match=dates):
         live.update(extra)
-    with pytest.warns(pm.SkippedPeriodsWarning, match="left out"):
+    with pytest.warns(pm.SkippedPeriodsWarning, match="left out") as caught:
         assert live.update(extra, revisions="keep") == []
-    with pytest.warns(pm.SkippedPeriodsWarning, match="fall in one period"):
+    assert warned(caught) == {"repeated-period"}
+    with pytest.warns(pm.SkippedPeriodsWarning, match=dates) as caught:
         pm.monitor(pd.concat([df, extra]), "y", "x", df.index[100], draws=0)
+    assert warned(caught) == {"repeated-period"}
 
 
 def test_settings_are_frozen_and_can_be_compared():

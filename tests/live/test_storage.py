@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -97,10 +98,10 @@ def test_damage_is_refused_by_name_or_harmless(saved):
         except pm.InputError as error:
             refused.append(str(error))
     assert len(refused) > 130
-    assert all("state.npz: it is damaged" in message for message in refused)
+    assert all(re.search("state.npz.*damaged", message) for message in refused)
     for content in (b"", whole[:-30], b"<html>"):
         saved.write_bytes(content)
-        with pytest.raises(pm.InputError, match="state.npz: it is damaged"):
+        with pytest.raises(pm.InputError, match="state.npz.*damaged"):
             pm.Monitor.load(saved)
 
 
@@ -112,7 +113,7 @@ def test_a_newer_file_is_refused(saved):
 
 def test_loading_imports_and_unpickles_nothing(saved):
     rewrite(saved, lambda text: text.replace('"OLS"', '"this.Zen"'))
-    with pytest.raises(pm.InputError, match="this.Zen, which is unknown"):
+    with pytest.raises(pm.InputError, match="this.Zen.*unknown"):
         pm.Monitor.load(saved)
     assert "this" not in sys.modules
     np.savez(saved, manifest=np.array([print], dtype=object))
