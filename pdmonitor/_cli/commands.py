@@ -13,98 +13,75 @@ import pdmonitor as pm
 from pdmonitor._base.errors import InputError, check_count, check_number
 from pdmonitor._base.files import check_writable
 from pdmonitor._base.remedies import Message
-from pdmonitor._cli import output, showing, watching
-from pdmonitor._cli.data.inputs import Data, given_settings, read_data, require_columns
-from pdmonitor._cli.parser import NO_ALARM
+from pdmonitor._cli import printing, showing, watching, writing
+from pdmonitor._cli.data.inputs import Data, read_data
+from pdmonitor._cli.exit_codes import NO_ALARM
+from pdmonitor._cli.settings import given_settings, require_columns
 from pdmonitor._cli.watch_state import WatchState
+
+_MOST_JOBS = 1024
 
 
 def demo(arguments: argparse.Namespace) -> int:
     """Monitor WTI against Brent."""
     oil = pm.datasets.crude()
     ds = pm.monitor(oil, y="WTI", x="Brent", start="2005-01")
-    output.save(ds, arguments, oil)
-    output.report(ds, arguments, {}, ["Monthly crude oil prices, from the US EIA."])
+    writing.save(ds, arguments, oil)
+    printing.report(ds, arguments, {}, ["Monthly crude oil prices, from the US EIA."])
     return NO_ALARM
 
 
-def _workers(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[Any]:
-    """Return the executor for --jobs, which is None for one process."""
-    check_count("--jobs", arguments.jobs, 1, 1024)
-    if arguments.jobs == 1:
-        return contextlib.nullcontext()
-    return ProcessPoolExecutor(arguments.jobs)
-
-
 def run(arguments: argparse.Namespace) -> int:
-    """Replay files."""
-    ds, data = _replayed(arguments)
-    output.save(ds, arguments, data.frame)
-    output.report(ds, arguments, {"dropped_rows": data.dropped}, data.lines())
+    """Backtest the files, and report the alarms."""
+    ds, data = _backtest(arguments)
+    writing.save(ds, arguments, data.frame)
+    printing.report(ds, arguments, {"dropped_rows": data.dropped}, data.lines())
     return NO_ALARM
 
 
 def show(arguments: argparse.Namespace) -> int:
-    """Print what the reader made of some files."""
+    """Print how the files are read."""
     showing.show(arguments)
     return NO_ALARM
 
 
 def check(arguments: argparse.Namespace) -> int:
-    """Test the calibration rows."""
-    settings = given_settings(arguments)
-    require_columns(settings)
-    data = read_data(arguments, settings, WatchState())
+    """Test the calibration rows for cointegration and stability."""
+    settings, data = _settings_and_data(arguments)
     table = pm.check(data.frame, **settings)
-    output.save_table(table, arguments)
-    output.report_table(table, arguments, data.lines())
+    writing.save_table(table, arguments)
+    printing.report_table(table, arguments, data.lines())
     return NO_ALARM
 
 
 def diagnose(arguments: argparse.Namespace) -> int:
-    """Replay files, and date and explain each alarm."""
-    ds, data = _replayed(arguments)
+    """Backtest the files, and date and explain the break behind each alarm."""
+    ds, data = _backtest(arguments)
     table = ds.cointmon.diagnose(data.frame, level=arguments.level)
-    output.save_table(table, arguments)
-    output.save_plot(ds, arguments, diagnosis=table)
-    output.report_table(table, arguments, data.lines())
+    writing.save_table(table, arguments)
+    writing.save_plot(ds, arguments, diagnosis=table)
+    printing.report_table(table, arguments, data.lines())
     return NO_ALARM
-
-
-def _replayed(arguments: argparse.Namespace) -> tuple[xr.Dataset, Data]:
-    settings = given_settings(arguments)
-    require_columns(settings)
-    data = read_data(arguments, settings, WatchState())
-    with (
-        _workers(arguments) as executor,
-        warnings.catch_warnings(record=True) as caught,
-    ):
-        ds = pm.backtest(data.frame, **settings, executor=executor)
-    for each in caught:
-        if each.category is pm.SkippedSeriesWarning and not ds["n_monitored"].any():
-            raise InputError(Message(each.message))
-    for each in caught:
-        warnings.warn(each.message, stacklevel=1)
-    return ds, data
 
 
 def power(arguments: argparse.Namespace) -> int:
     """Measure what the monitors could find on these data."""
-    settings = given_settings(arguments)
-    require_columns(settings)
-    data = read_data(arguments, settings, WatchState())
-    own = {"sizes": arguments.sizes, "replications": arguments.futures}
-    own = {name: value for name, value in own.items() if value is not None}
-    with _workers(arguments) as executor:
-        ds = pm.power(data.frame, **settings, **own, executor=executor)
-    output.save(ds, arguments, data.frame)
+    settings, data = _settings_and_data(arguments)
+    simulation = {}
+    if arguments.sizes is not None:
+        simulation["sizes"] = arguments.sizes
+    if arguments.futures is not None:  # the flag --replications
+        simulation["replications"] = arguments.futures
+    with _executor(arguments) as executor:
+        ds = pm.power(data.frame, **settings, **simulation, executor=executor)
+    writing.save(ds, arguments, data.frame)
     facts = {"advice": ds.cointmon.advice(), "dropped_rows": data.dropped}
-    output.report(ds, arguments, facts, data.lines())
+    printing.report(ds, arguments, facts, data.lines())
     return NO_ALARM
 
 
 def watch(arguments: argparse.Namespace) -> int:
-    """Take the new rows of files, under a lock on the state."""
+    """Monitor the new rows of the files, while holding a lock on the state."""
     check_number("--wait", arguments.wait, 0)
     path = check_writable(arguments.state)
     try:
@@ -114,3 +91,35 @@ def watch(arguments: argparse.Namespace) -> int:
         raise InputError(
             f"Another call is using {arguments.state}. Try later, or raise --wait."
         ) from None
+
+
+def _settings_and_data(arguments: argparse.Namespace) -> tuple[dict[str, Any], Data]:
+    """Return the library's arguments and the data, for a command without a state."""
+    settings = given_settings(arguments)
+    require_columns(settings)
+    return settings, read_data(arguments, settings, WatchState())
+
+
+def _executor(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[Any]:
+    """Return a context that gives the executor for --jobs, or None for one process."""
+    check_count("--jobs", arguments.jobs, 1, _MOST_JOBS)
+    if arguments.jobs == 1:
+        return contextlib.nullcontext()
+    return ProcessPoolExecutor(arguments.jobs)
+
+
+def _backtest(arguments: argparse.Namespace) -> tuple[xr.Dataset, Data]:
+    """Read the files and backtest them. It is an error if every series is skipped."""
+    settings, data = _settings_and_data(arguments)
+    with (
+        _executor(arguments) as executor,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        ds = pm.backtest(data.frame, **settings, executor=executor)
+    for warning in caught:
+        if warning.category is pm.SkippedSeriesWarning and not ds["n_monitored"].any():
+            raise InputError(Message(warning.message))
+    # The warnings were held back so that the error above would be the only line.
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=1)
+    return ds, data

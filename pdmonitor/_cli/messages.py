@@ -1,7 +1,8 @@
-"""The library's messages in the command's words."""
+"""Rewording the library's messages, so that they name flags and not Python calls."""
 
 import contextlib
 import enum
+import functools
 import re
 import shlex
 import sys
@@ -12,7 +13,7 @@ from pdmonitor._base.arguments import ARGUMENTS, names_of
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.remedies import Remedy, parts_of
 from pdmonitor._base.text import printable
-from pdmonitor._cli.parser import OTHER_KEYWORDS, SHAPING, flag_of
+from pdmonitor._cli.flags import OTHER_KEYWORDS, SHAPING, flag_of
 
 NO_LOGARITHM = "log({:.15g})"  # the cell that --log leaves for zero or less
 
@@ -25,18 +26,25 @@ class Context(enum.Enum):
     SAVED_STATE = enum.auto()  # `watch`, whose saved monitor refuses some changes
 
 
-def _control(flag: str) -> Callable[..., str]:
-    def quoted(word: str) -> str:
-        return shlex.quote(word) if "'" in word else f"'{word}'"
-
-    return lambda *words: " ".join([flag, *(quoted(str(each)) for each in words)])
+def _quoted(word: str) -> str:
+    """Quote a word for the shell, even if it would do without."""
+    return shlex.quote(word) if "'" in word else f"'{word}'"
 
 
-def _forget(dates: Any = (), *series: Any) -> str:
-    return _control("--forget")(*("@".join(map(str, [*series, d])) for d in dates))
+def _with_values(flag: str, *values: Any) -> str:
+    """Return a flag followed by its quoted values."""
+    words = [_quoted(str(value)) for value in values]
+    return " ".join([flag, *words])
+
+
+def _forget(dates: Any = (), series: Any = None) -> str:
+    """Return --forget for some dates, of one series or of all."""
+    prefix = "" if series is None else f"{series!s}@"
+    return _with_values("--forget", *(f"{prefix}{date!s}" for date in dates))
 
 
 def _text_cell(value: Any, date: str) -> str:
+    """Describe a cell that is not a number, which --log may itself have left."""
     number = str(value).removeprefix("log(").removesuffix(")")
     with contextlib.suppress(ValueError):
         if value == NO_LOGARITHM.format(float(number)):
@@ -50,31 +58,47 @@ def _text_cell(value: Any, date: str) -> str:
     )
 
 
+# For each remedy, a function from its details to the command's words for it.
 _IN_COMMAND: dict[str, Callable[..., str]] = {
-    **{name: _control(f"--{name}") for name in ("accept", "acknowledge", "retire")},
+    "accept": functools.partial(_with_values, "--accept"),
+    "acknowledge": functools.partial(_with_values, "--acknowledge"),
+    "retire": functools.partial(_with_values, "--retire"),
     "forget": _forget,
     "add entries": lambda: "SERIES=VALUE after that flag",
     "day order": lambda: "--dayfirst or --monthfirst",
-    "end": "Pass --end {}".format,
-    "keep summary": str,
+    "end": lambda date: f"Pass --end {date}",
+    "keep summary": lambda: "",
     "later start": lambda: "Choose a later --start.",
     "new monitor": lambda: "start afresh with a new --state",
     "no paths": lambda: "--no-paths",
     "panel": lambda: "--by",
     "renew": lambda: "--renew",
-    "see status": str,
-    "slope": "--beta {}={}".format,
+    "see status": lambda: "",
+    "slope": lambda name, slope: f"--beta {name}={slope}",
     "text cell": _text_cell,
 }
 _WITHOUT_STATE = _IN_COMMAND | {"new monitor": lambda: "run the command again"}
-_KEYWORDS = [*(each.name for each in ARGUMENTS if each.flag), *OTHER_KEYWORDS]
-# The name of an argument that is also a flag, unless in quotes or after FILE::.
+
+_KEYWORDS = [argument.name for argument in ARGUMENTS if argument.flag]
+_KEYWORDS += OTHER_KEYWORDS
+# An argument that is also a flag, written as in Python.
 _KEYWORD = re.compile(
-    rf"(?<!['\w:])({'|'.join(_KEYWORDS)})="
-    r"(?:True\b|\[('[^\]]*')\]|(?=('[^']*'|[\w[])?))"
+    r"(?<!['\w:])"  # not in quotes, inside a longer name or after FILE::
+    rf"(?P<name>{'|'.join(_KEYWORDS)})="
+    r"(?:True\b"  # a switch, whose flag takes no value
+    r"|\[(?P<listed>'[^\]]*')\]"  # a list of quoted words
+    r"|(?=(?P<value>'[^']*'|[\w[])?))"  # any other value, which stays as it is
 )
 # A saved monitor refuses another value for these.
-_FIXED = {*names_of(fixed_when_saved=True), *SHAPING}
+_FIXED_WHEN_SAVED = {*names_of(fixed_when_saved=True), *SHAPING}
+
+
+def _as_flag(keyword: re.Match[str]) -> str:
+    """Return the flag that replaces one match of `_KEYWORD`."""
+    flag = flag_of(keyword["name"])
+    if keyword["listed"]:
+        return f"{flag} {keyword['listed'].replace(', ', ' ')}"
+    return f"{flag} " if keyword["value"] else flag
 
 
 def in_command(message: object, context: Context = Context.NO_STATE) -> str:
@@ -82,32 +106,40 @@ def in_command(message: object, context: Context = Context.NO_STATE) -> str:
     if isinstance(message, OSError) and message.filename:
         return f"{message.filename}: {message.strerror}."
     parts = parts_of(message)
-    named = {"by": "--by"} if Remedy("panel") in parts else {}
-
-    def as_flag(found: re.Match[str]) -> str:
-        name, listed, value = found.groups()
-        flag = named[name] = flag_of(name)
-        if listed:
-            return f"{flag} {listed.replace(', ', ' ')}"
-        return f"{flag} " if value else flag
-
     wordings = _WITHOUT_STATE if context is Context.NO_STATE else _IN_COMMAND
-    text = "".join(
-        wordings[each.action](*each.details)
-        if isinstance(each, Remedy)
-        else _KEYWORD.sub(as_flag, each)
-        for each in parts
-    )
-    fixed = [flag for name, flag in named.items() if name in _FIXED]
-    has_way = Remedy("new monitor") in parts or Remedy("add entries") in parts
-    if context is Context.SAVED_STATE and fixed and not has_way:
-        text += f" Changing {', '.join(fixed)} needs a new --state."
+    text = ""
+    for part in parts:
+        if isinstance(part, Remedy):
+            text += wordings[part.action](*part.details)
+        else:
+            text += _KEYWORD.sub(_as_flag, part)
+    if context is Context.SAVED_STATE:
+        text += _advice_on_fixed_flags(parts)
     return " ".join(text.split())
+
+
+def _advice_on_fixed_flags(parts: tuple[str | Remedy, ...]) -> str:
+    """Return a sentence on the flags in a message that a saved monitor would refuse.
+
+    It is empty if there are none, or if the message already says what to do instead.
+    """
+    if Remedy("new monitor") in parts or Remedy("add entries") in parts:
+        return ""
+    names = ["by"] if Remedy("panel") in parts else []
+    for part in parts:
+        if not isinstance(part, Remedy):
+            names += [keyword["name"] for keyword in _KEYWORD.finditer(part)]
+    fixed = [
+        flag_of(name) for name in dict.fromkeys(names) if name in _FIXED_WHEN_SAVED
+    ]
+    if not fixed:
+        return ""
+    return f" Changing {', '.join(fixed)} needs a new --state."
 
 
 @contextlib.contextmanager
 def about_a_saved_state() -> Iterator[None]:
-    """Word errors for the command, saying which flags would need a new state."""
+    """Reword any input error for the command, and say which flags need a new state."""
     try:
         yield
     except InputError as error:

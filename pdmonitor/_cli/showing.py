@@ -1,4 +1,4 @@
-"""The command ``show``: what the reader made of each file."""
+"""The command ``show``, which describes how each file was read."""
 
 import argparse
 from typing import Any
@@ -10,161 +10,229 @@ from pdmonitor._base.display import table_lines
 from pdmonitor._base.errors import InputError, listing
 from pdmonitor._base.text import counted, label_text, printable
 from pdmonitor._cli.data.files import Input, read_inputs
-from pdmonitor._cli.output import deliver
+from pdmonitor._cli.printing import print_lines
 from pdmonitor._cli.watch_state import WatchState
 
-_WIDTH, _END_ROWS = 100, 3
-_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
-_KINDS = {"workbook": "workbook", "stata": "Stata", "parquet": "Parquet"}
+_LINE_WIDTH = 100
+_CELL_WIDTH = 30
+_ROWS_AT_EACH_END = 3
+_MOST_SHEETS = 50  # that are listed by name
+_MOST_WORDS = 3  # that are quoted from a column of text
+_SECONDS_IN = {"hour": 3600, "minute": 60, "second": 1}
+_FORMAT_NAMES = {"workbook": "workbook", "stata": "Stata", "parquet": "Parquet"}
 
 
 def show(arguments: argparse.Namespace) -> None:
     """Describe every file, and then raise the errors of those that were not read."""
     inputs = read_inputs(arguments, WatchState(), keep_faults=True)
-    if blocks := [_described(each) for each in inputs if each.account.kind]:
-        deliver("\n\n".join("\n".join(map(printable, lines)) for lines in blocks))
-    if faults := [each.fault for each in inputs if each.fault]:
+    lines: list[str] = []
+    for file in inputs:
+        if not file.account.kind:  # it could not even be opened
+            continue
+        if lines:
+            lines.append("")
+        lines += _description(file)
+    if lines:
+        print_lines(lines)
+    faults = [file.fault for file in inputs if file.fault]
+    if faults:
         raise InputError(" ".join(faults))
 
 
-def _described(each: Input) -> list[str]:
-    account = each.account
-    facts = {"format": _KINDS.get(account.kind, "text")}
-    if account.delimiter:
-        facts["format"] += f", with {account.delimiter!r} between cells"
-    if account.sheet:
-        others = listing(repr(n) for n in account.sheets if n != account.sheet)
-        facts["sheet"] = f"{account.sheet!r}{others and f' (others: {others})'}"
-    elif account.sheets:
-        facts["sheets"] = listing(map(repr, account.sheets), 50)
-    if each.fault:
-        parts = {"It was not read. Its first lines": _quoted(account.top, 0)}
+def _description(file: Input) -> list[str]:
+    """Return the lines on one file: a list of facts, and then titled sections."""
+    account = file.account
+    facts = _format_facts(file)
+    if file.fault:
+        sections = {"It was not read. Its first lines": _quoted_lines(account.top, 0)}
     else:
-        facts |= _facts(each)
-        parts = {
-            "Lines passed over": _quoted(account.quoted, len(account.passed_over)),
-            "Columns": _columns(each.table),
-            "First and last rows": _end_rows(each),
+        facts |= _table_facts(file)
+        n_passed_over = len(account.passed_over)
+        sections = {
+            "Lines passed over": _quoted_lines(account.quoted, n_passed_over),
+            "Columns": _column_lines(file.table),
+            "First and last rows": _first_and_last_rows(file),
         }
-    lines = [each.label, *(f"  {name:<13}{text}" for name, text in facts.items())]
-    for title, part in parts.items():
-        lines += ["", f"{title}:", *part] if part else []
+    lines = [file.label]
+    lines += [f"  {name:<13}{text}" for name, text in facts.items()]
+    for title, section in sections.items():
+        if section:
+            lines += ["", f"{title}:", *section]
     return lines
 
 
-def _facts(each: Input) -> dict[str, str]:
-    account, table = each.account, each.table
-    dates, facts = listing(account.dates), {}
-    if account.kind in ("text", "workbook"):
-        facts["header"] = _ranges(account.header) or "none; the names were given"
-    if (dayfirst := table.attrs.get("dayfirst")) is not None:
-        dates += f", {'day' if dayfirst else 'month'} first"
-    if zone := getattr(table.index, "tz", None):
-        dates += f", as times in {zone}"
-    n_dates = table.index.nunique()
-    repeats = f", on {counted(n_dates, 'date')}" if n_dates < len(table) else ""
-    facts |= {
-        "dates": f"in {dates}",
-        "frequency": _frequency(each),
-        "span": " to ".join(_date(each, date) for date in table.index[[0, -1]]),
-        "rows": f"{len(table):,}{repeats}",
-    }
-    if "header" in facts:
-        facts["passed over"] = _ranges(account.passed_over) or "no line"
-    if each.is_unfinished:
+def _format_facts(file: Input) -> dict[str, str]:
+    """Describe a file's format and sheets, which are known even if reading failed."""
+    account = file.account
+    facts = {"format": _FORMAT_NAMES.get(account.kind, "text")}
+    if account.delimiter:
+        facts["format"] += f", with {account.delimiter!r} between cells"
+    if account.sheet:
+        facts["sheet"] = repr(account.sheet)
+        others = listing(repr(name) for name in account.sheets if name != account.sheet)
+        if others:
+            facts["sheet"] += f" (others: {others})"
+    elif account.sheets:
+        facts["sheets"] = listing(map(repr, account.sheets), _MOST_SHEETS)
+    return facts
+
+
+def _table_facts(file: Input) -> dict[str, str]:
+    """Describe the header, the dates and the rows of a file that was read."""
+    account = file.account
+    dates = file.table.index
+    has_lines = account.kind in ("text", "workbook")
+    facts = {}
+    if has_lines:
+        facts["header"] = _line_ranges(account.header) or "none; the names were given"
+    facts["dates"] = _where_dates_are(file)
+    facts["frequency"] = _frequency(file)
+    facts["span"] = " to ".join(_date_text(file, date) for date in dates[[0, -1]])
+    facts["rows"] = f"{len(dates):,}"
+    n_dates = dates.nunique()
+    if n_dates < len(dates):
+        facts["rows"] += f", on {counted(n_dates, 'date')}"
+    if has_lines:
+        facts["passed over"] = _line_ranges(account.passed_over) or "no line"
+    if file.is_unfinished:
         facts["last line"] = "left out, as it has no line end"
     return facts
 
 
-def _frequency(each: Input) -> str:
-    """Return the frequency, with the usual step where "daily" would hide it."""
-    if each.frequency not in ("daily", "intraday") or each.table.index.nunique() < 2:
-        return each.frequency or "not known"
-    step = pd.Timedelta(each.table.index.unique().to_series().diff().median())
-    if each.frequency == "intraday":
-        seconds = step.total_seconds()
-        unit = next((name for name, n in _SECONDS.items() if seconds >= n), "second")
-        count = seconds / _SECONDS[unit]
-        return f"intraday, usually {count:g} {unit}{'s' * (count != 1)} apart"
-    return "daily" if step.days < 2 else f"dated by day, usually {step.days} days apart"
+def _where_dates_are(file: Input) -> str:
+    """Say where the dates are, in which order of day and month, and in which zone."""
+    text = f"in {listing(file.account.dates)}"
+    dayfirst = file.table.attrs.get("dayfirst")
+    if dayfirst is not None:
+        text += ", day first" if dayfirst else ", month first"
+    zone = getattr(file.table.index, "tz", None)
+    if zone:
+        text += f", as times in {zone}"
+    return text
 
 
-def _date(each: Input, date: Any) -> str:
-    return str(date) if each.frequency == "intraday" else label_text(date)
+def _frequency(file: Input) -> str:
+    """Return the frequency, with the usual step if "daily" or "intraday" hides it."""
+    dates = file.table.index
+    if file.frequency not in ("daily", "intraday") or dates.nunique() < 2:
+        return file.frequency or "not known"
+    step = pd.Timedelta(dates.unique().to_series().diff().median())
+    if file.frequency == "intraday":
+        return f"intraday, usually {_duration(step.total_seconds())} apart"
+    if step.days < 2:
+        return "daily"
+    return f"dated by day, usually {step.days} days apart"
 
 
-def _ranges(lines: Any) -> str:
+def _duration(seconds: float) -> str:
+    """Return words such as "1.5 hours", in the largest unit that is not too long."""
+    units = [unit for unit, length in _SECONDS_IN.items() if seconds >= length]
+    unit = units[0] if units else "second"
+    count = seconds / _SECONDS_IN[unit]
+    return f"1 {unit}" if count == 1 else f"{count:g} {unit}s"
+
+
+def _date_text(file: Input, date: Any) -> str:
+    """Return a date as text. In an intraday file it has a time even at midnight."""
+    return str(date) if file.frequency == "intraday" else label_text(date)
+
+
+def _line_ranges(numbers: Any) -> str:
     """Return line numbers as "lines 1-4, 9", or "" if there are none."""
-    if not len(lines):
+    if len(numbers) == 0:
         return ""
-    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
-    texts = (f"{run[0]}-{run[-1]}" if len(run) > 1 else run[0] for run in runs)
-    return f"line{'s' * (len(lines) > 1)} {listing(texts)}"
+    range_starts = np.flatnonzero(np.diff(numbers) > 1) + 1
+    ranges = [
+        f"{stretch[0]}-{stretch[-1]}" if len(stretch) > 1 else stretch[0]
+        for stretch in np.split(numbers, range_starts)
+    ]
+    noun = "lines" if len(numbers) > 1 else "line"
+    return f"{noun} {listing(ranges)}"
 
 
-def _quoted(cells: dict[int, list[str]], n_lines: int) -> list[str]:
-    lines = [
-        f"  {line:>{len(str(max(cells)))}}  {' | '.join(row).rstrip(' |')}"
-        for line, row in cells.items()
-    ]
-    if n_lines > len(cells):
-        lines.insert(len(lines) // 2, f"  ... and {n_lines - len(cells):,} more")
-    return [
-        line[: _WIDTH - 3] + "..." if len(line) > _WIDTH else line for line in lines
-    ]
+def _quoted_lines(cells_by_line: dict[int, list[str]], n_lines: int) -> list[str]:
+    """Quote some lines of a file, and say how many more of ``n_lines`` there are."""
+    number_width = len(str(max(cells_by_line, default=0)))
+    lines = []
+    for number, cells in cells_by_line.items():
+        text = " | ".join(cells).rstrip(" |")
+        lines.append(f"  {number:>{number_width}}  {text}")
+    n_left_out = n_lines - len(cells_by_line)
+    if n_left_out > 0:  # the reader kept equally many from each end
+        lines.insert(len(lines) // 2, f"  ... and {n_left_out:,} more")
+    return [_cut_to(line, _LINE_WIDTH) for line in lines]
 
 
-def _columns(table: pd.DataFrame) -> list[str]:
-    width = max(len(printable(str(name))) for name in ["name", *table])
-    rows = [
-        (name, f"{column.isna().sum():,}", _type_of(column))
-        for name, column in table.items()
-    ]
-    return [
-        f"  {printable(str(name)):<{width}}  {missing:>7}  {kind}"
-        for name, missing, kind in [("name", "missing", "type"), *rows]
-    ]
+def _cut_to(text: str, width: int) -> str:
+    """Shorten a text that is longer than ``width``, and end it with three dots."""
+    if len(text) <= width:
+        return text
+    return text[: width - len("...")] + "..."
+
+
+def _column_lines(table: pd.DataFrame) -> list[str]:
+    """Tabulate each column's name, its number of missing cells and its type."""
+    rows = [("name", "missing", "type")]
+    for label, column in table.items():
+        n_missing = column.isna().sum()
+        rows.append((printable(str(label)), f"{n_missing:,}", _type_of(column)))
+    width = max(len(name) for name, _, _ in rows)
+    return [f"  {name:<{width}}  {missing:>7}  {kind}" for name, missing, kind in rows]
 
 
 def _type_of(column: "pd.Series[Any]") -> str:
-    known = column.dropna()
-    if known.empty:
+    """Say what a column holds, with examples of any text."""
+    cells = column.dropna()
+    if cells.empty:
         return "empty"
     if column.dtype.kind in "fiu":
         return "numbers"
-    is_text = known.astype(object).map(lambda cell: isinstance(cell, str)).to_numpy()
+    is_text = cells.astype(object).map(lambda cell: isinstance(cell, str)).to_numpy()
     if not is_text.any():
         return str(column.dtype)
     if is_text.all():
-        return f"text: {listing(map(repr, map(_short, known.unique())), 3)}"
-    words = known[is_text]
+        examples = [repr(_cell_text(cell)) for cell in cells.unique()]
+        return f"text: {listing(examples, _MOST_WORDS)}"
+    words = cells[is_text]
     return (
         f"numbers, and text in {counted(len(words), 'row')}, such as "
-        f"{_short(words.iloc[0])!r} at {label_text(words.index[0])}"
+        f"{_cell_text(words.iloc[0])!r} at {label_text(words.index[0])}"
     )
 
 
-def _short(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     text = f"{cell:.12g}" if isinstance(cell, float) else label_text(cell)
-    return text if len(text) <= 30 else f"{text[:27]}..."
+    return _cut_to(text, _CELL_WIDTH)
 
 
-def _end_rows(each: Input) -> list[str]:
+def _first_and_last_rows(file: Input) -> list[str]:
     """Return the first and last rows, in blocks of columns that fit a terminal."""
-    ends, is_cut = each.table, len(each.table) > 2 * _END_ROWS
+    rows = file.table
+    is_cut = len(rows) > 2 * _ROWS_AT_EACH_END
     if is_cut:
-        ends = ends.take(np.r_[:_END_ROWS, -_END_ROWS:0])
-    shown = ends.astype(object).map(_short).where(ends.notna().to_numpy(), "missing")
-    shown.index = ends.index.map(lambda date: _date(each, date))
-    blocks: list[list[int]] = [[]]
-    for n in range(shown.shape[1]):
-        if blocks[-1] and len(table_lines(shown.iloc[:, [*blocks[-1], n]])[0]) > _WIDTH:
-            blocks.append([])
-        blocks[-1].append(n)
-    lines = []
-    for block in blocks:
-        own = table_lines(shown.iloc[:, block])
+        rows = rows.take(np.r_[:_ROWS_AT_EACH_END, -_ROWS_AT_EACH_END:0])
+    texts = rows.astype(object).map(_cell_text)
+    texts = texts.where(rows.notna().to_numpy(), "missing")
+    texts.index = rows.index.map(lambda date: _date_text(file, date))
+    lines: list[str] = []
+    for block in _column_blocks(texts):
+        block_lines = table_lines(texts.iloc[:, block])
         if is_cut:
-            own.insert(_END_ROWS + 1, "...")
-        lines += ["", *(f"  {line}" for line in own)]
-    return lines[1:]
+            block_lines.insert(1 + _ROWS_AT_EACH_END, "...")  # the header is line 0
+        if lines:
+            lines.append("")
+        lines += [f"  {line}" for line in block_lines]
+    return lines
+
+
+def _column_blocks(table: pd.DataFrame) -> list[list[int]]:
+    """Split the positions of a table's columns into blocks that each fit a line."""
+    blocks: list[list[int]] = [[]]
+    for position in range(table.shape[1]):
+        if blocks[-1]:
+            widened = table.iloc[:, [*blocks[-1], position]]
+            header = table_lines(widened)[0]
+            if len(header) > _LINE_WIDTH:
+                blocks.append([])
+        blocks[-1].append(position)
+    return blocks

@@ -1,213 +1,170 @@
-"""What ``watch`` prints: the new events of a call, its warnings, and the status."""
+"""What ``watch`` prints about the events of a call, and about the monitor's status."""
 
 import json
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 import pdmonitor as pm
 from pdmonitor._base.display import in_words, table_lines
-from pdmonitor._base.errors import listing
-from pdmonitor._base.remedies import Message
 from pdmonitor._base.text import counted, gap_text, in_series, label_text
-from pdmonitor._cli import output
-from pdmonitor._cli.data.inputs import Data
-from pdmonitor._cli.data.joining import is_before
 from pdmonitor._cli.messages import Context, in_command
+from pdmonitor._cli.printing import json_value
 
-_RUNNING = ("watching", "alarmed", "finished")
-_MOST_OF_A_KIND = 8  # warnings, beyond which the other series are only named
+# These columns of the status are printed only under --json.
+_HIDDEN_COLUMNS = ("note", "first_date", "needs_attention", "choices", "kinds")
+
+
+class News(NamedTuple):
+    """The events of one call, in each of the forms in which they can be printed."""
+
+    facts: dict[str, Any]  # for --json
+    lines: list[str]  # for the report
+    announcements: list[str]  # for --quiet: only the lines on alarms and moves
 
 
 def news(
     events: Sequence[pm.Event], result: Callable[[], xr.Dataset], is_new: bool
-) -> tuple[dict[str, Any], list[str], list[str]]:
-    """Return a call's events as JSON values and as lines, and the announcements."""
-    rows = sum(isinstance(event, pm.Observed) for event in events)
-    first_line = f"{counted(rows, 'new row')}."
-    lines, announcements = [f"Calibrated. {first_line}" if is_new else first_line], []
-    is_random = any(
-        isinstance(e, pm.Alarm) and e.alarm_probability != 1 for e in events
-    )
-    seeded = _made_by_seed(result()) if is_random else set()
-    found: dict[str, Any] = {
-        "new_rows": rows,
+) -> News:
+    """Describe the events of a call.
+
+    ``result`` builds the monitor's Dataset, and is called only if that is needed.
+    """
+    n_rows = sum(isinstance(event, pm.Observed) for event in events)
+    first_line = f"{counted(n_rows, 'new row')}."
+    if is_new:
+        first_line = f"Calibrated. {first_line}"
+    lines = [first_line]
+    announcements = []
+    facts: dict[str, Any] = {
+        "new_rows": n_rows,
         "new_alarms": [],
         "revisions": [],
         "moves": [],
     }
+    may_be_chance = any(
+        isinstance(event, pm.Alarm) and event.alarm_probability != 1 for event in events
+    )
+    made_by_seed = _alarms_made_by_seed(result()) if may_be_chance else set()
+
     for event in events:
-        if not isinstance(event, pm.Alarm | pm.Moved | pm.Revised):
-            continue
-        entry = {"series": output.plain(event.series), "time": output.plain(event.time)}
         if isinstance(event, pm.Revised):
-            entry |= {
-                name: getattr(event, name) for name in ("count", "restated", "message")
-            }
-            found["revisions"].append(entry)
-            done = "Restated" if event.restated else "Kept the first vintage of"
-            words = f"{event.message} {done} {counted(event.count, 'value')}."
-            lines.append(in_series(event.series, words))
-            continue
-        place = label_text(event.time) + (
-            "" if event.series is None else f" in {event.series}"
-        )
-        doubts = [in_command(each, Context.NEW_STATE) for each in event.doubts]
-        if isinstance(event, pm.Alarm):
-            by_seed = (str(event.series), label_text(event.time)) in seeded
-            entry |= {"by_seed": by_seed, "gap": event.gap, "restated": event.restated}
-            found["new_alarms"].append(
-                entry | {"doubts": doubts, "reason": event.reason}
-            )
-            what = (
-                "Restated rows, seen before, give an alarm"
-                if event.restated
-                else "New alarm"
-            )
-            cause, verb = (
-                ", made by the seed" * by_seed,
-                "was" if event.restated else "is",
-            )
-            line = f"{what} at {place}{cause}. The gap {verb} {gap_text(event.gap)}."
-            if event.reason:
-                line += f" The alarm came because {event.reason}."
+            entry, line = _describe_revision(event)
+            facts["revisions"].append(entry)
+        elif isinstance(event, pm.Alarm):
+            by_seed = (str(event.series), label_text(event.time)) in made_by_seed
+            entry, line = _describe_alarm(event, by_seed)
+            facts["new_alarms"].append(entry)
+            announcements.append(line)
+        elif isinstance(event, pm.Moved):
+            entry, line = _describe_move(event)
+            facts["moves"].append(entry)
+            announcements.append(line)
         else:
-            entry |= {
-                "change": event.change,
-                "gap": event.gap,
-                "message": event.message,
-            }
-            found["moves"].append(entry | {"doubts": doubts})
-            what = "Back" if event.change == "returned" else "Acknowledgement lapsed"
-            line = f"{what} at {place}. {event.message}"
-        announcements.append(" Doubt: ".join([line, *doubts]))
-        lines.append(announcements[-1])
-    if not is_new and (count := sum(isinstance(e, pm.Calibrated) for e in events)):
-        lines.append(f"Made {counted(count, 'new calibration')}.")
-    return found, lines, announcements
+            continue
+        lines.append(line)
+
+    n_calibrations = sum(isinstance(event, pm.Calibrated) for event in events)
+    if n_calibrations and not is_new:
+        lines.append(f"Made {counted(n_calibrations, 'new calibration')}.")
+    return News(facts, lines, announcements)
 
 
-def _made_by_seed(ds: xr.Dataset) -> set[tuple[str, str]]:
+def _describe_revision(event: pm.Revised) -> tuple[dict[str, Any], str]:
+    """Return the JSON entry and the line for revised values."""
+    entry = {
+        "series": json_value(event.series),
+        "time": json_value(event.time),
+        "count": event.count,
+        "restated": event.restated,
+        "message": event.message,
+    }
+    action = "Restated" if event.restated else "Kept the first vintage of"
+    text = f"{event.message} {action} {counted(event.count, 'value')}."
+    return entry, in_series(event.series, text)
+
+
+def _describe_alarm(event: pm.Alarm, by_seed: bool) -> tuple[dict[str, Any], str]:
+    """Return the JSON entry and the line for an alarm."""
+    doubts = _doubts(event)
+    entry = {
+        "series": json_value(event.series),
+        "time": json_value(event.time),
+        "by_seed": by_seed,
+        "gap": event.gap,
+        "restated": event.restated,
+        "doubts": doubts,
+        "reason": event.reason,
+    }
+    if event.restated:
+        opening = "Restated rows, seen before, give an alarm"
+        verb = "was"
+    else:
+        opening = "New alarm"
+        verb = "is"
+    cause = ", made by the seed" if by_seed else ""
+    line = f"{opening} at {_place(event)}{cause}. The gap {verb} {gap_text(event.gap)}."
+    if event.reason:
+        line += f" The alarm came because {event.reason}."
+    return entry, _with_doubts(line, doubts)
+
+
+def _describe_move(event: pm.Moved) -> tuple[dict[str, Any], str]:
+    """Return the JSON entry and the line for a gap that has moved since its alarm."""
+    doubts = _doubts(event)
+    entry = {
+        "series": json_value(event.series),
+        "time": json_value(event.time),
+        "change": event.change,
+        "gap": event.gap,
+        "message": event.message,
+        "doubts": doubts,
+    }
+    opening = "Back" if event.change == "returned" else "Acknowledgement lapsed"
+    line = f"{opening} at {_place(event)}. {event.message}"
+    return entry, _with_doubts(line, doubts)
+
+
+def _place(event: pm.Alarm | pm.Moved) -> str:
+    """Return an event's date, and in a panel also its series."""
+    date = label_text(event.time)
+    return date if event.series is None else f"{date} in {event.series}"
+
+
+def _doubts(event: pm.Alarm | pm.Moved) -> list[str]:
+    """Return the doubts about the data behind an event, in the command's words."""
+    return [in_command(doubt, Context.NEW_STATE) for doubt in event.doubts]
+
+
+def _with_doubts(line: str, doubts: list[str]) -> str:
+    return line + "".join(f" Doubt: {doubt}" for doubt in doubts)
+
+
+def _alarms_made_by_seed(ds: xr.Dataset) -> set[tuple[str, str]]:
+    """Return the series and date, as text, of each alarm due to the random draws."""
     panel = json.loads(ds.attrs["configuration"])["panel_dimension"]
     alarms = ds.cointmon.alarms()
     alarms = alarms[alarms["by_seed"]]
-    series = alarms[panel] if panel else [None] * len(alarms)
-    return set(
-        zip(map(str, series), map(label_text, alarms["alarm_time"]), strict=True)
-    )
-
-
-def input_concerns(
-    data: Data, status: pd.DataFrame, settings: pm.Settings
-) -> list[str]:
-    """Return what is wrong with the files themselves."""
-    found, by = list(data.concerns), settings.by
-    pairs: Any = settings.pairs
-    seen = status.loc[status["status"] != "retired", "last_date"]
-    if by is not None:  # a file may hold only some of the series
-        here = seen.index.map(str).isin(map(str, data.frame[by].unique()))
-        seen = seen[here] if here.any() else seen
-    newest = pd.Series(data.last_dates, dtype=object).dropna().max()
-    is_one_of_pairs = status.index.name == "pair" and len(data.last_dates) > 1
-    for name, date in data.last_dates.items():
-        own = seen
-        if is_one_of_pairs:  # other pairs may trade on this file's days off
-            columns = set(data.columns[name])
-            own = seen[
-                seen.index.isin([f"{y}~{x}" for y, x in pairs if {y, x} & columns])
-            ]
-        if pd.isna(date):
-            found.append(
-                f"{name} has no complete row, so nothing new is being monitored."
-            )
-        elif own.count() and is_before(date, own.max()):
-            message = (
-                f"{name} ends at {label_text(date)}, before the rows already seen, "
-                f"which run to {label_text(own.max())}. Check the download; if those "
-                "rows were wrong, remove them with --forget."
-            )
-            if is_one_of_pairs:
-                message += " If it has ended, use --retire and leave it out."
-            found.append(message)
-        elif date < newest:
-            found.append(
-                f"{name} lags behind: it ends at {label_text(date)}, and another input "
-                f"at {label_text(newest)}. What needs it is not being monitored."
-            )
-    return found
-
-
-def which(rows: "pd.DataFrame | pd.Series[Any]") -> str:
-    """Name the series in some rows of the status, unless the monitor has only one."""
-    return f" in {len(rows)} series ({listing(rows.index)})" if rows.index.name else ""
-
-
-def series_concerns(status: pd.DataFrame) -> list[str]:
-    """Return each reason why some series are not being watched."""
-    if (status["status"] == "retired").all():
-        return ["Every series is retired, so nothing is being monitored."]
-    found, troubled = [], status[status["needs_attention"]]
-    running = troubled["status"].isin(_RUNNING)
-    is_over = running & troubled["steps_left"].eq(0).fillna(False)
-    if len(over := troubled[is_over]):
-        found.append(
-            f"The horizon is reached{which(over)}, so later rows are not being "
-            "monitored. Start a new --state, with --renew and --restart to go on by "
-            "itself."
-        )
-    found += _by_cause("Monitoring is not being run", troubled[~running])
-    found += _by_cause("Check the data", troubled[running & ~is_over])
-    watched = status[status["status"].isin(_RUNNING[:2]) & ~status["needs_attention"]]
-    newest = status.loc[status["status"] != "retired", "last_date"].max()
-    if len(watched) and len(behind := watched[watched["last_date"] < newest]):
-        found.append(
-            f"The data lag behind{which(behind)}, as far back as "
-            f"{label_text(behind['last_date'].min())}. If a series has ended, stop "
-            "watching it with --retire."
-        )
-    return found
-
-
-def _by_cause(opening: str, troubled: pd.DataFrame) -> list[str]:
-    """Return one warning for each distinct cause among some rows of the status.
-
-    Series share a warning only if all that needs attention in them is the same.
-    """
-    by_kinds: dict[Hashable, dict[Hashable, list[int]]] = {}
-    for row, (word, note) in enumerate(troubled[["status", "note"]].to_numpy()):
-        causes = [finding for finding in note.findings if finding.needs_attention]
-        group = word in _RUNNING or word, tuple(finding.kind for finding in causes)
-        texts = tuple(finding.text for finding in causes)
-        by_kinds.setdefault(group, {}).setdefault(texts, []).append(row)
-    warnings: list[str] = []
-    for by_texts in by_kinds.values():
-        groups = list(by_texts.values())
-        for rows in groups[:_MOST_OF_A_KIND]:
-            alike = troubled.iloc[rows]
-            warnings.append(
-                Message(f"{opening}{which(alike)}. ", alike["note"].iloc[0])
-            )
-        others = [row for rows in groups[_MOST_OF_A_KIND:] for row in rows]
-        if others:
-            warnings.append(
-                f"{opening}{which(troubled.iloc[others])} too, for the same kind of "
-                "reason. --json gives the note on each."
-            )
-    return warnings
+    labels = alarms[panel] if panel else [None] * len(alarms)
+    return {
+        (str(series), label_text(time))
+        for series, time in zip(labels, alarms["alarm_time"], strict=True)
+    }
 
 
 def status_lines(status: pd.DataFrame, alarms: pd.DataFrame) -> list[str]:
-    """Return the status table, and any alarm that revised data have withdrawn."""
-    hidden = ["note", "first_date", "needs_attention", "choices", "kinds"]
-    hidden += list(status.filter(regex="^beta_").columns)  # the report above gives them
-    lines = ["", *table_lines(in_words(status.drop(columns=hidden, errors="ignore")))]
-    for series, time in alarms.loc[~alarms["supported"], ["series", "time"]].to_numpy():
+    """Return the status table, and lines on withdrawn and acknowledged alarms."""
+    slopes = status.filter(regex="^beta_").columns  # the report above gives them
+    shown = status.drop(columns=[*_HIDDEN_COLUMNS, *slopes], errors="ignore")
+    lines = ["", *table_lines(in_words(shown))]
+    withdrawn = alarms.loc[~alarms["supported"], ["series", "time"]]
+    for series, time in withdrawn.to_numpy():
         message = f"The revised data no longer support the alarm at {label_text(time)}."
         lines.append(in_series(series, message))
-    if count := alarms["acknowledged"].sum():
-        lines.append(
-            f"Acknowledged: {count} of {counted(len(alarms), 'alarm')} on record."
-        )
+    n_acknowledged = alarms["acknowledged"].sum()
+    if n_acknowledged:
+        on_record = counted(len(alarms), "alarm")
+        lines.append(f"Acknowledged: {n_acknowledged} of {on_record} on record.")
     return lines

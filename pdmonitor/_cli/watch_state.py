@@ -2,9 +2,25 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 from pdmonitor._base.stored_forms import ByKey
+
+
+class ShapingFlags(TypedDict, total=False):
+    """The flags that prepare the frame. A flag that was not given has no key.
+
+    A state file stores this dict as it is, so its keys must not change.
+    """
+
+    where: list[str]  # conditions like COLUMN=VALUE
+    variable: str  # the column that names the variables of a long table
+    value: str  # the column that holds their values
+    stack: bool  # only ever True
+    resample: str  # the frequency to resample to
+    aggregate: str  # "mean" or "last"
+    log: list[str]  # the columns to take logarithms of
+    log_all: bool  # take logarithms of every column, also of those that join later
 
 
 @dataclass
@@ -14,12 +30,14 @@ class WatchState:
     A command without a state file starts from an empty one, and throws it away.
     """
 
-    # Options of `read_table`. The first are for all files, and the others are by file.
+    # Options of `read_table` that flags gave for all files.
     shared_options: dict[str, Any] = field(default_factory=dict)
+    # By file: the options given as FILE::option, and those that the reader inferred.
     own_options: dict[str, dict[str, Any]] = field(default_factory=dict)
-    settled_options: dict[str, dict[str, Any]] = field(default_factory=dict)  # inferred
-    shaping_flags: dict[str, Any] = field(default_factory=dict)
-    first_dates: dict[str, str] = field(default_factory=dict)  # by file, if resampled
+    settled_options: dict[str, dict[str, Any]] = field(default_factory=dict)
+    shaping_flags: ShapingFlags = field(default_factory=ShapingFlags)
+    # By file: its first date in the first call. Only --resample needs this.
+    first_dates: dict[str, str] = field(default_factory=dict)
     dropped_dates: list[str] | None = None  # by a join; None if that is not known
     max_age: str | None = None
     update_options: dict[str, Any] = field(default_factory=dict)  # for Monitor.update
@@ -28,8 +46,8 @@ class WatchState:
     @classmethod
     def read(cls, metadata: dict[str, Any]) -> "WatchState":
         """Return a copy of what earlier calls stored. Any other key is the user's."""
-        own = {key: metadata[key] for key in FORM.attributes if key in metadata}
-        return FORM.read(copy.deepcopy(own))
+        stored = {key: metadata[key] for key in FORM.attributes if key in metadata}
+        return FORM.read(copy.deepcopy(stored))
 
     def write(self, metadata: dict[str, Any]) -> None:
         """Store this state in a monitor's metadata, leaving out what is None."""

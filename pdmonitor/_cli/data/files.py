@@ -12,15 +12,22 @@ from typing import Any
 import pandas as pd
 
 from pdmonitor._base.errors import InputError, UnusedOptionError, check_choice
+from pdmonitor._cli.flags import READING, flag_of
 from pdmonitor._cli.messages import in_command
-from pdmonitor._cli.parser import READING, flag_of
 from pdmonitor._cli.watch_state import WatchState
 from pdmonitor._reader.account import Account
 from pdmonitor._reader.options import Options
 from pdmonitor._reader.reader import read_accounting
 
 _SEPARATOR = "::"
-_OWN = (*READING, "header", "dayfirst", "monthfirst", "na_values", "names", "name")
+_DAY_ORDERS = ("dayfirst", "monthfirst")
+# The options that may follow a file's name.
+_FILE_OPTIONS = (*READING, "header", *_DAY_ORDERS, "na_values", "names", "name")
+_ARCHIVE_STARTS = (b"\x1f\x8b", b"PK\x03\x04")  # gzip, and zip or xlsx
+_TAIL_BYTES = 8  # enough to hold a line end and an end-of-file mark in any encoding
+
+# By option, the error of each file whose format has no use for that option.
+_UnusedOptions = dict[str, list[UnusedOptionError]]
 
 
 @dataclass
@@ -29,69 +36,83 @@ class Input:
 
     label: str  # as the user wrote it
     path: str
-    options: dict[str, Any]
+    options: dict[str, Any]  # those that were given for this file alone
     key: str = ""  # under which `watch` remembers it
     name: str = ""  # by which --y and --x may call it
     frequency: str | None = None
     fault: str = ""  # why it could not be read, if other files can go on without it
     own_dates: bool = False  # whether each series in it had a column of dates
-    offsets_change: bool = False
+    offsets_change: bool = False  # whether the UTC offsets of its times vary
     is_unfinished: bool = False  # whether its last line was left for a later call
     account: Account = field(default_factory=Account)
     table: pd.DataFrame = None  # type: ignore[assignment]
 
 
 def parse_input(text: str) -> Input:
-    """Split FILE::option=value::option=value."""
-    path, *parts = [text] if Path(text).exists() else text.split(_SEPARATOR)
-    options: dict[str, Any] = {}
-    for part in parts:
-        name, has_value, value = part.partition("=")
-        name = name.lstrip("-").replace("-", "_")
-        check_choice(f"An option after {path}{_SEPARATOR}", name, _OWN)
-        if name in ("dayfirst", "monthfirst") and not has_value:
-            options["dayfirst"] = name == "dayfirst"
-        elif (
-            not value
-            or name.endswith("first")
-            or (name == "header" and not value.isdecimal())
-        ):
-            raise InputError(
-                f"{part!r} after {path} is not like sheet=Prices, header=2 or dayfirst."
-            )
-        elif name in ("na_values", "names"):
-            options[name] = value.split(",")
-        else:
-            options[name] = int(value) if name == "header" else value
+    """Split FILE::option=value::option=value into the file and its options."""
+    if Path(text).exists():  # its name may itself contain the separator
+        return Input(text, text, {})
+    path, *parts = text.split(_SEPARATOR)
+    options = dict(_parse_option(part, path) for part in parts)
     return Input(text, path, options)
 
 
-def shared_options(
+def _parse_option(text: str, path: str) -> tuple[str, Any]:
+    """Return the name and the value of one option that follows a file's name."""
+    name, equals_sign, value = text.partition("=")
+    name = name.lstrip("-").replace("-", "_")
+    check_choice(f"An option after {path}{_SEPARATOR}", name, _FILE_OPTIONS)
+    if name in _DAY_ORDERS:
+        if not equals_sign:
+            return "dayfirst", name == "dayfirst"
+    elif name == "header":
+        if value.isdecimal():
+            return name, int(value)
+    elif value:
+        is_list = name in ("na_values", "names")
+        return name, value.split(",") if is_list else value
+    raise InputError(
+        f"{text!r} after {path} is not like sheet=Prices, header=2 or dayfirst."
+    )
+
+
+def _shared_options(
     arguments: argparse.Namespace, saved: dict[str, Any]
 ) -> dict[str, Any]:
-    """Merge this call's ``read_table`` options over those of earlier calls."""
+    """Return the reading flags of this call, added to those of earlier calls."""
     given = vars(arguments)
-    names = (*READING, "header", "dayfirst", "names")
-    options = saved | {name: given[name] for name in names if given[name] is not None}
-    return _with_marks(options, saved, {"na_values": arguments.na_values})
+    options = dict(saved)
+    for name in (*READING, "header", "dayfirst", "names"):
+        if given[name] is not None:
+            options[name] = given[name]
+    return _with_all_na_values(options, saved, {"na_values": arguments.na_values})
 
 
 def show_command(arguments: argparse.Namespace) -> str:
     """Return the call of ``show`` that reads the files as these arguments do."""
     words = ["pdmonitor", "show", *arguments.files]
-    for name, value in shared_options(arguments, {}).items():
-        flag = flag_of(name)
+    for name, value in _shared_options(arguments, {}).items():
         if name == "dayfirst":
-            words.append(flag if value else "--monthfirst")
+            words.append("--dayfirst" if value else "--monthfirst")
+        elif isinstance(value, list):
+            words += [flag_of(name), *value]
         else:
-            words += [flag, *(value if isinstance(value, list) else [str(value)])]
+            words += [flag_of(name), str(value)]
     return shlex.join(words)
 
 
-def _with_marks(options: dict[str, Any], *sources: dict[str, Any]) -> dict[str, Any]:
-    # Take the union of na_values, so that an earlier mark never becomes a number.
-    marks = {mark for each in sources for mark in each.get("na_values", ())}
-    return options | {"na_values": sorted(marks)} if marks else options
+def _with_all_na_values(
+    options: dict[str, Any], *sources: dict[str, Any]
+) -> dict[str, Any]:
+    """Return some options with the ``na_values`` of all the sources together.
+
+    A later value replaces an earlier one for any other option. Here that would turn an
+    earlier mark of a missing value, such as -999, into a number.
+    """
+    marks = {mark for source in sources for mark in source.get("na_values", ())}
+    if not marks:
+        return options
+    return options | {"na_values": sorted(marks)}
 
 
 def read_inputs(
@@ -104,110 +125,148 @@ def read_inputs(
 ) -> list[Input]:
     """Read every file, and store its options in ``memory`` for later calls.
 
-    ``frequency`` is that of the saved monitor, if there is one. With ``may_lack``, a
-    file that cannot be read gets a ``fault``, as long as another can be. With
-    ``keep_faults`` it always does.
+    ``frequency`` is that of the saved monitor, if there is one. A file that cannot be
+    read raises its error, with two exceptions in which it gets a ``fault`` instead:
+    always with ``keep_faults``, and with ``may_lack`` unless every file has failed.
     """
-    inputs, seen = list(map(parse_input, arguments.files)), Counter[str]()
-    shared = shared_options(arguments, memory.shared_options)
-    memory.shared_options = shared
-    own = memory.own_options
-    settled = memory.settled_options
-    for each in inputs:
-        name = Path(each.path).name
-        seen[name] += 1
-        # A lone file may change its name from one call to the next.
-        each.key = (
-            f"{name} {each.options.get('sheet', seen[name])}" if len(inputs) > 1 else ""
-        )
-        saved = own.get(each.key, {})
-        own[each.key] = each.options = _with_marks(
-            saved | each.options, saved, each.options
-        )
+    inputs = [parse_input(text) for text in arguments.files]
+    memory.shared_options = _shared_options(arguments, memory.shared_options)
+    _recall_own_options(inputs, memory)
     _name_inputs(inputs)
-    unused: dict[str, list[UnusedOptionError]] = {}
-    for each in inputs:
-        earlier = dict(settled.get(each.key, {}))
-        # A state from Python or an earlier release has no record of line ends.
-        is_guess = frequency is not None and "last_line" not in earlier
-        if is_guess:
-            earlier["last_line"] = "wait"
-        if not memory.shaping_flags.get("resample"):
-            earlier["frequency"] = frequency
-        if is_packed := _is_packed(each.path):  # a truncated archive fails anyway
-            earlier.pop("last_line", None)
-        options = _with_marks(earlier | shared | each.options, shared, each.options)
-        is_guess &= "last_line" not in shared | each.options
+    unused: _UnusedOptions = {}
+    for file in inputs:
+        is_archive = _is_archive(file.path)
+        options, is_wait_assumed = _options_for(file, memory, frequency, is_archive)
         try:
-            each.table = _read_rows(each, options, unused, is_guess)
+            file.table = _read_rows(file, options, unused, is_wait_assumed)
         except (InputError, OSError) as error:
-            is_last = all(other.fault for other in inputs if other is not each)
-            if not keep_faults and (is_last or not may_lack):
+            others_failed = all(other.fault for other in inputs if other is not file)
+            can_go_on = keep_faults or (may_lack and not others_failed)
+            if not can_go_on:
                 raise
-            each.fault = in_command(error)
+            file.fault = in_command(error)
             continue
-        found = {str(name): value for name, value in each.table.attrs.items()}
-        ends = is_packed or _ends_its_last_line(each.path)
-        each.is_unfinished = options.get("last_line") == "wait" and not ends
-        last_line = settled.get(each.key, {}).get("last_line")
-        if arguments.command == "watch" and last_line != "wait":
-            # A missing line end suggests truncation only if the feed once had one.
-            found["last_line"] = "wait" if ends else "take"
-        each.own_dates = found.pop("own_dates", False)
-        each.offsets_change = found.pop("offsets_change", False)
-        each.frequency = found.get("frequency")
-        settled[each.key] = settled.get(each.key, {}) | found
+        has_line_end = is_archive or _ends_its_last_line(file.path)
+        file.is_unfinished = options.get("last_line") == "wait" and not has_line_end
+        _record_inferred(file, memory)
+        if arguments.command == "watch":
+            _record_line_end(memory.settled_options[file.key], has_line_end)
+
+    # A flag of this call must apply to at least one file.
     for name, errors in unused.items():
         if len(errors) == len(inputs) and getattr(arguments, name) is not None:
             raise errors[0]
     return inputs
 
 
-def _is_packed(path: str) -> bool:
-    if not (file := Path(path).expanduser()).is_file():
+def _recall_own_options(inputs: list[Input], memory: WatchState) -> None:
+    """Give each file its key, and add the options that earlier calls gave for it."""
+    occurrences = Counter[str]()
+    for file in inputs:
+        # A lone file keeps the empty key, so that its name may change between calls.
+        if len(inputs) > 1:
+            name = Path(file.path).name
+            occurrences[name] += 1
+            file.key = f"{name} {file.options.get('sheet', occurrences[name])}"
+        saved = memory.own_options.get(file.key, {})
+        file.options = _with_all_na_values(saved | file.options, saved, file.options)
+        memory.own_options[file.key] = file.options
+
+
+def _options_for(
+    file: Input, memory: WatchState, frequency: str | None, is_archive: bool
+) -> tuple[dict[str, Any], bool]:
+    """Return all the options for reading a file, and whether one is an assumption.
+
+    The file's own options override the shared ones, and both override what the reader
+    inferred in earlier calls. The assumption is last_line="wait". It is made for a
+    state from Python or an earlier release, which has no record of line ends.
+    """
+    inferred = dict(memory.settled_options.get(file.key, {}))
+    lacks_record = frequency is not None and "last_line" not in inferred
+    if lacks_record:
+        inferred["last_line"] = "wait"
+    if is_archive:  # a truncated archive fails anyway
+        inferred.pop("last_line", None)
+    if not memory.shaping_flags.get("resample"):
+        inferred["frequency"] = frequency
+    given = memory.shared_options | file.options
+    options = _with_all_na_values(inferred | given, memory.shared_options, file.options)
+    return options, lacks_record and "last_line" not in given
+
+
+def _record_inferred(file: Input, memory: WatchState) -> None:
+    """Keep what the reader inferred, so that later calls read the file the same way."""
+    inferred = {str(name): value for name, value in file.table.attrs.items()}
+    # These two describe the table, and are not options of the reader.
+    file.own_dates = inferred.pop("own_dates", False)
+    file.offsets_change = inferred.pop("offsets_change", False)
+    file.frequency = inferred.get("frequency")
+    earlier = memory.settled_options.get(file.key, {})
+    memory.settled_options[file.key] = earlier | inferred
+
+
+def _record_line_end(settled: dict[str, Any], has_line_end: bool) -> None:
+    """Record how later calls should treat a last line that has no line end.
+
+    Such a line suggests a truncated download only if the feed has ever ended its last
+    line. From then on it waits.
+    """
+    if settled.get("last_line") != "wait":
+        settled["last_line"] = "wait" if has_line_end else "take"
+
+
+def _is_archive(path: str) -> bool:
+    """Return whether a file is compressed with gzip or zip, as a workbook also is."""
+    file = Path(path).expanduser()
+    if not file.is_file():
         return False
     with file.open("rb") as opened:
-        return opened.read(4).startswith((b"\x1f\x8b", b"PK\x03\x04"))
+        return opened.read(4).startswith(_ARCHIVE_STARTS)
 
 
 def _ends_its_last_line(path: str) -> bool:
     with Path(path).expanduser().open("rb") as file:
-        file.seek(max(0, file.seek(0, os.SEEK_END) - 8))
-        return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - _TAIL_BYTES))
+        tail = file.read()
+    # UTF-16 pads a line end with a zero byte, and DOS ends a file with Ctrl-Z.
+    return tail.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
 
 def _read_rows(
-    each: Input,
-    options: dict[str, Any],
-    unused: dict[str, list[UnusedOptionError]],
-    is_guess: bool,
+    file: Input, options: dict[str, Any], unused: _UnusedOptions, is_wait_assumed: bool
 ) -> pd.DataFrame:
-    """Read a file, and explain the error if last_line="wait" has left it no row."""
+    """Read a file, and handle the case that last_line="wait" leaves it no row.
+
+    If waiting was only assumed, the row is taken. Otherwise the error explains it.
+    """
     try:
-        return _read(each, options, unused)
+        return _read(file, options, unused)
     except InputError:
         if options.pop("last_line", None) != "wait":
             raise
-    table = _read(each, options, unused)
-    if not is_guess:
+    table = _read(file, options, unused)  # this raises if waiting was not the cause
+    if not is_wait_assumed:
         raise InputError(
-            f"The only row of {each.label} has no line end, so the download may be "
+            f"The only row of {file.label} has no line end, so the download may be "
             "cut. If this feed does not end its last line, pass --last-line take."
         )
     return table
 
 
-def _read(
-    each: Input, options: dict[str, Any], unused: dict[str, list[UnusedOptionError]]
-) -> pd.DataFrame:
-    """Read a file, dropping any shared option that does not apply to its format."""
-    options.pop("name", None)
+def _read(file: Input, options: dict[str, Any], unused: _UnusedOptions) -> pd.DataFrame:
+    """Read a file, without any shared option that does not apply to its format.
+
+    Such an option is removed from ``options``, and its error is added to ``unused``.
+    """
+    options.pop("name", None)  # the command's own option, which the reader lacks
     while True:
         try:
             given = Options(**options, duplicates="keep")
-            return read_accounting(each.path, given, each.account)
+            return read_accounting(file.path, given, file.account)
         except UnusedOptionError as error:
-            if error.option in parse_input(each.label).options:
+            if error.option in parse_input(file.label).options:
                 raise
             del options[error.option]
             unused.setdefault(error.option, []).append(error)
@@ -215,17 +274,15 @@ def _read(
 
 def _name_inputs(inputs: list[Input]) -> None:
     """Name each input by its sheet or file stem; if two names clash, by its path."""
-    for each in inputs:
-        each.name = (
-            each.options.get("name")
-            or each.options.get("sheet")
-            or Path(re.sub(r"(?i)\.(gz|zip)$", "", each.path)).stem
-        )
-    counts = Counter(each.name for each in inputs)
-    for each in inputs:
-        if counts[each.name] > 1:
-            each.name = str(Path(each.path).with_suffix(""))
-    if len({each.name for each in inputs}) < len(inputs):
+    for file in inputs:
+        unpacked_path = re.sub(r"(?i)\.(gz|zip)$", "", file.path)
+        stem = Path(unpacked_path).stem
+        file.name = file.options.get("name") or file.options.get("sheet") or stem
+    counts = Counter(file.name for file in inputs)
+    for file in inputs:
+        if counts[file.name] > 1:
+            file.name = str(Path(file.path).with_suffix(""))
+    if len({file.name for file in inputs}) < len(inputs):
         raise InputError(
             "A file is given twice. Name each once, or tell them apart, as in "
             f"FILE{_SEPARATOR}sheet=Prices or FILE{_SEPARATOR}name=prices."

@@ -1,6 +1,5 @@
-"""Choosing the columns in use, and joining several files on their dates."""
+"""Joining several files on their dates."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,124 +7,51 @@ import numpy as np
 import pandas as pd
 
 from pdmonitor._base.errors import InputError
-from pdmonitor._base.text import label_text, match_names, same_name
+from pdmonitor._base.text import label_text
 from pdmonitor._cli.data.files import Input
 from pdmonitor._cli.data.resampling import as_periods
-from pdmonitor._cli.data.shaping import column_of
 from pdmonitor._cli.watch_state import WatchState
 
-
-def choose_columns(
-    inputs: list[Input],
-    names: Sequence[str] | None,
-    by: str | None,
-    *,
-    may_lack: bool = False,
-    more: bool = False,
-) -> None:
-    """Keep the named columns of each table; None means all numeric ones.
-
-    A column that several files have is called by its file's name. With ``may_lack``,
-    an absent column is left for the monitor to report. With ``more``, all other
-    numeric columns are kept too.
-    """
-    grouped = [column_of(each.table, by) for each in inputs]
-    counts = Counter(
-        name for each in inputs for name in {str(c).casefold() for c in each.table}
-    )
-    owners: dict[Any, tuple[int, Any]] = {}
-    aliases: dict[Any, tuple[int, Any]] = {}
-    for n, each in enumerate(inputs):
-        own = [column for column in each.table if column != grouped[n]]
-        numeric = [
-            c
-            for c, dtype in each.table.dtypes.items()
-            if c in own and dtype.kind in "fiu"
-        ]
-        for column in own:
-            full = f"{each.name}.{column}"
-            short = each.name if [column] in (own, numeric) else full
-            owners[short if counts[str(column).casefold()] > 1 else column] = n, column
-            aliases |= dict.fromkeys((short, full), (n, column))
-    if by is not None and all(column is None for column in grouped):
-        match_names(owners, [by])  # raises, and lists the columns
-    known_names = [*owners, *aliases]
-    found = [n for n in names or () if any(same_name(n, k) for k in known_names)]
-    if may_lack and found:
-        names = found
-    if names is None or more:
-        names = [*(names or ())] + [
-            k
-            for k, (n, column) in owners.items()
-            if _has_numbers(inputs[n].table, column)
-            and not any(same_name(k, each) for each in names or ())
-        ]
-
-    picked: list[dict[str, Any]] = [{} for _ in inputs]
-    for name in names:
-        if any(same_name(name, each) for each in owners):
-            known = owners
-        elif any(same_name(name, each) for each in aliases):
-            known = aliases
-        else:
-            _refuse_variable(inputs, name)
-            known = owners  # which the error below lists
-        n, column = known[match_names(known, [name])[0]]
-        picked[n][name] = match_names(inputs[n].table.columns, [column])[0]
-    for each, columns, series in zip(inputs, picked, grouped, strict=True):
-        if not columns and not may_lack:
-            raise InputError(f"No column of {each.label} is used. Leave that file out.")
-        if by is not None and series is not None:
-            columns[by] = series
-        each.table = each.table[list(columns.values())].set_axis(list(columns), axis=1)
-    inputs[:] = [each for each in inputs if len(each.table.columns)]
-
-
-def _refuse_variable(inputs: Sequence[Input], name: str) -> None:
-    """Advise --variable if an absent column is named in the cells of a long table."""
-    for each in inputs:
-        for column, cells in each.table.select_dtypes(exclude="number").items():
-            if any(same_name(name, cell) for cell in cells.unique()):
-                raise InputError(
-                    f"There is no column {name!r}, but column {column!r} of "
-                    f"{each.label} names it. Pass --variable {column!r}."
-                )
-
-
-def _has_numbers(table: pd.DataFrame, column: Any) -> bool:
-    values = table[match_names(table.columns, [column])[0]]
-    return bool(2 * pd.to_numeric(values, errors="coerce").count() > values.count())
+# A join adds working columns whose labels are integers, which cannot clash with the
+# user's names. Column 0 holds the dates. Column n holds the row numbers of the nth
+# file, and is missing wherever that file has no row.
+_DATE = 0
 
 
 def align_frequencies(
     inputs: Sequence[Input], frequencies: Sequence[str | None]
 ) -> None:
-    """Index monthly, quarterly or annual files by periods; refuse a mixture."""
-    frequency, *others = set(frequencies)
-    if others:
+    """Index monthly, quarterly or annual files by periods, and refuse a mixture."""
+    if len(set(frequencies)) > 1:
         described = ", ".join(
-            f"{each.label} is {own or 'daily or irregular'}"
-            for each, own in zip(inputs, frequencies, strict=True)
+            f"{file.label} is {frequency or 'daily or irregular'}"
+            for file, frequency in zip(inputs, frequencies, strict=True)
         )
         raise InputError(f"{described}. Bring them to one frequency with --resample.")
-    if frequency is not None:
-        for each in inputs:
-            each.table = each.table.set_axis(as_periods(each.table.index, frequency))
+    frequency = frequencies[0]
+    if frequency is None:
+        _require_one_type_of_date(inputs)
         return
-    kinds = {
-        (each.table.index.dtype.kind, not getattr(each.table.index, "tz", 0))
-        for each in inputs
-    }
-    if len(kinds) > 1:
-        zoned = [each for each in inputs if getattr(each.table.index, "tz", None)]
-        if not zoned:
-            raise InputError(
-                "Some files have dates, and others only number their rows."
-            )
-        raise InputError(
-            f"{zoned[0].label} has times with UTC offsets, and another file has not. "
-            f"If its rows stand for days, give it as {zoned[0].label}::frequency=daily."
-        )
+    for file in inputs:
+        file.table = file.table.set_axis(as_periods(file.table.index, frequency))
+
+
+def _has_time_zone(file: Input) -> bool:
+    return bool(getattr(file.table.index, "tz", None))
+
+
+def _require_one_type_of_date(inputs: Sequence[Input]) -> None:
+    """Refuse a mixture of row numbers, plain dates and times with a zone."""
+    types = {(file.table.index.dtype.kind, _has_time_zone(file)) for file in inputs}
+    if len(types) == 1:
+        return
+    zoned = [file.label for file in inputs if _has_time_zone(file)]
+    if not zoned:
+        raise InputError("Some files have dates, and others only number their rows.")
+    raise InputError(
+        f"{zoned[0]} has times with UTC offsets, and another file has not. "
+        f"If its rows stand for days, give it as {zoned[0]}::frequency=daily."
+    )
 
 
 def is_before(date: Any, seen: Any) -> bool:
@@ -135,7 +61,8 @@ def is_before(date: Any, seen: Any) -> bool:
     elif isinstance(seen, pd.Period) and not isinstance(date, int):
         date = pd.Period(str(date), seen.freqstr)
     elif isinstance(seen, pd.Timestamp) and (date.tz is None) != (seen.tz is None):
-        date, seen = date.tz_localize(None), seen.tz_localize(None)
+        date = date.tz_localize(None)
+        seen = seen.tz_localize(None)
     return bool(date < seen)
 
 
@@ -153,7 +80,7 @@ def join(
     memory: WatchState,
     last_seen: Any = None,
 ) -> Joined:
-    """Return the dates (and series) that all files share, and the rows each lost.
+    """Join the files on the dates (and series) that they all share.
 
     ``last_seen`` is the last date of a saved monitor of pairs. After it a date is kept
     even if a file lacks it, since other pairs can use it. ``memory`` lists the earlier
@@ -161,47 +88,84 @@ def join(
     """
     if len(inputs) == 1 and not inputs[0].own_dates:
         return Joined(inputs[0].table, {}, {})
-    for each in inputs:
-        table = each.table
-        keys = table.set_index(by, append=True).index if by in table else table.index
-        if keys.has_duplicates:
-            date = label_text(table.index[keys.duplicated()][0])
-            raise InputError(
-                f"The date {date} is duplicated in {each.label}. Name the column of "
-                "series with --by, or pick rows with --where."
-            )
-    # Numbered keys and row numbers cannot clash with the user's column names.
-    frame, *parts = keyed = [_with_keys(each, n) for n, each in enumerate(inputs)]
-    for part in parts:
-        on: list[Any] = [0, by] if by in frame and by in part else [0]
-        frame = frame.merge(part, "inner" if by else "outer", on)
-    is_lost = frame[list(range(1, len(inputs) + 1))].isna().any(axis=1)
+    for file in inputs:
+        _refuse_duplicates(file, by)
+    numbers = list(range(1, len(inputs) + 1))
+    tables = [
+        _with_working_columns(file, number)
+        for file, number in zip(inputs, numbers, strict=True)
+    ]
+    frame = _merged(tables, by)
+
     if last_seen is not None and memory.dropped_dates is not None:
-        is_lost = frame[0].astype(str).isin(memory.dropped_dates)
+        is_dropped = frame[_DATE].astype(str).isin(memory.dropped_dates)
     else:
+        is_dropped = frame[numbers].isna().any(axis=1)
         if last_seen is not None:  # the state is from Python or an earlier release
-            ended = min(part[0].max() for part in keyed)
-            is_lost &= frame[0].map(
-                lambda d: d <= ended and not is_before(last_seen, d)
-            )
-        shared = frame.loc[~is_lost, 0].max()
-        memory.dropped_dates = (
-            frame.loc[is_lost & (frame[0] < shared), 0].astype(str).tolist()
-        )
-    frame = frame[~is_lost].iloc[np.argsort(frame.loc[~is_lost, 0], kind="stable")]
-    dropped, absent = {}, dict[Any, list[int]]()
-    for n, (each, part) in enumerate(zip(inputs, keyed, strict=True), 1):
-        dropped[each.label] = len(each.table) - frame[n].nunique()
+            is_dropped &= _were_settled(frame[_DATE], tables, last_seen)
+        memory.dropped_dates = _dropped_for_good(frame[_DATE], is_dropped)
+    frame = frame[~is_dropped]
+    frame = frame.iloc[np.argsort(frame[_DATE], kind="stable")]
+
+    dropped = {}
+    absent_rows: dict[Any, list[int]] = {}
+    for file, table, number in zip(inputs, tables, numbers, strict=True):
+        dropped[file.label] = len(file.table) - frame[number].nunique()
         # A date inside a file's span is a day off. One past its end may still come.
-        days_off = frame[n].isna() & frame[0].between(part[0].min(), part[0].max())
-        if days_off.any():
-            absent |= dict.fromkeys(each.table, np.flatnonzero(days_off).tolist())
-    frame = frame.set_index(0).rename_axis("date").drop(columns=list(range(1, n + 1)))
-    return Joined(frame, dropped, absent)
+        is_in_span = frame[_DATE].between(table[_DATE].min(), table[_DATE].max())
+        days_off = np.flatnonzero(frame[number].isna() & is_in_span).tolist()
+        if days_off:
+            absent_rows |= dict.fromkeys(file.table.columns, days_off)
+    frame = frame.set_index(_DATE).rename_axis("date").drop(columns=numbers)
+    return Joined(frame, dropped, absent_rows)
 
 
-def _with_keys(each: Input, number: int) -> pd.DataFrame:
-    table = each.table.dropna() if each.own_dates else each.table
-    keyed = table.reset_index(drop=True)
-    keyed[0], keyed[number + 1] = table.index, np.arange(len(table))
-    return keyed
+def _refuse_duplicates(file: Input, by: str | None) -> None:
+    """Refuse a file that has two rows for the same date and series."""
+    table = file.table
+    keys = table.set_index(by, append=True).index if by in table else table.index
+    if keys.has_duplicates:
+        date = label_text(table.index[keys.duplicated()][0])
+        raise InputError(
+            f"The date {date} is duplicated in {file.label}. Name the column of "
+            "series with --by, or pick rows with --where."
+        )
+
+
+def _with_working_columns(file: Input, number: int) -> pd.DataFrame:
+    """Return a file's table with its dates and its row numbers as columns."""
+    # Series that each had a column of dates are joined as if they were separate files.
+    table = file.table.dropna() if file.own_dates else file.table
+    extended = table.reset_index(drop=True)
+    extended[_DATE] = table.index
+    extended[number] = np.arange(len(table))
+    return extended
+
+
+def _merged(tables: Sequence[pd.DataFrame], by: str | None) -> pd.DataFrame:
+    """Merge tables on their dates, and also on their series if both sides have them."""
+    frame = tables[0]
+    for table in tables[1:]:
+        keys: list[Any] = [_DATE]
+        if by in frame and by in table:
+            keys.append(by)
+        frame = frame.merge(table, how="inner" if by else "outer", on=keys)
+    return frame
+
+
+def _were_settled(
+    dates: "pd.Series[Any]", tables: Sequence[pd.DataFrame], last_seen: Any
+) -> "pd.Series[Any]":
+    """Flag the dates that the monitor has passed, and that every file has reached."""
+    earliest_end = min(table[_DATE].max() for table in tables)
+    return dates.map(
+        lambda date: date <= earliest_end and not is_before(last_seen, date)
+    )
+
+
+def _dropped_for_good(
+    dates: "pd.Series[Any]", is_dropped: "pd.Series[bool]"
+) -> list[str]:
+    """Return the dropped dates before the last kept one. Later ones may still come."""
+    last_kept = dates[~is_dropped].max()
+    return list(dates[is_dropped & (dates < last_kept)].astype(str))
