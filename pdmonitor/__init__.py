@@ -16,7 +16,7 @@ Examples
 2011-06
 """
 
-from pdmonitor import _accessors as _accessors
+from pdmonitor import _accessors as _accessors  # registers the accessors
 from pdmonitor import (
     boundaries,
     datasets,

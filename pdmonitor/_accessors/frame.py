@@ -18,14 +18,16 @@ _Result = TypeVar("_Result")
 def _on_frame(
     function: Callable[Concatenate[pd.DataFrame, _Arguments], _Result],
 ) -> "Callable[Concatenate[FrameAccessor, _Arguments], _Result]":
-    """Make a method of a function, keeping its signature and its docstring."""
+    """Turn a function of a frame into a method, with its signature and docstring."""
 
     def method(
         self: "FrameAccessor", /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
     ) -> _Result:
         return function(self._frame, *args, **kwargs)
 
-    method.__name__, method.__doc__ = function.__name__, function.__doc__
+    method.__name__ = function.__name__
+    method.__doc__ = function.__doc__
+    # In this signature the frame takes the place of self, so a bound method hides it.
     method.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     return method
 

@@ -43,14 +43,16 @@ class ResultAccessor:
     ``gap_at_alarm``, ``last_gap``
         The gap at the first alarm, and in the last row.
     ``reason``
-        Under the band and the z-score rule: the sign behind the first alarm, in words.
+        Under the band and the z-score rule: what raised the first alarm, in words.
     ``first_line_gap``
-        With ``renew``: the last row's gap from the first line, or after an alarm from
-        that of the latest restart.
+        With ``renew``: the last row's gap from the line of the first calibration. After
+        an alarm it is the gap from the line of the latest restart.
     ``crossing_time``
-        With ``margin`` or ``direction``: the first crossing, counted or not.
+        With ``margin`` or ``direction``: the date on which the detector first crossed
+        the boundary, whether or not that crossing counted as an alarm.
     ``final_alarm_probability``, ``probability_at_alarm``, ``median_alarm_time``
-        The last alarm probability, that at the alarm, and when it passes one half.
+        The alarm probability in the last row and at the alarm, and the date on which it
+        passes one half.
     ``final_p_value``
         The last p-value.
     ``nominal_alpha``, ``critical_value``
@@ -61,7 +63,7 @@ class ResultAccessor:
     ``alarm``
         True from an alarm until monitoring resumes, if it does.
     ``observed``, ``gap``
-        y, and y less its fitted line.
+        The value of y, and y minus its fitted line.
     ``band``
         Under the band and the z-score rule: how far from the line a lasting gap may
         stand, in y's units. It is at least the margin. A few rows can lie outside it
@@ -70,49 +72,58 @@ class ResultAccessor:
         The estimator's residual. It differs from the gap if, for example, the constant
         is refitted at each row.
     ``statistic``, ``detector``, ``boundary``
-        The outputs of the last three components. The alarm is the first date on which
-        the detector reaches the boundary. They are NaN during calibration.
+        The outputs of the statistic, the randomiser and the boundary. They are NaN
+        during calibration. The alarm is the first date on which the detector reaches
+        the boundary.
     ``alarm_probability``
         The share of seeds that have alarmed; 0 or 1 for a method without chance.
     ``p_value``
-        For all methods but the randomised one and the z-score rule.
+        The p-value, for all methods but the randomised one and the z-score rule.
     ``excluded``
         The rows that ``exclude`` or ``calibration="auto"`` left out of a calibration.
     ``set_aside``
         Those rows, and the outliers that the calibrated method or the band ignored.
-        ``n_set_aside`` counts them; an excluded row once for each calibration.
+        ``n_set_aside`` counts them, and counts an excluded row once for each
+        calibration.
 
     .. rubric:: The fit
 
     ``beta``, ``intercept``, ``trend_slope``, ``residual_scale``
         The line, and the standard deviation of the calibration residuals.
     ``choices``, ``repair``
-        In words: the trend chosen and the rows set aside, with ``calibration`` or
-        ``exclude``; and what still blunts the calibration, with the remedy.
+        Both are text. With ``calibration`` or ``exclude``, the first gives the trend
+        chosen and the rows set aside. The second says what in the calibration sample
+        still weakens the monitor, and how to remedy it.
     ``beta_given``, ``window_beta``, ``regressor_kind``
-        Which slopes were given; for "reverse", those on the latest window; what the
-        bootstrap took each regressor for.
+        Which slopes were given and not estimated; for the method "reverse", the slopes
+        on the latest window; and the kind of process that the bootstrap assumed for
+        each regressor.
     ``pooled_se``, ``pooled_line_se``, ``pooled_from``, ``own_beta``
         For pooled slopes: their standard error, that of the line over the calibration
         rows, the series that were pooled, and each series' slope by itself.
     ``long_run_variance``, ``bandwidth``, ``autocorrelation``
-        From the variance component; the first autocorrelation of the OLS residuals.
+        The first two come from the variance component. The last is the first-order
+        autocorrelation of the OLS residuals.
 
     .. rubric:: The rows
 
     ``m``, ``n_monitored``, ``monitoring_start``, ``monitoring_end``
-        The number that calibrated, and those that were monitored.
+        The numbers of calibration rows and of monitored rows, and the first and last
+        monitored dates.
     ``n_trimmed``, ``n_dropped``
-        Incomplete rows left out at the ends, and inside.
+        The numbers of incomplete rows left out at the ends of the series, and inside
+        it.
     ``outlier_time``, ``n_outliers``, ``frozen_time``, ``n_frozen``, ``frozen_column``
         The first outlier, and the longest stretch of one repeated value.
     ``hole_time``
-        The row after the latest hole that left a trend behind.
+        The row after the latest stretch of missing rows that made the trend fall behind
+        the calendar.
     ``rare_season_time``, ``mismatch``
         Only where they apply: the first row whose season has no effect, and why the
         components do not fit together.
     ``checksum``
-        Of the rows of a run that alarmed, by which `diagnose` recognises them.
+        A checksum of the rows of a run that alarmed, by which `diagnose` recognises
+        them.
 
     .. rubric:: Along episode, with renew or restart
 
@@ -121,7 +132,7 @@ class ResultAccessor:
     ``episode_alarm_time``, ``episode_probability_at_alarm``, ``episode_gap_at_alarm``
         Its alarm.
     ``episode_reason``
-        The sign behind that alarm.
+        What raised that alarm, in words.
     ``episode_beta``, ``episode_intercept``, ``episode_trend_slope``
         Its line.
     ``episode_residual_scale``
@@ -147,10 +158,13 @@ class ResultAccessor:
 
     def _monitored(self, method: str) -> xr.Dataset:
         """Return the dataset, or raise if it is from `power` or a simulation study."""
-        if power.is_power(self._ds) or study.is_study(self._ds):
-            other = "power()" if power.is_power(self._ds) else "simulate.study()"
-            raise InputError(f"{method}() needs a result of monitor(), not of {other}.")
-        return self._ds
+        if power.is_power(self._ds):
+            source = "power()"
+        elif study.is_study(self._ds):
+            source = "simulate.study()"
+        else:
+            return self._ds
+        raise InputError(f"{method}() needs a result of monitor(), not of {source}.")
 
     def sel(self, **labels: Any) -> xr.Dataset:
         """Select by label along any dimensions, ``method`` among them.
@@ -176,9 +190,11 @@ class ResultAccessor:
         >>> print(one.cointmon.alarms()["alarm_time"].item())
         2008-12
         """
+        dimensions = [str(dim) for dim in self._ds.dims]
         for dim, wanted in labels.items():
-            check_choice("The dimension", dim, list(map(str, self._ds.dims)))
-            if self._ds[dim].dtype.kind in "OUT" and isinstance(wanted, str):
+            check_choice("The dimension", dim, dimensions)
+            has_text_labels = self._ds[dim].dtype.kind in "OUT"
+            if has_text_labels and isinstance(wanted, str):
                 check_choice(dim, wanted, self._ds[dim].to_numpy().tolist())
         return self._ds.sel(labels)
 
@@ -189,14 +205,15 @@ class ResultAccessor:
         -------
         DataFrame
             One row a run, with its status, alarm date, alarm probability and fitted
-            equation. ``gap_at_alarm`` and ``last_gap`` are y less that line, and
-            ``horizon`` the steps that alpha covers.
+            equation. ``gap_at_alarm`` and ``last_gap`` are y minus that line, and
+            ``horizon`` is the number of steps that alpha covers.
             ``detectable_shift`` is roughly the lasting shift in y that the
             run would find four times in five, if it began halfway through the
-            horizon. ``note`` says what the verdict is worth, and prints in full. In
-            a panel, ``expected_false_alarms`` is the number of alarms by chance, and
-            ``q_value`` the false discovery rate at which a series is found. For
-            a result of `power`, there is a row for each kind and size of break.
+            horizon. ``note`` says how far the verdict can be trusted, and prints in
+            full. In a panel, ``expected_false_alarms`` is the number of alarms expected
+            by chance, and ``q_value`` the false discovery rate at which a series is
+            found. For a result of `power`, there is a row for each kind and size of
+            break.
 
             For a result of `simulate.study`, there is a row for each design and
             monitor, with ``size``, ``power``, ``size_adjusted_power``, ``delay`` and
@@ -261,9 +278,9 @@ class ResultAccessor:
         check_writable(path)
         view = View(self._monitored("to_html"))
         frame = None if df is None else as_pandas(df)
-        found = hindsight(view, frame)
-        top = front(view, found, status, title, comment)
-        page.to_html(view, path, top, frame, found, max_series)
+        retrospect = hindsight(view, frame)
+        opening = front(view, retrospect, status, title, comment)
+        page.to_html(view, path, opening, frame, retrospect, max_series)
 
     def to_excel(
         self,
@@ -301,8 +318,10 @@ class ResultAccessor:
         """
         check_writable(path)
         view = View(self._monitored("to_excel"))
-        found = hindsight(view, None if df is None else as_pandas(df))
-        workbook.to_excel(view, path, front(view, found, status, title, comment), paths)
+        frame = None if df is None else as_pandas(df)
+        retrospect = hindsight(view, frame)
+        opening = front(view, retrospect, status, title, comment)
+        workbook.to_excel(view, path, opening, paths)
 
     def report(self, df: Frame | None = None) -> str:
         """Describe the result in a few lines, as the command line does.
@@ -329,7 +348,8 @@ class ResultAccessor:
         """
         if df is None or power.is_power(self._ds):
             return text.report(self._ds)
-        return text.report(self._ds, hindsight(View(self._ds), as_pandas(df)))
+        retrospect = hindsight(View(self._ds), as_pandas(df))
+        return text.report(self._ds, retrospect)
 
     def panel_test(self) -> pd.DataFrame:
         """Test the hypothesis that no series of a panel has broken.
@@ -398,7 +418,7 @@ class ResultAccessor:
             random draws: hardly any other seed had alarmed in that episode, and the gap
             was within 2.5 standard deviations. Under ``restart`` without ``renew``,
             ``alarm_probability`` is the share of seeds with any alarm so far. Under
-            the band and the z-score rule, ``reason`` names the sign that raised it.
+            the band and the z-score rule, ``reason`` says what raised it.
 
         Examples
         --------
@@ -555,10 +575,9 @@ class ResultAccessor:
     ) -> "Figure":
         """Plot the gap, the detector and the alarm probability.
 
-        Any band is drawn around the line. After renewals or restarts the slopes follow.
-        Sweeps are overlaid. A panel
-        gives `plot_map` above `plot_share`; select a series to see its paths. A result
-        of `power` gives its curves.
+        Any band is drawn around the line. After renewals or restarts the slopes are
+        plotted too. Sweeps are overlaid. A panel gives `plot_map` above `plot_share`;
+        select a series to see its paths. A result of `power` gives its curves.
 
         Parameters
         ----------
@@ -590,6 +609,7 @@ class ResultAccessor:
         >>> figure = ds.cointmon.plot(fit=True)
         >>> plt.close(figure)
         """
+        # The plots are imported on first use, since matplotlib is slow to load.
         from pdmonitor._plots.panel import plot_panel
         from pdmonitor._plots.paths import plot_paths
         from pdmonitor._plots.power import plot_power
@@ -598,7 +618,9 @@ class ResultAccessor:
             return plot_power(self._ds, ax)
         view = View(self._ds)
         ds = self._ds if diagnosis is None else with_onsets(view, diagnosis)
-        if view.panel and facet != view.panel and (facet is None or facet in view.dims):
+        # An unknown facet goes to `plot_paths`, which refuses it.
+        is_facet_valid = facet is None or facet in view.dims
+        if view.panel and facet != view.panel and is_facet_valid:
             return plot_panel(ds, ax, since)
         return plot_paths(ds, ax, facet, since, fit, residual)
 
