@@ -1,5 +1,8 @@
 import csv
+import errno
 import json
+import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -55,7 +58,7 @@ def test_labels_stay_text(cli):
         "run panel.csv --y Y --x $a^$ b --by =by --start 1995 --out r.csv --plot p.svg"
     )
     assert code == 0
-    assert "of 5 series alarm; about 0.25 would by chance" in out
+    assert re.search(r"\b5 series.* 0\.25 ", out)  # the alarms expected by chance
     with Path("r.csv").open(newline="") as file:
         assert {row[0] for row in csv.reader(file)} == {
             "'=by",
@@ -65,14 +68,15 @@ def test_labels_stay_text(cli):
 
 
 def test_netcdf_holds_any_result_or_says_why_not(cli, panel):
-    panel.rename(columns={"state": "州"}).assign(**{"a/b": panel["state"]}).to_csv(
-        "p.csv"
-    )
+    bad_names = {"a/b": panel["state"], "=by": panel["state"]}
+    panel.rename(columns={"state": "州"}).assign(**bad_names).to_csv("p.csv")
     assert cli("run p.csv --y y --x --start 1995 --by 州 --out r.nc")[0] == 0
     assert xr.load_dataset("r.nc")["beta"].sizes == {"州": 4, "regressor": 0}
     before = Path("r.nc").read_bytes()
-    code, _, err = cli("run p.csv --y y --x --start 1995 --by a/b --out r.nc")
-    assert (code, err.count("\n"), Path("r.nc").read_bytes()) == (2, 1, before)
+    for name in ("a/b", "=by"):  # xarray refuses the first, and netCDF the second
+        code, _, err = cli(f"run p.csv --y y --x --start 1995 --by {name} --out r.nc")
+        assert (code, err.count("\n"), Path("r.nc").read_bytes()) == (2, 1, before)
+        assert "--by" in err
 
 
 def test_files_are_joined_on_their_dates(cli):
@@ -88,10 +92,9 @@ def test_files_are_joined_on_their_dates(cli):
     assert report["runs"][0]["beta_brent.price"] == pytest.approx(
         expected["beta"].item()
     )
-    assert (
-        "116 rows kept, 3 dropped"
-        in cli("run wti.csv brent.csv --y wti --x brent --start 2020-04")[1]
-    )
+    out = cli("run wti.csv brent.csv --y wti --x brent --start 2020-04")[1]
+    kept_dropped_and_by_file = re.findall(r"\d+", out.splitlines()[0])
+    assert kept_dropped_and_by_file == ["116", "3", "2", "1"]
     assert (
         "'wti', 'brent'"
         in cli(f"run wti.csv brent.csv --y Price --x brent {options}")[2]
@@ -113,7 +116,7 @@ def test_joining_respects_frequencies_and_panels(cli, frame, panel):
     ).to_csv("months.csv")
     code, _, err = cli("run data.csv months.csv --y y --x c --start 1985")
     assert code == 2
-    assert "data.csv is quarterly, months.csv is monthly" in err
+    assert re.search("data.csv.*quarterly.*months.csv.*monthly.*--resample", err)
     panel.to_csv("panel.csv", index=False)
     report = json.loads(
         cli("run panel.csv ends.csv --y y --x c --by state --start 1995 --json")[1]
@@ -135,41 +138,41 @@ def test_daily_oil_prices(cli):
 
 
 @pytest.mark.parametrize(
-    ("line", "message"),
+    ("line", "pattern"),
     [
         ("", "required"),
         ("run data.csv --y y --x a", "Give --start"),
-        ("run data.csv --y y --start 1995", "--y and --x are needed"),
-        (f"run absent.csv {MODEL}", "absent.csv: No such file"),
+        ("run data.csv --y y --start 1995", "--y .*--x .*--pairs"),
+        (f"run absent.csv {MODEL}", f"absent.csv: {os.strerror(errno.ENOENT)}"),
         (f"run . {MODEL}", "folder"),
-        ("run data.csv --y yy --x a --start 1995", "Did you mean 'y'"),
-        ("run data.csv --y y --x a --start 2050", "outside the data"),
-        (f"run data.csv {MODEL} --alpha five", "invalid float"),
-        (f"run data.csv {MODEL} --alpha 5", "alpha must be"),
-        (f"run data.csv {MODEL} --method best", "method must be"),
+        ("run data.csv --y yy --x a --start 1995", "'yy'.*mean 'y'"),
+        ("run data.csv --y y --x a --start 2050", "outside.*1980Q1.*2009Q4"),
+        (f"run data.csv {MODEL} --alpha five", "--alpha.*'five'"),
+        (f"run data.csv {MODEL} --alpha 5", r"alpha .*\b5\b"),
+        (f"run data.csv {MODEL} --method best", "method .*'best'"),
         (
             f"run data.csv {MODEL} --horizon 5",
-            "--horizon 5 ends at 1996Q1. Pass --end '1996Q1'",
+            "--horizon 5 .*1996Q1.*--end '1996Q1'",
         ),
         (f"run data.csv {MODEL} --by region", "no column 'region'"),
-        (f"run data.csv {MODEL} --encoding klingon", "--encoding 'klingon' is unknown"),
+        (f"run data.csv {MODEL} --encoding klingon", "--encoding 'klingon'"),
         (f"run data.csv {MODEL} --date-format %Q", "--date-format"),
-        (f"run data.csv {MODEL} --out r.txt", "must end in .nc or .csv"),
-        (f"run data.csv {MODEL} --out data.csv", "would overwrite an input"),
+        (f"run data.csv {MODEL} --out r.txt", r"--out r\.txt .*\.nc .*\.csv"),
+        (f"run data.csv {MODEL} --out data.csv", "--out data.csv .*overwrite"),
         (f"run data.csv {MODEL} --plot nowhere/p.png", "no folder"),
-        (WATCH, "--y and --x are needed"),
-        (f"{WATCH} {MODEL} --method calibrated", "needs --horizon"),
+        (WATCH, "--y .*--x .*--pairs"),
+        (f"{WATCH} {MODEL} --method calibrated", "--horizon"),
         (f"{WATCH} {MODEL} --eta 0 0.1", "unrecognized"),
-        (f"{WATCH} --y y --x a --start 2020", "outside the data"),
-        (f"watch data.csv --state data.csv {MODEL}", "not a saved monitor"),
+        (f"{WATCH} --y y --x a --start 2020", "2020.*outside"),
+        (f"watch data.csv --state data.csv {MODEL}", "data.csv.* saved monitor"),
     ],
 )
-def test_a_mistake_prints_one_line(cli, line, message):
+def test_a_mistake_prints_one_line(cli, line, pattern):
     before = Path("data.csv").read_bytes()
     code, out, err = cli(line)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert err.startswith("pdmonitor: error: ")
-    assert message in err
+    assert re.search(pattern, err), err
     assert Path("data.csv").read_bytes() == before
 
 
@@ -178,21 +181,25 @@ def test_incomplete_rows_are_counted(cli, frame):
     frame.to_csv("data.csv")
     assert "--missing 'drop'" in cli(f"run data.csv {MODEL}")[2]
     out = cli(f"run data.csv {MODEL} --missing drop")[1]
-    assert "1 trimmed at the ends, 2 dropped inside" in out
+    assert re.search(r"\b1 trimmed.* 2 dropped", out)
 
 
 def test_watch_says_how_to_stop_at_the_horizon(cli, frame):
     frame[:60].to_csv("data.csv")
     cli(f"{WATCH} {MODEL} --horizon 8")
     frame.to_csv("data.csv")
-    assert "Pass --end 1996Q4" in cli(WATCH)[2]
-    assert "The horizon is reached" in cli(f"{WATCH} --end 1996Q4")[2]
+    assert "--end 1996Q4" in cli(WATCH)[2]
+    _, out, err = cli(f"{WATCH} --end 1996Q4 --json")
+    (status,) = json.loads(out)["status"]
+    assert "horizon-over" in status["kinds"].split()
+    assert "--renew" in err
 
 
 def test_a_warning_prints_one_line(cli):
     code, _, err = cli("run data.csv --y y --x a --start 1990")
     assert (code, err.count("\n")) == (0, 1)
-    assert err.startswith("pdmonitor: warning: A calibration has only m = 40")
+    assert err.startswith("pdmonitor: warning: ")
+    assert "m = 40" in err
 
 
 def test_watch_takes_only_new_rows(cli, frame):
@@ -237,7 +244,7 @@ def test_watch_refuses_other_settings(cli, frame, options):
     code, _, err = cli(f"{WATCH} {options}")
     assert code == 2
     assert f"{options.split()[0]} " in err
-    assert "differs from the saved" in err
+    assert "saved setting" in err
     assert Path("s.npz").read_bytes() == before
 
 
@@ -287,8 +294,8 @@ def test_watch_keeps_the_sheet_for_workbooks_alone(cli, frame):
     write(60)
     assert cli(f"watch data.xlsx --state s.npz {MODEL} --sheet New")[0] == 0
     write(62)
-    assert "2 new rows" in cli("watch data.xlsx --state s.npz")[1]
-    assert "58 new rows" in cli(WATCH)[1]
+    assert json.loads(cli("watch data.xlsx --state s.npz --json")[1])["new_rows"] == 2
+    assert json.loads(cli(f"{WATCH} --json")[1])["new_rows"] == 58
 
 
 def test_watch_on_a_panel_with_revisions(cli, panel):
@@ -297,7 +304,7 @@ def test_watch_on_a_panel_with_revisions(cli, panel):
     panel.assign(y=panel["y"].mask(panel.index == 130, 0)).to_csv(
         "data.csv", index=False
     )
-    assert "Series 'CA': Column 'y' at 1982Q3 was revised" in cli(WATCH)[2]
+    assert re.search("'CA'.*'y'.*1982Q3.*revised", cli(WATCH)[2])
     panel.to_csv("data.csv", index=False)
     code, out, _ = cli(WATCH)
     assert (code, out.count("New alarm")) == (3, 2)
@@ -305,7 +312,9 @@ def test_watch_on_a_panel_with_revisions(cli, panel):
 
 def test_overlapping_calls_take_each_row_once(cli, frame):
     with FileLock(Path("s.npz.lock").resolve()):
-        assert "Another call is using" in cli(f"{WATCH} {MODEL} --wait 0.05")[2]
+        code, _, err = cli(f"{WATCH} {MODEL} --wait 0.05")
+    assert code == 2
+    assert re.search("s.npz.*--wait", err)
     line = [*COMMAND, *f"{WATCH} {MODEL} --json".split()]
     calls = [subprocess.Popen(line, stdout=subprocess.PIPE) for _ in range(3)]
     reports = [json.loads(each.communicate()[0]) for each in calls]

@@ -41,14 +41,15 @@ def test_a_cut_download_waits_unless_the_feed_never_ended_its_lines(cli):
     night(cli, STABLE[:150], MODEL)
     text = STABLE[:155].to_csv()
     Path("a.csv").write_text(text[: text.rindex(",") + 2])
-    code, out, err = cli(f"{WATCH} --strict")
-    assert (code, out.startswith("4 new rows"), "no line end" in err) == (4, True, True)
+    code, out, err = cli(f"{WATCH} --strict --json")
+    assert (code, json.loads(out)["new_rows"]) == (4, 4)
+    assert "--last-line take" in err
     Path("a.csv").write_text(text.rstrip())
     assert cli(f"{WATCH} --last-line take --strict")[0] == 0
     Path("s.npz").unlink()
     assert cli(f"{WATCH} {MODEL} --strict")[0] == 0
     Path("a.csv").write_text(STABLE[:157].to_csv().rstrip())
-    assert cli(f"{WATCH} --strict")[1].startswith("2 new rows")
+    assert json.loads(cli(f"{WATCH} --strict --json")[1])["new_rows"] == 2
 
 
 @pytest.mark.parametrize(("target", "first"), [("weekly", 300), ("monthly", 1200)])
@@ -92,15 +93,16 @@ def test_quiet_prints_only_what_is_new(cli):
     BROKEN[:150].to_csv("a.csv")
     assert cli(f"{WATCH} {MODEL} --quiet") == (0, "", "")
     BROKEN[:170].to_csv("a.csv")
-    assert re.fullmatch("New alarm at 2023-08-16.*\n", cli(f"{WATCH} --quiet")[1])
+    assert re.fullmatch(".*alarm.* 2023-08-16.*\n", cli(f"{WATCH} --quiet")[1])
     assert cli(f"{WATCH} --quiet") == (3, "", "")
 
 
 def test_max_age_is_remembered(cli):
     assert night(cli, STABLE[:150], f"{MODEL} --strict")[0] == 0
     for flags, expected in (("--max-age 5d", 4), ("", 4), ("--max-age none", 0)):
-        code, _, err = night(cli, STABLE[:150], f"--strict {flags}")
-        assert (code, "days old" in err) == (expected, bool(expected))
+        code, report, err = night(cli, STABLE[:150], f"--strict {flags}")
+        is_too_old = "too-old" in report["status"][0]["kinds"].split()
+        assert (code, is_too_old, bool(err)) == (expected, expected == 4, expected == 4)
 
 
 def test_new_columns_and_pairs_join_in_logs_too(cli):
@@ -182,7 +184,7 @@ def test_no_message_advises_a_flag_that_is_then_refused(cli, name):
             continue
         shutil.copy("before.npz", "s.npz")
         err = cli(WATCH, flag, *shlex.split(value or EXAMPLES[flag]))[2]
-        assert not re.search("differs from the saved|unrecognized|no series", err), err
+        assert not re.search("saved setting|unrecognized|no series", err), err
 
 
 def test_the_advised_way_out_of_a_zero_price_works(cli):
@@ -225,19 +227,20 @@ def test_a_window_that_has_rolled_past_the_rows_seen_is_reported(cli):
     night(cli, STABLE[:150], MODEL)
     assert night(cli, STABLE[147:152], "--strict")[0] == 0
     code, _, err = night(cli, STABLE[152:157], "--strict")
-    assert (code, "a split cannot be noticed" in err) == (4, True)
+    assert code == 4
+    assert re.search(f"{STABLE.index[152].date()}.*split", err)
 
 
 def test_a_cut_download_waits_in_a_state_without_a_record_of_line_ends(cli):
     pm.calibrate(STABLE[:150], "y", "x").save("s.npz")
     text = STABLE[:155].to_csv()
     Path("a.csv").write_text(text[: text.rindex(",") + 2])
-    assert cli(WATCH)[1].startswith("4 new rows")
+    assert cli(WATCH)[1].startswith("4 new")
 
 
 def test_requests_that_would_watch_nothing_are_not_silent(cli):
     night(cli, TABLE[:140], f"{PAIRS} --revisions keep")
     assert cli(f"{WATCH} --pairs y~typo")[0] == 2
     assert len(pm.Monitor.load("s.npz").status()) == 2
-    assert "Write it like 2023-07-14" in cli(f"{WATCH} --forget 03/02/2023")[2]
+    assert "2023-07-14" in cli(f"{WATCH} --forget 03/02/2023")[2]
     assert cli(f"{WATCH} --retire x --strict")[0] == 4

@@ -1,6 +1,7 @@
 """From publishers' files to a monitor, in one command."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -93,34 +94,40 @@ def test_awkward_files_give_the_right_rows(run, line, expected):
 
 
 @pytest.mark.parametrize(
-    ("line", "message"),
+    ("line", "pattern"),
     [
         (
             f"two_date_columns.csv {YX} 2006-01",
-            "all hold dates. Choose one with --time",
+            "dates.*--time",
         ),
         (
             "long_variables.csv --y price --x rent --by area --start 2003",
-            "Pass --variable 'measure'",
+            "--variable 'measure'",
         ),
         (
             "join_quarterly.csv join_monthly_iso.csv --y q --x x --start 2003",
-            "with --resample",
+            "quarterly.*monthly.*--resample",
         ),
-        (f"panel_total.csv {YX} 2030 --by area", "2 of 2 series could not be run"),
-        (f"panel_total.csv {YX} 2003 --where area=Lakesid", "Did you mean 'Lakeside'"),
-        (f"na_code.csv {YX} 2004 --log y", "-999 .* no logarithm"),
-        (f"na_code.csv {YX} 2004 --log z", "--log z is not among"),
+        (f"panel_total.csv {YX} 2030 --by area", "2 of 2 series"),
+        (
+            f"panel_total.csv {YX} 2003 --where area=Lakesid",
+            "'Lakesid'.*mean 'Lakeside'",
+        ),
+        (f"na_code.csv {YX} 2004 --log y", "-999 .*logarithm"),
+        (f"na_code.csv {YX} 2004 --log z", "--log z .*'y', 'x'"),
         (f"na_code.parquet {YX} 2004 --delimiter ;", "--delimiter"),
         (f"na_code.csv {YX} 2004 --sheet A", "--sheet"),
-        (f"na_code.csv::shet=A {YX} 2004", "Did you mean 'sheet'"),
-        (f"na_code.csv {YX} 2004 --resample monthly", "cannot be made monthly"),
+        (f"na_code.csv::shet=A {YX} 2004", "'shet'.*mean 'sheet'"),
+        (
+            f"na_code.csv {YX} 2004 --resample monthly",
+            "na_code.csv .*quarterly.*monthly",
+        ),
     ],
 )
-def test_what_is_refused(run, cli, line, message):
+def test_what_is_refused(run, cli, line, pattern):
     code, out, err = cli(f"run {line}")
     assert (code, out) == (2, "")
-    assert pd.Series([err]).str.contains(message).item(), err
+    assert re.search(pattern, err), err
 
 
 def assert_runs_as(cli, line, df, *arguments, **options):
@@ -181,7 +188,7 @@ def test_a_quarter_with_a_missing_month_is_missing(cli):
     df.drop(df.index[100]).to_csv("a.csv")
     code, _, err = cli(f"run a.csv {YX} 2005 --resample quarterly")
     assert code == 2
-    assert "missing at 1998Q2" in err
+    assert re.search("missing.* 1998Q2", err)
 
 
 def test_pairs_and_power(cli, frame):

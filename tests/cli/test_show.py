@@ -132,8 +132,8 @@ def test_a_workbook(cli):
 def test_a_file_that_fails_shows_its_lines_and_stops_no_other(cli):
     code, out, err = cli("show absent.csv", CASES / "spanish_months.csv", "data.csv")
     assert code == 2
-    assert "It was not read. Its first lines:\n   1  Fecha | Tipo\n" in out
-    assert "First and last rows" in out
+    assert "\n   1  Fecha | Tipo\n" in out
+    assert facts(out[out.index("\ndata.csv\n") + 1 :])["rows"] == "120"
     assert "absent.csv" in err
     assert "English" in err
 
@@ -162,8 +162,8 @@ def test_a_failed_column_or_join_points_to_show(cli, line):
     df.to_csv("word.csv", index=False)
     flags = "--start 1996Q1 --monthfirst --header 1 --na-values -999 --delimiter ,"
     code, _, err = cli(f"{line} {flags}")
-    program, *words = shlex.split(err.partition("To see what was read: ")[2])
-    assert (code, program) == (2, "pdmonitor")
+    assert code == 2
+    words = shlex.split(re.search("pdmonitor (show .*)", err)[1])
     assert {"--monthfirst", "--header", "-999", ","} <= set(words)
     assert cli(*words)[0] == 0
 
@@ -188,7 +188,9 @@ def test_the_advice_for_a_join_of_instants_with_days_works(cli):
     first, second = CASES / "daily_utc_one_late_stamp.csv", CASES / "daily_partner.csv"
     line = "run --x close --start 2021-03-20 --y price"
     assert f"{first}::frequency=daily" in cli(line, first, second)[2]
-    assert "30 rows kept" in cli(line, f"{first}::frequency=daily", second)[1]
+    assert (
+        "30 rows" in cli(line, f"{first}::frequency=daily", second)[1].splitlines()[0]
+    )
 
 
 @pytest.mark.parametrize(

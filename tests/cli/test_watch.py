@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import stat
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def test_a_file_that_lags_is_named_on_every_call(cli):
     for flags, expected in (("", 0), ("", 0), ("--strict", 4)):
         code, report, err = night(cli, STABLE[["y"]][:180], flags, command)
         assert code == expected
-        assert "x.csv lags behind: it ends at 2023-07-28" in err
+        assert re.search("x.csv lags.*2023-07-28.*2023-09-08", err)
         assert report["inputs"] == {"a.csv": "2023-09-08", "x.csv": "2023-07-28"}
 
 
@@ -58,7 +59,9 @@ def test_the_end_of_the_horizon_is_said_on_every_call(cli, df, codes):
     night(cli, df[:150], MODEL)
     calls = [night(cli, df, flags) for flags in ("", "--strict")]
     assert [code for code, _, _ in calls] == codes
-    assert all("The horizon is reached" in err for _, _, err in calls)
+    for _, report, err in calls:
+        assert "horizon-over" in report["status"][0]["kinds"].split()
+        assert re.search("horizon.*--renew", err)
 
 
 def test_a_series_that_is_not_run_is_named_until_it_joins(cli):
@@ -66,9 +69,11 @@ def test_a_series_that_is_not_run_is_named_until_it_joins(cli):
     holed = df.copy()
     holed.iloc[20, 2] = np.nan
     night(cli, holed[holed.index < "2023-07-29"], f"{MODEL} --by pair")
-    code, _, err = night(cli, holed[holed.index < "2023-08-05"], "--strict")
+    code, report, err = night(cli, holed[holed.index < "2023-08-05"], "--strict")
     assert code == 4
-    assert "not being run in 1 series (a)" in err
+    is_stopped = ["not-running" in row["kinds"].split() for row in report["status"]]
+    assert is_stopped == [True, False]
+    assert re.search(r"\brun .*1 series \(a\)", err)
     code, report, err = night(cli, df[df.index < "2023-09"], "--revisions keep")
     assert (code, err) == (3, "")
     assert [each["series"] for each in report["new_alarms"]] == ["a"]
@@ -79,7 +84,7 @@ def test_a_split_is_restated_and_the_choice_remembered(cli):
     halved = BROKEN.assign(y=BROKEN["y"] / 2)
     code, _, err = night(cli, halved[:155])
     assert code == 2
-    assert "one factor, 0.5" in err
+    assert re.search(r"factor\W+0\.5\b", err)
     assert "--revisions 'restate'" in err
     code, report, _ = night(cli, halved[:155], "--revisions restate")
     assert (code, report["revisions"][0]["count"], report["new_rows"]) == (0, 150, 5)
@@ -87,7 +92,7 @@ def test_a_split_is_restated_and_the_choice_remembered(cli):
     code, report, _ = night(cli, STABLE[:175])
     assert (code, report["new_alarms"]) == (3, [])
     assert [each["supported"] for each in report["announced"]] == [False]
-    assert "no longer support the alarm at 2023-08-16" in cli(WATCH)[1]
+    assert re.search("revised.*support.* 2023-08-16", cli(WATCH)[1])
 
 
 def test_it_goes_on_for_years_and_equals_the_walk_forward_backtest(cli):
@@ -107,7 +112,7 @@ def test_an_alarm_that_the_seed_made_is_marked(cli):
     STABLE.assign(state="ME").to_csv("a.csv")
     code, out, _ = cli(f"{WATCH} --y y --x x --by state --start 2023-06")
     assert code == 3
-    assert "in ME, made by the seed." in out
+    assert re.search(r"in ME, [^.]*seed", out)
 
 
 def test_later_calls_remember_the_frequency_and_the_shaping(cli):
@@ -121,7 +126,7 @@ def test_later_calls_remember_the_frequency_and_the_shaping(cli):
     assert night(cli, rows, "", command)[1]["new_rows"] == 1
     observed = pm.Monitor.load("s.npz").result()["observed"]
     np.testing.assert_allclose(observed, np.log(df["y"][:151]))
-    assert "differs from the saved" in night(cli, rows, "--log y", command)[2]
+    assert "--log y differs" in night(cli, rows, "--log y", command)[2]
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
@@ -139,7 +144,7 @@ def test_an_alarm_is_not_lost_with_its_report(cli, sink):
     done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
     os.close(output)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "Cannot write the report" in done.stderr
+    assert "standard output" in done.stderr
     assert Path("s.npz").read_bytes() == before
     assert len(night(cli, BROKEN[:170])[1]["new_alarms"]) == 1
 
@@ -174,4 +179,4 @@ def test_a_private_file_stays_private_and_a_read_only_one_stays(cli):
     state.chmod(0o444)
     code, _, err = night(cli, STABLE[:160])
     assert (code, state.read_bytes()) == (2, before)
-    assert "s.npz: it is read-only" in err
+    assert re.search("s.npz.*read-only", err)
