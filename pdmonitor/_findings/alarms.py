@@ -75,7 +75,7 @@ def withdrawn_alarms(view: View) -> Iterator[Finding]:
 
 
 def held_back_crossings(view: View) -> Iterator[Finding]:
-    """Find the runs whose detector crossed only while the gap was too small to count."""
+    """Find the runs whose detector crossed only inside the tolerance band."""
     if "crossing_time" not in view.ds:
         return
     crossings = view.ordinals("crossing_time")
@@ -97,8 +97,8 @@ def seed_dependence(view: View) -> Iterator[Finding]:
     by_seed = seeds.by_seed(view)
     is_rare = seeds.is_rare(view)
     has_alarm = view.episodes.has_alarm
-    runs = {*runs_where(np.asarray(is_rare.any(axis=1))), *seeds.unsure(view)}
-    runs |= set(seeds.wide_dates(view))
+    with_rare_alarm = runs_where(np.asarray(is_rare.any(axis=1)))
+    runs = {*with_rare_alarm, *seeds.unsure(view), *seeds.wide_dates(view)}
     for run in sorted(runs):
         kind = DEPENDS_ON_SEED
         if seeds.only_by_seed(view)[run]:
@@ -131,9 +131,9 @@ def _named_alarms(view: View, run: int, episodes: np.ndarray) -> str:
 
 def _other_seeds(view: View, run: int) -> str:
     """Say how other seeds would change a run's first alarm, or return ""."""
-    alarm, date = "It", "The date"
-    if _has_several_alarms(view, run):
-        alarm, date = "The first alarm", "The first alarm's date"
+    has_several = _has_several_alarms(view, run)
+    alarm = "The first alarm" if has_several else "It"
+    date = "The first alarm's date" if has_several else "The date"
     if run in seeds.unsure(view):
         return f"{alarm} depends on the seed: {seeds.unsure(view)[run]}."
     if run in seeds.wide_dates(view):

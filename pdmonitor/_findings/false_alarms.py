@@ -21,6 +21,7 @@ from pdmonitor.statistics import KPSS
 
 
 def _caveat(rank: int, cause: str, label: str, mark: str) -> Caveat:
+    """Return a caveat that blames frequent false alarms on some cause."""
     text = f"{cause} false alarms may be more frequent than stated."
     return Caveat(rank, text, label, mark, matters="alarm")
 
@@ -129,8 +130,8 @@ def far_tails(view: View) -> Iterator[Finding]:
     is_simulated |= view.is_reverse
     for run in runs_where(is_simulated & (alpha < _LEAST_TRUSTED_ALPHA) & view.ran()):
         text = (
-            f"The far tail cannot be trusted: at a level of {alpha[run]:.2g}, real data "
-            "can give many times more false alarms than the simulation behind the "
+            f"The far tail cannot be trusted: at a level of {alpha[run]:.2g}, real "
+            "data can give many times more false alarms than the simulation behind the "
             "threshold."
         )
         yield Finding(FAR_TAIL, run, text)

@@ -46,7 +46,8 @@ def outliers(view: View) -> Iterator[Finding]:
     dates = view.ordinals("outlier_time") if has_outliers.any() else None
     is_excluded = choices.in_spells(view)
     for run in runs_where(has_outliers | has_set_aside):
-        text, advice = "", ""
+        text = ""
+        advice = ""
         if dates is not None and has_outliers[run]:
             text = outlier_sentence(view.text(dates[run]), int(counts[run]))
             if needs_advice[run]:
@@ -67,7 +68,7 @@ def _rows_set_aside(view: View, run: int, is_excluded: Bools) -> str:
             return ""
         count = int(view.numbers("n_set_aside")[run])
         return f"The monitor set aside {counted(count, 'row')}."
-    dates = [view.text(each) for each in _lone_rows(view, run, is_excluded)]
+    dates = [view.text(ordinal) for ordinal in _lone_rows(view, run, is_excluded)]
     if not dates:
         return ""
     rows = "rows" if len(dates) > 1 else "row"
@@ -83,13 +84,13 @@ def _lone_rows(view: View, run: int, is_excluded: Bools) -> list[int]:
     residuals = view.flat("residual")[run, rows]
     is_set_aside = (view.flat("set_aside")[run, rows] > 0) & ~is_excluded[rows]
     lone = []
-    for n in np.flatnonzero(is_set_aside).tolist():
-        if 0 < n < len(rows) - 1:
-            before, own, after = residuals[n - 1 : n + 2]
-            comes_back = abs(after - before) < abs(after - own)
+    for position in np.flatnonzero(is_set_aside).tolist():
+        if 0 < position < len(rows) - 1:
+            before, residual, after = residuals[position - 1 : position + 2]
+            comes_back = abs(after - before) < abs(after - residual)
             if not comes_back:
                 continue
-        lone.append(view.grid[rows[n]])
+        lone.append(view.grid[rows[position]])
     return lone
 
 

@@ -45,8 +45,10 @@ class Findings:
         return list(self._by_kind)
 
     def note(self, run: int, without: Kind | None = None) -> str:
-        """Return the note on a run: the text of its findings, but for one kind."""
-        findings = [each for each in self.of_run(run) if each.kind is not without]
+        """Join the texts of a run's findings, leaving out the kind ``without``."""
+        findings = [
+            finding for finding in self.of_run(run) if finding.kind is not without
+        ]
         return Note.of(findings) if findings else ""
 
 

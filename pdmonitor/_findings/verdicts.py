@@ -1,4 +1,4 @@
-"""Rules on verdicts that may be wrong: a break that was missed, or an idle alarm."""
+"""Rules on verdicts that may be wrong: a missed break, or an alarm without one."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from pdmonitor._base.types import Bools
 from pdmonitor._core.signs import SignStatistic
 from pdmonitor._results.detectable_shift import detectable_shifts
 from pdmonitor._results.excursions import excursions
-from pdmonitor._results.view import View, runs_where
+from pdmonitor._results.view import View, once_per_view, runs_where
 from pdmonitor._results.wording import gap_words
 from pdmonitor.statistics import AdaptiveResiduals, PartialSums
 
@@ -46,11 +46,13 @@ _VERY_LARGE = 8.0  # a detectable shift, in standard deviations of the calibrati
 _FINDS_MORE = "Use method='calibrated', which finds smaller breaks."
 
 
+@once_per_view
 def _is_sensitive(view: View) -> Bools:
     """Return which runs already use a method that finds small breaks."""
     return view.uses("statistic", AdaptiveResiduals | SignStatistic)
 
 
+@once_per_view
 def _has_low_power(view: View) -> Bools:
     """Return which runs without an alarm could have found only a very large shift."""
     limits = _VERY_LARGE * view.numbers("residual_scale") + view.margins

@@ -1,1 +1,1 @@
-"""Tables and plots made from a result."""
+"""The tables, text reports, web pages and workbooks that are made from a result."""

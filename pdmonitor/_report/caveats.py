@@ -6,7 +6,7 @@ from pdmonitor._base.findings import Caveat, Finding, Kind
 from pdmonitor._findings.rules import findings_of
 from pdmonitor._results.view import View
 
-# The test behind this one costs time, so only the verdict on a lone run looks for it.
+# This kind has no rule in `_findings`, as its test is too slow for every summary.
 WEAK_RELATION = Kind(
     "weak-relation",
     Caveat(
@@ -19,9 +19,9 @@ WEAK_RELATION = Kind(
 
 def by_gravity(kinds: Iterable[Kind]) -> dict[Kind, Caveat]:
     """Return the caveats of those kinds that have one, the gravest first."""
-    ranked = [(kind.caveat, kind) for kind in kinds if kind.caveat]
-    ranked.sort(key=lambda each: (each[0].rank, each[1].name))
-    return {kind: caveat for caveat, kind in ranked}
+    caveats = {kind: kind.caveat for kind in kinds if kind.caveat}
+    in_order = sorted(caveats, key=lambda kind: (caveats[kind].rank, kind.name))
+    return {kind: caveats[kind] for kind in in_order}
 
 
 def gravest(view: View, *, is_weak: bool) -> str:

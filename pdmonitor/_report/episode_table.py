@@ -47,16 +47,17 @@ def episode_table(view: View) -> pd.DataFrame:
 
 def _calibration_dates(view: View, runs: Ints, starts: Ints, sizes: Any) -> Ints:
     """Return the first and last ordinals of some calibrations, or NEVER if unknown."""
-    found = np.full((2, len(runs)), NEVER)
+    dates = np.full((2, len(runs)), NEVER)
     if not view.has_paths and view.configuration.dimension:
-        return found  # the dates are those of all series together
+        return dates  # the result has only the dates of all its series together
     path = "observed" if "observed" in view.ds else "residual"
-    for n, (run, start, m) in enumerate(zip(runs, starts, sizes, strict=True)):
+    for number, (run, start, m) in enumerate(zip(runs, starts, sizes, strict=True)):
         ordinals = view.grid
         if view.has_paths:
             ordinals = ordinals[np.isfinite(view.flat(path)[run])]
-        stop = int(np.searchsorted(ordinals, start))
-        is_selected_away = start != NEVER and stop == len(ordinals)
-        if 0 < m <= stop and not is_selected_away:
-            found[:, n] = ordinals[[stop - int(m), stop - 1]]
-    return found
+        n_before = int(np.searchsorted(ordinals, start))
+        # A selection that ends before the start may also lack some calibration rows.
+        is_selected_away = start != NEVER and n_before == len(ordinals)
+        if 0 < m <= n_before and not is_selected_away:
+            dates[:, number] = ordinals[[n_before - int(m), n_before - 1]]
+    return dates

@@ -10,12 +10,12 @@ from pdmonitor._base.text import gap_text, in_series, label_text
 from pdmonitor._diagnostics.check import check_result
 from pdmonitor._diagnostics.diagnose import diagnose
 from pdmonitor._diagnostics.monitored import Monitored
-from pdmonitor._report import overview, panel_lines, story, summary, text
+from pdmonitor._report import overview, panel_lines, story, text
 from pdmonitor._results import verdict
 from pdmonitor._results.view import View
 
 _LOGARITHMS = Kind("logarithms")
-_LEVEL = 0.9  # of the onset's interval
+_ONSET_COVERAGE = 0.9  # of the interval around a break's onset
 
 
 class Front(NamedTuple):
@@ -24,7 +24,7 @@ class Front(NamedTuple):
     title: str
     comment: list[str]  # its paragraphs
     verdict: list[str]
-    has_alarm: bool
+    has_alarm: bool  # or anything else for which the verdict gets the alarm's colour
     remarks: list[str]
     table: pd.DataFrame  # not yet formatted
     footnotes: list[str]
@@ -35,9 +35,10 @@ def hindsight(view: View, df: pd.DataFrame | None) -> story.Hindsight:
     """Check a lone run's calibration and diagnose its alarms, given its frame."""
     if df is None or view.dims or not view.ran()[0]:
         return story.Hindsight()
-    monitored, diagnosis = Monitored(view, df), None
+    monitored = Monitored(view, df)
+    diagnosis = None
     if view.episodes.has_alarm.any() and not view.is_reverse[0]:
-        diagnosis = diagnose(monitored, _LEVEL)
+        diagnosis = diagnose(monitored, _ONSET_COVERAGE)
     try:
         return story.Hindsight(check_result(monitored), diagnosis)
     except ImportError:  # the page says that the extra is missing
@@ -46,60 +47,78 @@ def hindsight(view: View, df: pd.DataFrame | None) -> story.Hindsight:
 
 def front(
     view: View,
-    found: story.Hindsight | None = None,
+    in_hindsight: story.Hindsight | None = None,
     status: pd.DataFrame | None = None,
     title: str | None = None,
     comment: str | None = None,
 ) -> Front:
-    """Put a result into words; ``status`` is that of its live monitor."""
+    """Put a result into words. ``status`` is the status table of its live monitor."""
     for name, given in {"title": title, "comment": comment}.items():
         if not isinstance(given, str | None):
             raise InputError(f"{name} must be text, not {type(given).__name__}.")
-    table = summary.summary_of(view)
-    table = overview.without_idle_columns(view, table)
-    sentences, has_alarm = story.opening(view, found), view.alarmed().any()
-    remarks = text.closing_remarks(view)
-    advice = text.mismatch_texts(view) if view.dims else []
-    if view.panel:
-        remarks = panel_lines.assumptions(view) + remarks
-        advice += panel_lines.verdicts(view)[1]
-        if not verdict.refusal(view):
-            has_alarm = verdict.panel_test(view)["verdict"].ne("no evidence").any()
-    if logged := view.ds.attrs.get("logarithms"):
+    sentences = story.opening(view, in_hindsight)
+    remarks = _remarks(view)
+    advice = _advice(view, remarks)
+
+    troubled = _troubled(status)
+    if troubled:
+        names = "this series" if None in troubled else listing(troubled)
+        warning = f"A break could now go unseen in {names}, which needs attention."
+        first, *rest = sentences
+        sentences = [warning, first, *_unmonitored_gap(view, status), *rest]
+        advice = [*troubled.values(), *advice]
+
+    table, footnotes = overview.table_of_runs(view, in_full=True)
+    return Front(
+        title=title or view.relation(),
+        comment=[line for line in (comment or "").splitlines() if line.strip()],
+        verdict=sentences,
+        has_alarm=_may_have_broken(view) or bool(troubled),
+        remarks=[remark.text for remark in remarks],
+        table=table,
+        footnotes=footnotes,
+        advice=advice,
+    )
+
+
+def _may_have_broken(view: View) -> bool:
+    """Judge a panel by its joint test, and any other result by its alarms."""
+    if verdict.refusal(view):
+        return bool(view.alarmed().any())
+    return bool(verdict.panel_test(view)["verdict"].ne("no evidence").any())
+
+
+def _remarks(view: View) -> list[Finding]:
+    """Return the findings on the whole result, which go under the verdict."""
+    remarks = panel_lines.assumptions(view) if view.panel else []
+    remarks += text.closing_remarks(view)
+    logged = view.ds.attrs.get("logarithms")
+    if logged:
         words = (
             f"These are natural logarithms: {logged}. A gap of 0.01 in one is about 1%."
         )
         remarks.append(Finding(_LOGARITHMS, None, words))
-    advice += [each.in_full() for each in remarks if each.advice]
-    if troubled := _troubled(status):
-        sentences[1:1] = _unmonitored_gap(view, status)
-        names = "this series" if None in troubled else listing(troubled)
-        sentences.insert(
-            0, f"A break could now go unseen in {names}, which needs attention."
-        )
-        advice = [*troubled.values(), *advice]
-    shown, footnotes = overview.table_of_runs(view, table, in_full=True)
-    return Front(
-        title or view.relation(),
-        [line for line in (comment or "").splitlines() if line.strip()],
-        sentences,
-        bool(has_alarm or troubled),
-        [each.text for each in remarks],
-        shown,
-        footnotes,
-        advice,
-    )
+    return remarks
+
+
+def _advice(view: View, remarks: list[Finding]) -> list[str]:
+    """Return the advice on the whole result. That on one run is in its note."""
+    advice = text.mismatch_texts(view) if view.dims else []
+    if view.panel:
+        advice += panel_lines.verdicts(view).advice
+    advice += [remark.in_full() for remark in remarks if remark.advice]
+    return advice
 
 
 def _unmonitored_gap(view: View, status: Any) -> list[str]:
     """Give a lone live series' latest gap, if it is in a row that was not monitored."""
     if view.dims or len(status) > 1 or not {"gap", "last_date"} <= set(status):
         return []
-    gap, date = status["gap"].iloc[0], status["last_date"].iloc[0]
-    if (
-        pd.isna(gap)
-        or view.calendar.ordinal(date) <= view.ordinals("monitoring_end")[0]
-    ):
+    gap = status["gap"].iloc[0]
+    date = status["last_date"].iloc[0]
+    if pd.isna(gap):
+        return []
+    if view.calendar.ordinal(date) <= view.ordinals("monitoring_end")[0]:
         return []
     return [
         f"In the newest row, {label_text(date)}, which was not monitored, "
@@ -108,10 +127,11 @@ def _unmonitored_gap(view: View, status: Any) -> list[str]:
 
 
 def _troubled(status: pd.DataFrame | None) -> dict[Any, str]:
-    """Return by label a line on each series of a live monitor that needs attention."""
+    """Describe each series of a live monitor that needs attention, by its label."""
     if status is None:
         return {}
-    if not {"status", "note", "needs_attention"} <= set(getattr(status, "columns", ())):
+    columns = set(getattr(status, "columns", ()))
+    if not {"status", "note", "needs_attention"} <= columns:
         raise InputError("status must be the table from Monitor.status().")
     rows = status.loc[status["needs_attention"], ["status", "note"]]
     labels = rows.index if status.index.name else [None] * len(rows)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,15 @@ from pdmonitor._base import kinds
 from pdmonitor._base.display import LITERAL, in_words, table_lines
 from pdmonitor._base.findings import Finding, Kind
 from pdmonitor._base.remedies import sentences
-from pdmonitor._base.text import counted, label_text, printable, rounded
+from pdmonitor._base.text import counted, label_text, printable
 from pdmonitor._findings.alarms import REVERSE_VERDICT
 from pdmonitor._findings.rules import findings_of
 from pdmonitor._report import overview, panel_lines, story
-from pdmonitor._report.summary import alarms, summary_of
+from pdmonitor._report.facts import facts_of_run
 from pdmonitor._results import power
-from pdmonitor._results.lines import (
-    latest_lines,
-)
 from pdmonitor._results.view import View
-from pdmonitor._results.wording import tolerance_band_words
 
-_MOST_ALARMS = 12
+_HEADING_WIDTH = 19  # in the list of a lone run's figures
 _HORIZON_FROM_DATA = Finding(
     Kind("horizon-from-data"),
     None,
@@ -46,7 +42,11 @@ class _Advice(NamedTuple):
     text: str
 
 
-def _statement_and_advice(line: str | Finding | _Advice) -> tuple[str, str]:
+_Line = str | Finding | _Advice
+
+
+def _statement_and_advice(line: _Line) -> tuple[str, str]:
+    """Split a line into the part for any reader and the part for an analyst."""
     if isinstance(line, Finding):
         return line.text, line.advice
     if isinstance(line, _Advice):
@@ -59,7 +59,7 @@ def _worded(
 ) -> list[str]:
     """Join the statement and the reworded advice of each line."""
     return [
-        printable(sentences(statement, advice and reword(advice)))
+        printable(sentences(statement, reword(advice) if advice else ""))
         for statement, advice in lines
     ]
 
@@ -71,10 +71,10 @@ class Report(str):
     _lines: tuple[tuple[str, str], ...] = ()  # each as its statement and its advice
 
     @classmethod
-    def _of(cls, lines: Iterable[str | Finding | _Advice]) -> Self:
+    def _of(cls, lines: Iterable[_Line]) -> Self:
         """Join lines, with any control character in a label spelt out."""
-        split = tuple(map(_statement_and_advice, lines))
-        report = cls("\n".join(_worded(split, str)))
+        split = tuple(_statement_and_advice(line) for line in lines)
+        report = cls("\n".join(_worded(split, reword=str)))
         report._lines = split
         report.advice = tuple(advice for _, advice in split if advice)
         return report
@@ -99,25 +99,18 @@ def report(ds: xr.Dataset, hindsight: story.Hindsight | None = None) -> Report:
     if not (view.dims or view.ran()[0]):
         status = view.flat("status")[0]
         return Report._of([view.relation(), f"Not run: its status is '{status}'."])
-    table = summary_of(view)
-    table = overview.without_idle_columns(view, table)
-    if view.dims:
-        body = _many_runs(view, table)
-    else:
-        body = _one_run(view, table.iloc[0].dropna(), hindsight)
+    body = _many_runs(view) if view.dims else _one_run(view, hindsight)
     span = view.monitored_span()
-    title = (
-        f"{view.relation()}; {f'monitored {span}' if span else 'nothing monitored yet'}"
-    )
-    return Report._of([title, *body, *closing_remarks(view)])
+    period = f"monitored {span}" if span else "nothing monitored yet"
+    return Report._of([f"{view.relation()}; {period}", *body, *closing_remarks(view)])
 
 
 def closing_remarks(view: View) -> list[Finding]:
     """Return the findings that concern the whole result."""
-    remarks = [
-        Finding(_LAPSED_CORRECTION, None, text)
-        for text in panel_lines.lapsed_correction(view)
-    ]
+    remarks = []
+    lapse = panel_lines.lapsed_correction(view)
+    if lapse:
+        remarks.append(Finding(_LAPSED_CORRECTION, None, lapse))
     if view.horizon_from_data().any():
         remarks.append(_HORIZON_FROM_DATA)
     if view.lacks_episodes:
@@ -136,100 +129,32 @@ def mismatch_texts(view: View) -> list[str]:
     return list(dict.fromkeys(finding.text for finding in mismatches))
 
 
-def _one_run(view: View, run: Any, hindsight: story.Hindsight | None) -> list[Any]:
-    alarm, note = run.get("alarm_time"), note_of_lone_run(view)
-    return [
-        "No alarm." if alarm is None else f"ALARM at {label_text(alarm)}.",
-        *story.of_one_run(view, hindsight),
-        *(f"  {name:<19}{text}" for name, text in facts_of_run(view, run).items()),
-        *panel_lines.pooled_slopes(view, np.array([0])),
-        *([_Advice(note)] if note else []),
-    ]
+def _one_run(view: View, hindsight: story.Hindsight | None) -> list[_Line]:
+    """Return the body of the report on a lone run."""
+    alarm = overview.summary_for_reports(view).iloc[0]["alarm_time"]
+    lines: list[_Line] = []
+    lines.append("No alarm." if pd.isna(alarm) else f"ALARM at {label_text(alarm)}.")
+    lines += story.of_one_run(view, hindsight)
+    for heading, words in facts_of_run(view).items():
+        lines.append(f"  {heading:<{_HEADING_WIDTH}}{words}")
+    lines += panel_lines.pooled_slopes(view, np.array([0]))
+    note = note_of_lone_run(view)
+    if note:
+        lines.append(_Advice(note))
+    return lines
 
 
-def facts_of_run(view: View, run: Any) -> dict[str, str]:
-    """Describe a lone run, given the known values in its row of the summary."""
-    facts = {}
-    if tolerance_band := view.tolerance_bands[0]:
-        facts["alarms only while"] = (
-            f"{view.y_names()[0]} is {tolerance_band_words(tolerance_band)}"
-        )
-    if run.get("n_alarms", 0) > 1:
-        listed = alarms(view.ds)
-        dates = listed["alarm_time"].astype(object).map(label_text) + np.where(
-            listed["by_seed"], " (seed)", ""
-        )
-        latest = ", ".join(dates[-_MOST_ALARMS:])
-        if len(dates) > _MOST_ALARMS:
-            latest = f"..., {latest}"
-        facts["alarms in all"] = f"{len(dates)}: {latest}"
-    if "alarm_probability" in run:
-        facts["alarm probability"] = f"{run['alarm_probability']:.0%}"
-        if view.settings.renew:
-            which = "the first alarm's" if "alarm_time" in run else "the last"
-            facts["alarm probability"] += f" in {which} horizon"
-        if "median_alarm_time" in run:
-            facts["alarm probability"] += (
-                f", median date over seeds {label_text(run['median_alarm_time'])}"
-            )
-    if "p_value" in run and "episode_start" not in view.ds:
-        facts["p-value"] = f"{run['p_value']:.3g}"
-    if "false_alarms_per_year" in run:
-        facts["false alarms"] = (
-            f"about {run['false_alarms_per_year']:.2g} a year by chance"
-        )
-    slopes, name = latest_lines(view)[0, 2:], "slopes"
-    if view.is_reverse[0]:
-        slopes = np.resize(view.numbers("window_beta"), len(slopes))
-        name = "latest slopes"
-    elif "episode" in view.ds.dims:
-        name = "slopes in force"
-    given = np.resize(view.numbers("beta_given"), len(slopes)) > 0
-    mark = " (pooled)" if np.isfinite(view.numbers("pooled_se")).any() else " (given)"
-    facts[name] = ", ".join(
-        f"{x} {slope:.4g}{mark * bool(is_given)}"
-        for x, slope, is_given in zip(view.x_names([0]), slopes, given, strict=True)
-        if np.isfinite(slope)
-    )
-    facts["first calibration" if "episode" in view.ds.dims else "calibration"] = (
-        f"{run['m']} rows, residual autocorrelation {run['autocorrelation']:.2f}"
-    )
-    if run.get("choices"):
-        facts["choices"] = run["choices"]
-    facts["horizon"] = overview.horizon_words(view)
-    if "alarm_time" not in run and np.isfinite(run.get("detectable_shift", np.nan)):
-        when = " at first" if "episode" in view.ds.dims else ""
-        facts["detectable shift"] = f"about {rounded(run['detectable_shift'])}{when}"
-    facts["band"] = _last_band(view)
-    if run["n_trimmed"] or run["n_dropped"]:
-        facts["incomplete rows"] = (
-            f"{run['n_trimmed']} trimmed at the ends, {run['n_dropped']} dropped inside"
-        )
-    return {name: words for name, words in facts.items() if words}
-
-
-def _last_band(view: View) -> str:
-    """Describe a lone run's band on the last date that has one, or return ""."""
-    if "band" not in view.ds or not view.has_paths:
-        return ""
-    band = view.flat("band")[0]
-    known = np.flatnonzero(np.isfinite(band))
-    if not known.size:
-        return ""
-    last = known[-1]
-    return f"{rounded(band[last])} from the line, at {view.text(view.grid[last])}"
-
-
-def _many_runs(view: View, table: pd.DataFrame) -> list[Any]:
-    shown, footnotes = overview.table_of_runs(view, table)
-    lines: list[Any] = table_lines(in_words(shown)) + footnotes
-    lines += map(_Advice, mismatch_texts(view))
+def _many_runs(view: View) -> list[_Line]:
+    """Return the body of the report on a sweep or a panel."""
+    table, footnotes = overview.table_of_runs(view)
+    lines: list[_Line] = [*table_lines(in_words(table)), *footnotes]
+    lines += [_Advice(text) for text in mismatch_texts(view)]
     if not view.panel:
         return lines
-    verdicts, advice = panel_lines.verdicts(view)
+    verdicts = panel_lines.verdicts(view)
     return [
-        *verdicts,
-        *map(_Advice, advice),
+        *verdicts.sentences,
+        *(_Advice(text) for text in verdicts.advice),
         *panel_lines.assumptions(view),
         *lines,
         *panel_lines.tallies(view),
@@ -237,32 +162,44 @@ def _many_runs(view: View, table: pd.DataFrame) -> list[Any]:
 
 
 def _power_lines(ds: xr.Dataset) -> list[str]:
+    """Return the report on a result of `power`."""
     ds = power.with_breaks(ds)
-    view, points = View(ds), power.by_point(ds)
+    view = View(ds)
+    columns = {name: _power_column(point) for name, point in power.by_point(ds).items()}
+    return [
+        f"{view.relation()}; {_power_scope(view)}",
+        "Share of futures that alarm (and rows from the break to the alarm)",
+        *table_lines(pd.DataFrame(columns).rename_axis(["kind", "size"])),
+        power.advice(ds),
+    ]
+
+
+def _power_scope(view: View) -> str:
+    """Give the horizon of a result of `power`, and its scale or number of series."""
+    ds = view.ds
     if view.panel:
         scope = f"mean of {ds.sizes[view.panel]} series"
     else:
         scope = f"residual deviation {float(ds['residual_scale'].mean()):.3g}"
-    if ds["n_steps"].notnull().any():
-        low, high = int(ds["n_steps"].min()), int(ds["n_steps"].max())
-        steps = counted(high, "step")
-        if low < high:
-            steps = f"{low:,} to {steps}"
-        scope = f"horizon of {steps}, {scope}"
-    shown = {}
-    for name, part in points.items():
-        found, delay = (
-            part[n].transpose("kind", "size").to_series() for n in ("power", "delay")
-        )
-        cells = [
-            f"{p:.0%} ({d:.0f})".replace("nan", "-")
-            for p, d in zip(found, delay, strict=True)
-        ]
-        rate = pd.Series({("no break", ""): f"{float(part['false_alarm_rate']):.0%}"})
-        shown[name] = pd.concat([rate, pd.Series(cells, found.index)[found.notna()]])
-    return [
-        f"{view.relation()}; {scope}",
-        "Share of futures that alarm (and rows from the break to the alarm)",
-        *table_lines(pd.DataFrame(shown).rename_axis(["kind", "size"])),
-        power.advice(ds),
-    ]
+    if ds["n_steps"].isnull().all():
+        return scope
+    fewest = int(ds["n_steps"].min())
+    most = int(ds["n_steps"].max())
+    steps = counted(most, "step")
+    if fewest < most:
+        steps = f"{fewest:,} to {steps}"
+    return f"horizon of {steps}, {scope}"
+
+
+def _power_column(point: xr.Dataset) -> "pd.Series[str]":
+    """Format one monitor's false-alarm rate, and its power and delay for each break."""
+    shares = point["power"].transpose("kind", "size").to_series()
+    delays = point["delay"].transpose("kind", "size").to_series()
+    cells = []
+    for share, delay in zip(shares, delays, strict=True):
+        rows = "-" if np.isnan(delay) else f"{delay:.0f}"
+        cells.append(f"{share:.0%} ({rows})")
+    with_break = pd.Series(cells, shares.index)[shares.notna()]
+    rate = f"{float(point['false_alarm_rate']):.0%}"
+    without_break = pd.Series({("no break", ""): rate})
+    return pd.concat([without_break, with_break])

@@ -10,49 +10,72 @@ from pdmonitor._base.workbook import MOST_ROWS, write_workbook
 from pdmonitor._report import summary
 from pdmonitor._report.episode_table import episode_table
 from pdmonitor._report.front import Front
-from pdmonitor._report.settings import reproducing_call, settings_table
+from pdmonitor._report.settings import reproduction, settings_table
 from pdmonitor._results import verdict
 from pdmonitor._results.view import View
 
 
 def to_excel(view: View, path: PathLike, front: Front, with_paths: bool) -> None:
-    """Write the sheets for programs, and after them those in the page's words."""
+    """Write a workbook.
+
+    The first three sheets keep the tables' own column names, for programs to read. The
+    others have the headings of the web page.
+    """
     with_paths = with_paths and view.has_paths
-    if with_paths and (count := view.n_runs * len(view.grid)) > MOST_ROWS:
+    if with_paths:
+        _check_that_paths_fit(view)
+    sentences = [*front.comment, *front.verdict, *front.remarks, *front.footnotes]
+    sheets = {
+        "summary": summary.summary_of(view),
+        "alarms": summary.alarms_of(view),
+        "settings": _settings(view),
+        "verdict": pd.DataFrame({front.title: sentences}),
+        "results": _with_headings(view, front.table),
+    }
+    if not verdict.refusal(view):
+        test = verdict.panel_test(view).drop(columns="note")
+        sheets["panel"] = _with_headings(view, test)
+    if view.episodes.are_recorded:
+        episodes = episode_table(view).replace({"status": {"stable": "no alarm"}})
+        sheets["calibrations"] = _with_headings(view, episodes)
+    if with_paths:
+        sheets["paths"] = _with_headings(view, _paths(view))
+    write_workbook(path, sheets, opens_at="verdict")
+
+
+def _check_that_paths_fit(view: View) -> None:
+    n_rows = view.n_runs * len(view.grid)
+    if n_rows > MOST_ROWS:
         raise InputError(
             Message(
-                f"The paths have {count:,} rows, and a sheet of Excel holds "
+                f"The paths have {n_rows:,} rows, and a sheet of Excel holds "
                 f"{MOST_ROWS:,}. Write fewer series, or leave the paths out with ",
                 remedy("no paths"),
                 ".",
             )
         )
-    code = [line.strip() for line in reproducing_call(view).split("\n")]
-    call = " ".join(line for line in code if not line.startswith(("#", "import")))
-    settings = settings_table(view) | {"to reproduce": call.strip()}
-    sentences = [*front.comment, *front.verdict, *front.remarks, *front.footnotes]
-    tables = {
-        "summary": summary.summary(view.ds),
-        "alarms": summary.alarms(view.ds),
-        "settings": pd.Series(settings, name="value").rename_axis("setting").to_frame(),
-        "verdict": pd.DataFrame({front.title: sentences}),
-        "results": _in_words(view, front.table),
-    }
-    if not verdict.refusal(view):
-        tables["panel"] = _in_words(view, verdict.panel_test(view).drop(columns="note"))
-    if view.episodes.are_recorded:
-        own = episode_table(view).replace({"status": {"stable": "no alarm"}})
-        tables["calibrations"] = _in_words(view, own)
-    if with_paths:
-        paths = summary.paths(view.ds)
-        if "gap" in paths:
-            at = list(paths).index("gap")
-            paths.insert(at, "fitted", paths["observed"] - paths["gap"], True)
-        tables["paths"] = _in_words(view, paths)
-    write_workbook(path, tables, opens_at="verdict")
 
 
-def _in_words(view: View, table: pd.DataFrame) -> pd.DataFrame:
+def _settings(view: View) -> pd.DataFrame:
+    """Return the settings, and last the call that reproduces the result."""
+    settings = settings_table(view)
+    settings["to reproduce"] = reproduction(view).on_one_line()
+    return pd.Series(settings, name="value").rename_axis("setting").to_frame()
+
+
+def _paths(view: View) -> pd.DataFrame:
+    """Return the paths, with the fitted line in a column before the gap."""
+    paths = summary.paths_of(view)
+    if "gap" in paths:
+        fitted = paths["observed"] - paths["gap"]
+        # The user's column of series may also be called "fitted".
+        paths.insert(list(paths).index("gap"), "fitted", fitted, allow_duplicates=True)
+    return paths
+
+
+def _with_headings(view: View, table: pd.DataFrame) -> pd.DataFrame:
     """Return a table under the page's headings; its numbers and dates stay as such."""
     table = with_labels(table).copy()
-    return table.rename(columns=lambda n: n if n in view.dims else heading(n))
+    return table.rename(
+        columns=lambda name: name if name in view.dims else heading(name)
+    )

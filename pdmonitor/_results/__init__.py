@@ -1,1 +1,1 @@
-"""Reading a result back: its runs, its episodes and the figures that follow from them."""
+"""Reading a result back: its runs, its episodes and the figures derived from them."""

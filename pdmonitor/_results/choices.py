@@ -6,7 +6,7 @@ from pdmonitor._base.errors import listing
 from pdmonitor._base.types import Bools
 from pdmonitor._driver.choices import ASIDE
 from pdmonitor._results.upgrade import read_choices
-from pdmonitor._results.view import View
+from pdmonitor._results.view import View, once_per_view
 
 _MOST_RANGES = 6  # of dates, in the words on earlier calibrations
 _MOST_RUNS = 20  # that get a line of their own in a report
@@ -19,6 +19,7 @@ def _texts(view: View, run: int) -> list[str]:
     return [str(text) for text in episodes.choices[run, episodes.made(run)]]
 
 
+@once_per_view
 def choices(view: View) -> list[str]:
     """Say what each run's latest calibration chose, and sum up its earlier ones."""
     if not view.episodes.records("choices"):
@@ -30,15 +31,15 @@ def choices(view: View) -> list[str]:
 
 
 def _described(texts: list[str], *, is_auto: bool) -> str:
-    """Join the words on one run's calibrations."""
+    """Describe one run's choices, given the words on each of its calibrations."""
     if not texts:
         return ""
     *earlier, latest = texts
     if not any(earlier):
         return latest or (_NOTHING if is_auto else "")
     chosen = [read_choices(text) for text in earlier]
-    n_trends = sum(each.has_trend for each in chosen)
-    ranges = sorted({dates for each in chosen for dates in each.ranges})
+    n_trends = sum(choice.has_trend for choice in chosen)
+    ranges = sorted({dates for choice in chosen for dates in choice.ranges})
     parts = []
     if n_trends:
         parts.append(f"a trend in {n_trends} of {len(earlier)}")
@@ -78,8 +79,9 @@ def latest_choice(view: View) -> str:
     return f"{which}: {texts[-1]}."
 
 
+@once_per_view
 def in_spells(view: View) -> Bools:
-    """Return the (run, time) rows that were left out of some calibration."""
+    """Flag the rows that were left out of some calibration, with shape (run, time)."""
     if "excluded" not in view.ds:
         return np.zeros((view.n_runs, len(view.grid)), dtype=bool)
     return np.asarray(view.flat("excluded") > 0).reshape(view.n_runs, -1)

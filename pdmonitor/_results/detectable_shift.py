@@ -1,8 +1,8 @@
 """The smallest lasting shift that a run would probably have found.
 
 A shift begins halfway through the horizon. Each statistic's path is taken at its
-expected value, the shift that just reaches the boundary is found by bisection, and a
-margin for noise turns that even chance into one of about 80%. These are
+expected value, the shift that just reaches the boundary is found by bisection, and an
+allowance for noise turns that even chance into one of about 80%. These are
 approximations; examples/power_check.py and the tests compare them with simulation.
 """
 
@@ -41,47 +41,12 @@ _GRID = (np.arange(1, 17) / 16) ** 1.5
 # The median of five standard normals has a variance of 0.287. An exponentially
 # weighted mean has w / (2 - w), which is about the same at this weight.
 _MEDIAN_WEIGHT = 0.45
-
-
-class _Runs(NamedTuple):
-    """Some runs, as (run, 1) columns. The residual's variance is the unit."""
-
-    m: Floats
-    horizon: Floats
-    deterministics: Floats
-    regressors: Floats
-    rho: Floats
-    estimated: Floats  # the long-run variance that the run estimated
-    critical: Floats
-    pooled: Floats  # the variance that pooled slopes give the line in calibration
-
-    @property
-    def after(self) -> Floats:
-        """The number of rows after the shift."""
-        return np.ceil(self.horizon / 2)
-
-    @property
-    def long_run(self) -> Floats:
-        """The long-run variance of an AR(1) with this rho."""
-        return (1 + self.rho) / (1 - self.rho)
-
-    @property
-    def leverage(self) -> Floats:
-        """The variance of the fitted line at a typical row after the shift.
-
-        That row lies a m rows past the calibration, where a = ``ahead``. Each term adds
-        its squared distance from its mean, over its sum of squares. Times m, that is
-        1 for the constant and 12 (a + 1/2)^2 for a trend. For a random walk, the ratio
-        of expectations is m (1/3 + a) over m^2 / 6, which gives 2 + 6 a; with a trend
-        it is m (2/15 + 6/5 a (1 + a)) over m^2 / 15, which gives 2 + 18 a (1 + a). A
-        typical ratio is below that of the means, so 1.5 stands for the 2.
-        """
-        ahead = 0.75 * self.horizon / self.m  # midway through the horizon's second half
-        with_trend = self.deterministics > 1
-        of_trend = with_trend * 12 * (ahead + 0.5) ** 2
-        of_walk = 1.5 + np.where(with_trend, 18 * ahead * (1 + ahead), 6 * ahead)
-        own = (1 + of_trend + self.regressors * of_walk) / self.m
-        return np.asarray(own + self.pooled * of_walk / self.estimated)
+_LEAST_RHO = -0.9
+# The bisection searches between these shifts, in standard deviations. Its steps leave
+# a bracket that is less than 1% wide.
+_SMALLEST_SHIFT = 1e-2
+_LARGEST_SHIFT = 1e4
+_BISECTIONS = 11
 
 
 class Figures(NamedTuple):
@@ -100,113 +65,212 @@ class Figures(NamedTuple):
     n_set_aside: Any
 
 
+class _Runs(NamedTuple):
+    """The parameters of some runs, as (run, 1) columns.
+
+    Every variance is a multiple of the variance of the calibration residuals.
+    """
+
+    m: Floats
+    horizon: Floats
+    deterministics: Floats
+    regressors: Floats
+    rho: Floats
+    estimated_long_run: Floats  # the long-run variance that the run estimated
+    critical: Floats
+    pooled_variance: Floats  # what pooled slopes add to the line's, in the calibration
+
+    @property
+    def n_after(self) -> Floats:
+        """The number of rows after the shift."""
+        return np.ceil(self.horizon / 2)
+
+    @property
+    def long_run(self) -> Floats:
+        """The long-run variance of an AR(1) with this rho."""
+        return (1 + self.rho) / (1 - self.rho)
+
+    @property
+    def leverage(self) -> Floats:
+        """The leverage of a typical row after the shift.
+
+        That row lies a m rows past the calibration, where a = ``ahead``. Each term adds
+        its squared distance from its mean, over its sum of squares. Times m, that is
+        1 for the constant and 12 (a + 1/2)^2 for a trend. For a random walk, the ratio
+        of expectations is m (1/3 + a) over m^2 / 6, which gives 2 + 6 a; with a trend
+        it is m (2/15 + 6/5 a (1 + a)) over m^2 / 15, which gives 2 + 18 a (1 + a). A
+        typical ratio is below that of the means, so 1.5 stands for the 2.
+        """
+        ahead = 0.75 * self.horizon / self.m  # midway through the horizon's second half
+        has_trend = self.deterministics > 1
+        of_trend = has_trend * 12 * (ahead + 0.5) ** 2
+        of_walk = 1.5 + np.where(has_trend, 18 * ahead * (1 + ahead), 6 * ahead)
+        of_own_fit = (1 + of_trend + self.regressors * of_walk) / self.m
+        of_pooled_slopes = self.pooled_variance * of_walk / self.estimated_long_run
+        return np.asarray(of_own_fit + of_pooled_slopes)
+
+    @property
+    def line_variance(self) -> Floats:
+        """The variance of the fitted line at a typical row after the shift."""
+        return self.long_run * self.leverage
+
+    @property
+    def prediction_scale(self) -> Floats:
+        """The standard deviation that the monitor expects of that row's gap."""
+        return np.sqrt(1 + self.estimated_long_run * self.leverage)
+
+
 @once_per_view
 def detectable_shifts(view: View) -> Floats:
     """Return each run's detectable shift in y's units, or NaN if it is unknown."""
-    m, shifts = view.numbers("m"), np.full(view.n_runs, np.nan)
-    horizon = np.where(np.isnan(view.horizons), m, view.horizons)
-    recorded = map(view.numbers, Figures._fields[5:])
-    table = np.array([m, horizon, *_terms(view), view.margins, *recorded])
+    m = view.numbers("m")
+    deterministics, regressors = _numbers_of_terms(view)
+    of_all_runs = Figures(
+        m=m,
+        horizon=np.where(np.isnan(view.horizons), m, view.horizons),
+        deterministics=deterministics,
+        regressors=regressors,
+        margin=view.margins,
+        autocorrelation=view.numbers("autocorrelation"),
+        long_run_variance=view.numbers("long_run_variance"),
+        residual_scale=view.numbers("residual_scale"),
+        critical_value=view.numbers("critical_value"),
+        pooled_line_se=view.numbers("pooled_line_se"),
+        n_set_aside=view.numbers("n_set_aside"),
+    )
+    table = np.array(of_all_runs)  # (figure, run)
+    shifts = np.full(view.n_runs, np.nan)
     for runs, components in view.pipelines:
         shifts[runs] = shifts_from(Figures(*table[:, runs]), components)
     return shifts
 
 
 def shifts_from(figures: Figures, components: dict[str, Any]) -> Floats:
-    """Return the detectable shifts under some components; None stands for a user's."""
-    shifts, table = np.full(len(figures.m), np.nan), _parameters(figures, components)
-    known = np.isfinite(np.hstack(table)).all(axis=1)
-    if not (all(components.values()) and known.any()):
+    """Return the detectable shifts of some calibrations that share their components.
+
+    A component that the user wrote is given as None, and makes every shift NaN.
+    """
+    shifts = np.full(len(figures.m), np.nan)
+    all_runs = _parameters(figures, components)
+    is_known = np.isfinite(np.hstack(all_runs)).all(axis=1)
+    if not (all(components.values()) and is_known.any()):
         return shifts
-    runs = _Runs(*(column[known] for column in table))
-    scale, margin = figures.residual_scale[known], figures.margin[known]
-    found = scale * np.ravel(_shift(runs, components))
+    runs = _Runs(*(column[is_known] for column in all_runs))
+    scale = figures.residual_scale[is_known]
+    margin = figures.margin[is_known]
+    needed = scale * np.ravel(_shift(runs, components))
     if margin.any():
-        needed, of_line = (margin / scale)[:, None], runs.long_run * runs.leverage
-        leaving = _smoothed(needed, _MEDIAN_WEIGHT, runs.rho, runs.after, of_line)
-        # Noise can carry a smaller shift over the margin, but only for a moment.
-        leaving = np.maximum(scale * np.ravel(leaving), margin)
-        found = np.where(margin > 0, np.maximum(found, leaving), found)
-    shifts[known] = found
+        past_margin = _past_the_margin(runs, margin, scale)
+        needed = np.where(margin > 0, np.maximum(needed, past_margin), needed)
+    shifts[is_known] = needed
     return shifts
 
 
 @once_per_view
 def corrected_rho(view: View) -> Floats:
     """Return each run's residual autocorrelation, corrected for its bias."""
-    return _unbiased(
-        view.numbers("autocorrelation"), sum(_terms(view)), view.numbers("m")
-    )
+    deterministics, regressors = _numbers_of_terms(view)
+    rho = view.numbers("autocorrelation")
+    return _unbiased(rho, deterministics + regressors, view.numbers("m"))
 
 
-def _unbiased(rho: Floats, terms: Any, m: Floats) -> Floats:
-    return np.asarray(rho + autocorrelation_bias(rho, terms, np.maximum(m, 1)))
+def _unbiased(rho: Floats, n_terms: Any, m: Floats) -> Floats:
+    return np.asarray(rho + autocorrelation_bias(rho, n_terms, np.maximum(m, 1)))
 
 
-def _terms(view: View) -> tuple[Ints, Ints]:
+@once_per_view
+def _numbers_of_terms(view: View) -> tuple[Ints, Ints]:
     """Return each run's numbers of deterministic terms and of estimated slopes."""
-    deterministics = np.array(list(map(n_deterministics, view.trends)))
+    deterministics = np.array([n_deterministics(trend) for trend in view.trends])
     return deterministics, view.n_estimated()
 
 
 def _parameters(figures: Figures, components: dict[str, Any]) -> _Runs:
-    m, scale = figures.m, figures.residual_scale
-    estimated = figures.long_run_variance / scale**2
-    rho = _unbiased(
-        figures.autocorrelation, figures.deterministics + figures.regressors, m
-    )
+    """Standardise the figures of some calibrations, and fit an AR(1) to each."""
+    m = figures.m
+    long_run = figures.long_run_variance / figures.residual_scale**2
+    n_terms = figures.deterministics + figures.regressors
+    rho = _unbiased(figures.autocorrelation, n_terms, m)
     rho = np.minimum(rho, 1 - 2 / np.maximum(m, 2))
-    if {RobustOLS, AdaptiveResiduals} & set(map(type, components.values())):
-        # The autocorrelation includes the lone outliers that these set aside.
-        rho = np.where(figures.n_set_aside > 0, (estimated - 1) / (estimated + 1), rho)
-    pooled = np.nan_to_num(figures.pooled_line_se / scale) ** 2
-    columns = (
-        *figures[:4],
-        np.maximum(rho, -0.9),
-        estimated,
-        figures.critical_value,
-        pooled,
+    classes = {type(component) for component in components.values()}
+    if RobustOLS in classes or AdaptiveResiduals in classes:
+        # The autocorrelation includes the lone outliers that these set aside, so take
+        # the rho that their long-run variance implies.
+        rho = np.where(figures.n_set_aside > 0, (long_run - 1) / (long_run + 1), rho)
+    pooled_se = np.nan_to_num(figures.pooled_line_se / figures.residual_scale)
+    return _Runs(
+        m=_column(m),
+        horizon=_column(figures.horizon),
+        deterministics=_column(figures.deterministics),
+        regressors=_column(figures.regressors),
+        rho=_column(np.maximum(rho, _LEAST_RHO)),
+        estimated_long_run=_column(long_run),
+        critical=_column(figures.critical_value),
+        pooled_variance=_column(pooled_se**2),
     )
-    return _Runs(*(np.asarray(each, dtype=float)[:, None] for each in columns))
 
 
-def _shape(boundary: Any, k: Any, m: Any) -> Any:
-    if isinstance(boundary, WeightedBoundary):
-        return boundary_shape(k, m, float(boundary.eta))
-    return 1.0
+def _column(values: Any) -> Floats:
+    return np.asarray(values, dtype=float)[:, None]
 
 
 def _shift(runs: _Runs, components: dict[str, Any]) -> Any:
     """Return the detectable shift in residual standard deviations, or NaN."""
     statistic = components["statistic"]
     if isinstance(statistic, SquaredResiduals | KPSS | PartialSums):
-        return _cumulative(runs, components)
-    if components["randomiser"].is_random or isinstance(
-        components["boundary"], WeightedBoundary
-    ):
+        return _past_a_cumulative_sum(runs, components)
+    # The other formulas hold only for a plain detector under a flat boundary.
+    is_weighted = isinstance(components["boundary"], WeightedBoundary)
+    if components["randomiser"].is_random or is_weighted:
         return np.nan
     if isinstance(statistic, GapMedians):
         return np.minimum(_past_a_median(runs), _past_the_jump(runs))
     if isinstance(statistic, ZScore):
         return _past_a_z_score(runs, statistic.rows)
-    of_line = runs.long_run * runs.leverage
-    spread = np.sqrt(1 + runs.estimated * runs.leverage)
     if isinstance(statistic, PageCusum):
-        excess = statistic.allowance + runs.critical / runs.after
-        noise = np.sqrt(of_line + runs.long_run / runs.after)
-        return np.sqrt(np.maximum(excess * spread**2 - 1, 0)) + _Z * noise
-    if not isinstance(statistic, SmoothedResiduals | AdaptiveResiduals):
-        return np.nan
-    weight = getattr(statistic, "weight", tuning.LEVEL_WEIGHT)
-    level = _smoothed(runs.critical * spread, weight, runs.rho, runs.after, of_line)
+        return _past_a_page_cusum(runs, statistic.allowance)
     if isinstance(statistic, SmoothedResiduals):
-        return level
-    error = np.sqrt(tuning.DRIFT_WEIGHT / (2 - tuning.DRIFT_WEIGHT) + runs.leverage)
-    needed = runs.critical * error / trust(runs.m)
-    drift = _smoothed(
-        needed, tuning.DRIFT_WEIGHT, 0 * runs.rho, runs.after, runs.leverage
-    )
-    return np.minimum(level, drift * np.sqrt(runs.long_run))
+        return _past_a_smoothed_level(runs, statistic.weight)
+    if isinstance(statistic, AdaptiveResiduals):
+        as_level = _past_a_smoothed_level(runs, tuning.LEVEL_WEIGHT)
+        return np.minimum(as_level, _past_the_drift(runs))
+    return np.nan
+
+
+# Statistics that look at recent rows
+
+
+def _past_the_margin(runs: _Runs, margin: Floats, scale: Floats) -> Floats:
+    """Return the shift, in y's units, that takes the median gap beyond the margin."""
+    level = (margin / scale)[:, None]
+    shift = _smoothed(level, _MEDIAN_WEIGHT, runs.rho, runs.n_after, runs.line_variance)
+    # Noise can carry a smaller shift over the margin, but only for a moment.
+    return np.asarray(np.maximum(scale * np.ravel(shift), margin))
+
+
+def _past_a_page_cusum(runs: _Runs, allowance: float) -> Floats:
+    """Return the shift at which Page's CUSUM of squared gaps reaches its boundary."""
+    mean_square = allowance + runs.critical / runs.n_after
+    squared_shift = np.maximum(mean_square * runs.prediction_scale**2 - 1, 0)
+    noise = np.sqrt(runs.line_variance + runs.long_run / runs.n_after)
+    return np.asarray(np.sqrt(squared_shift) + _Z * noise)
+
+
+def _past_a_smoothed_level(runs: _Runs, weight: float) -> Floats:
+    """Return the shift at which a weighted mean of the gaps reaches its boundary."""
+    level = runs.critical * runs.prediction_scale
+    return _smoothed(level, weight, runs.rho, runs.n_after, runs.line_variance)
+
+
+def _past_the_drift(runs: _Runs) -> Floats:
+    """Return the shift that the adaptive statistic finds in its slowly moving mean."""
+    weight = tuning.DRIFT_WEIGHT
+    error = np.sqrt(weight / (2 - weight) + runs.leverage)
+    level = runs.critical * error / trust(runs.m)
+    # So long a mean sees the noise as white, with the long-run variance.
+    no_rho = np.zeros_like(runs.rho)
+    shift = _smoothed(level, weight, no_rho, runs.n_after, runs.leverage)
+    return np.asarray(shift * np.sqrt(runs.long_run))
 
 
 def _variance_of_mean(rho: Floats, n: Any) -> Floats:
@@ -216,24 +280,26 @@ def _variance_of_mean(rho: Floats, n: Any) -> Floats:
 
 
 def _band_windows(runs: _Runs) -> Ints:
-    """Return the band's three windows, each as a column."""
-    return np.array([band.windows(int(m)) for m in runs.m[:, 0]]).T[..., None]
+    """Return the lengths of the band's three windows, with shape (window, run, 1)."""
+    by_run = np.array([band.windows(int(m)) for m in runs.m[:, 0]])
+    return by_run.T[..., None]
 
 
-def _past_a_window(runs: _Runs, needed: Floats, rows: Any) -> Floats:
-    """Return the shift at which the mean of a window reaches a level."""
+def _past_a_window(runs: _Runs, level: Floats, rows: Any) -> Floats:
+    """Return the shift at which the mean of a window of rows reaches a level."""
     weight = 2 / (rows + 1)  # an exponentially weighted mean of the same mean age
-    of_line = runs.long_run * runs.leverage
-    return np.asarray(_smoothed(needed, weight, runs.rho, runs.after, of_line))
+    return _smoothed(level, weight, runs.rho, runs.n_after, runs.line_variance)
 
 
 def _past_a_median(runs: _Runs) -> Floats:
     """Return the least shift that takes one of the band's medians past its width."""
+    estimated_line_variance = runs.estimated_long_run * runs.leverage
     shifts = []
     for rows, rule in zip(_band_windows(runs), band.WIDTH_RULES, strict=True):
-        variance = _variance_of_mean(runs.rho, rows) + runs.estimated * runs.leverage
+        variance = _variance_of_mean(runs.rho, rows) + estimated_line_variance
         shift = _past_a_window(runs, runs.critical * rule.width(variance), rows)
-        shifts.append(np.where(runs.after > rows / 2, shift, np.inf))
+        # A median moves only once the shift fills more than half of its window.
+        shifts.append(np.where(runs.n_after > rows / 2, shift, np.inf))
     return np.asarray(np.min(shifts, axis=0))
 
 
@@ -244,10 +310,11 @@ def _past_the_jump(runs: _Runs) -> Floats:
     variance = 4 * (
         _variance_of_mean(runs.rho, rows) - _variance_of_mean(runs.rho, 2 * rows)
     )
+    # The jump must be large, and it must also end far enough from the line.
     jumping = runs.critical * band.jump_width(variance) + _Z * np.sqrt(variance)
-    level_noise = np.sqrt(1 + runs.long_run * runs.leverage)
+    level_noise = np.sqrt(1 + runs.line_variance)
     landing = runs.critical * band.JUMP_LANDING + _Z * level_noise
-    return np.where(runs.after > rows / 2, np.maximum(jumping, landing), np.inf)
+    return np.where(runs.n_after > rows / 2, np.maximum(jumping, landing), np.inf)
 
 
 def _past_a_z_score(runs: _Runs, rows: int) -> Floats:
@@ -256,50 +323,61 @@ def _past_a_z_score(runs: _Runs, rows: int) -> Floats:
     # Blom's approximation to the expected largest of so many standard normals.
     least_below_mean = special.ndtri((rows - 0.375) / (rows + 0.25)) * spread_in_window
     shift = _past_a_window(runs, runs.critical + least_below_mean, rows)
-    return np.where(runs.after >= rows, shift, np.inf)
+    return np.where(runs.n_after >= rows, shift, np.inf)
 
 
 def _smoothed(
-    needed: Floats, weight: Any, rho: Floats, n: Floats, of_line: Floats
-) -> Any:
-    """Return the shift at which a weighted mean of AR(1) noise reaches a level."""
-    kept = 1 - weight
-    noise = np.sqrt(weight / (2 - weight) * (1 + rho * kept) / (1 - rho * kept))
+    level: Floats, weight: Any, rho: Floats, n_rows: Floats, line_variance: Floats
+) -> Floats:
+    """Return the shift at which an exponentially weighted mean reaches a level.
+
+    The mean is of ``n_rows`` shifted rows of AR(1) noise. ``weight`` is that of the
+    newest row.
+    """
+    decay = 1 - weight
+    noise = np.sqrt(weight / (2 - weight) * (1 + rho * decay) / (1 - rho * decay))
     # A Gaussian series with first autocorrelation r crosses its mean upwards
     # arccos(r) / 2 pi times a row (Rice 1945; Kedem 1980). Its maximum is taken as that
     # of so many independent normals: about sqrt(2 log N), with a variance that falls
     # as 1 / (2 log N).
-    tries = np.maximum(n * np.arccos((kept + rho) / (1 + kept * rho)) / (2 * np.pi), 1)
-    highest = np.sqrt(2 * np.log(tries))
-    unsure = np.sqrt(of_line + noise**2 / (1 + 2 * np.log(tries)))
-    return (needed - highest * noise + _Z * unsure) / (1 - kept**n)
+    autocorrelation = (decay + rho) / (1 + decay * rho)
+    n_peaks = np.maximum(n_rows * np.arccos(autocorrelation) / (2 * np.pi), 1)
+    highest_peak = np.sqrt(2 * np.log(n_peaks))
+    uncertainty = np.sqrt(line_variance + noise**2 / (1 + 2 * np.log(n_peaks)))
+    share_taken_up = 1 - decay**n_rows  # of the shift, by the last row
+    return np.asarray(
+        (level - highest_peak * noise + _Z * uncertainty) / share_taken_up
+    )
 
 
-def _cumulative(runs: _Runs, components: dict[str, Any]) -> Floats:
-    """Return the detectable shift of a statistic that sums over the monitored rows."""
-    statistic, randomiser = components["statistic"], components["randomiser"]
-    rows = runs.after * _GRID
-    widths, k = np.diff(rows, prepend=0), runs.horizon - runs.after + rows
-    seen = _visible_share(components["estimator"], runs, rows - widths / 2)
+# Statistics that sum over all monitored rows
+
+
+def _past_a_cumulative_sum(runs: _Runs, components: dict[str, Any]) -> Floats:
+    """Return the detectable shift of a statistic that sums over the monitored rows.
+
+    Sums over rows are taken by the midpoint rule, on the intervals of `_GRID`.
+    """
+    statistic = components["statistic"]
+    randomiser = components["randomiser"]
+    rows = runs.n_after * _GRID  # since the shift
+    widths = np.diff(rows, prepend=0)
+    k = runs.horizon - runs.n_after + rows  # the monitoring step
+    visible = _visible_share(components["estimator"], runs, rows - widths / 2)
+
+    # Before its weight, the expected statistic is baseline + shift^2 * signal.
     if isinstance(statistic, SquaredResiduals):
-        gamma: Any = statistic.gamma
-        if gamma == "paper":
-            gamma = paper_gamma(statistic.delta, runs.m, runs.horizon)
-        weight = squares_weight(k, runs.m, gamma)
-        usual, signal = k, (seen**2 * widths).cumsum(axis=1)
+        baseline = k
+        signal = (visible**2 * widths).cumsum(axis=1)
     else:
-        sums = (seen * widths).cumsum(axis=1) - seen * widths / 2
-        usual, signal = 0 * k, (sums**2 * widths).cumsum(axis=1)
-        if isinstance(statistic, KPSS):
-            weight = kpss_weight(k, runs.m, statistic.gamma, runs.deterministics > 1)
-        else:
-            length = runs.m + runs.horizon
-            power = np.where(runs.deterministics > 1, 5, 3)
-            weight = length**-2 * (length / (runs.m + k)) ** power
-    boundary = runs.critical * _shape(components["boundary"], k, runs.m)
+        baseline = np.zeros_like(k)
+        partial_sums = (visible * widths).cumsum(axis=1) - visible * widths / 2
+        signal = (partial_sums**2 * widths).cumsum(axis=1)
+    weight = _weight(statistic, runs, k)
+    boundary = runs.critical * _boundary_shape(components["boundary"], k, runs.m)
 
-    def reaches(shift: Floats) -> Any:
-        detector = (usual + shift**2 * signal) * weight / runs.estimated
+    def reaches_boundary(shift: Floats) -> Any:
+        detector = (baseline + shift**2 * signal) * weight / runs.estimated_long_run
         if isinstance(randomiser, GaussHermiteRandomiser):
             steps = mean_step(randomiser, detector, runs.m) * widths
             detector = steps.cumsum(axis=1) - steps / 2 - _Z * np.sqrt(k)
@@ -307,33 +385,57 @@ def _cumulative(runs: _Runs, components: dict[str, Any]) -> Floats:
 
     # Partial sums also carry the line's error from before the shift.
     carried = 1 if isinstance(statistic, SquaredResiduals) else 2
-    of_line = carried * runs.leverage * seen.mean(axis=1, keepdims=True) ** 2
-    noise = np.sqrt(runs.long_run * (of_line + carried / runs.after))
-    return np.asarray(_least_shift(reaches, len(k)) + _Z * noise)
+    of_line = carried * runs.leverage * visible.mean(axis=1, keepdims=True) ** 2
+    noise = np.sqrt(runs.long_run * (of_line + carried / runs.n_after))
+    return np.asarray(_least_shift(reaches_boundary, len(k)) + _Z * noise)
+
+
+def _weight(statistic: Any, runs: _Runs, k: Floats) -> Any:
+    """Return the factor by which a cumulative statistic scales its sum at step k."""
+    if isinstance(statistic, SquaredResiduals):
+        gamma: Any = statistic.gamma
+        if gamma == "paper":
+            gamma = paper_gamma(statistic.delta, runs.m, runs.horizon)
+        return squares_weight(k, runs.m, gamma)
+    has_trend = runs.deterministics > 1
+    if isinstance(statistic, KPSS):
+        return kpss_weight(k, runs.m, statistic.gamma, has_trend)
+    # Wagner and Wied divide by s^3, or by s^5 with a trend, at a share s of all rows.
+    length = runs.m + runs.horizon
+    power = np.where(has_trend, 5, 3)
+    return length**-2 * (length / (runs.m + k)) ** power
+
+
+def _boundary_shape(boundary: Any, k: Any, m: Any) -> Any:
+    """Return the boundary at step k, as a multiple of its critical value."""
+    if isinstance(boundary, WeightedBoundary):
+        return boundary_shape(k, m, float(boundary.eta))
+    return 1.0
 
 
 def _visible_share(estimator: Any, runs: _Runs, rows: Floats) -> Any:
     """Return the share of a shift that the residuals still show, some rows later."""
     if not isinstance(estimator, OLS) or estimator.residuals == "fixed":
         return np.ones(rows.shape)
-    before = 1 - rows / (runs.m + runs.horizon - runs.after + rows)
+    before = 1 - rows / (runs.m + runs.horizon - runs.n_after + rows)
     # If a share b of the rows precede a unit step, its last residual is b about their
     # mean, and b (3 b - 2) about their least-squares trend.
-    terms = runs.deterministics
-    seen = np.where(
-        terms > 1, before * (3 * before - 2), before ** np.minimum(terms, 1)
-    )
+    about_trend = before * (3 * before - 2)
+    about_any_mean = before ** np.minimum(runs.deterministics, 1)
+    visible = np.where(runs.deterministics > 1, about_trend, about_any_mean)
     # A slope that is refitted absorbs more. That exponent is fitted, not derived.
-    refitted = runs.regressors * (estimator.residuals == "expanding")
-    return seen * before ** (1.5 * refitted)
+    n_refitted = runs.regressors * (estimator.residuals == "expanding")
+    return visible * before ** (1.5 * n_refitted)
 
 
-def _least_shift(reaches: Callable[[Floats], Any], n_runs: int) -> Floats:
-    """Find the least shift that ``reaches`` by log bisection; inf if none does."""
-    low, high = np.full((n_runs, 1), 1e-2), np.full((n_runs, 1), 1e4)
-    possible = reaches(high)
-    for _ in range(11):
+def _least_shift(is_enough: Callable[[Floats], Any], n_runs: int) -> Floats:
+    """Find the least shift that is enough, by bisection on a log scale; else inf."""
+    low = np.full((n_runs, 1), _SMALLEST_SHIFT)
+    high = np.full((n_runs, 1), _LARGEST_SHIFT)
+    is_possible = is_enough(high)
+    for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
-        enough = reaches(middle)
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.where(possible, np.sqrt(low * high), np.inf)
+        suffices = is_enough(middle)
+        low = np.where(suffices, low, middle)
+        high = np.where(suffices, middle, high)
+    return np.where(is_possible, np.sqrt(low * high), np.inf)

@@ -19,14 +19,14 @@ class Excursion(NamedTuple):
     """One stretch of large gaps."""
 
     first: int  # the ordinal of its first row
-    last: int  # and of its last
-    gap: float  # the largest
+    last: int  # the ordinal of its last row
+    gap: float  # its largest gap
     scale: float  # the standard deviation of the calibration in force
 
 
 @once_per_view
 def excursions(view: View) -> dict[int, Excursion]:
-    """Return by run the largest excursion in an episode without an alarm."""
+    """Return, by run, the largest excursion in an episode without an alarm."""
     episodes = view.episodes
     is_quiet = (episodes.status == "stable") & ~view.is_reverse[:, None]
     if not (view.has_paths and is_quiet.any()):
@@ -37,18 +37,22 @@ def excursions(view: View) -> dict[int, Excursion]:
     gaps = view.flat("gap" if "gap" in view.ds else "residual")
     is_counted = lines.is_monitored & lines.of(is_quiet)
     sizes = np.where(is_counted, np.abs(gaps) / scales, 0)
-    found = {}
+    by_run = {}
     for run in runs_where(np.asarray((sizes > FAR_OUT).any(axis=1))):
         largest = _largest(view, run, gaps[run], sizes[run], scales[run], alarms[run])
         if largest:
-            found[run] = largest
-    return found
+            by_run[run] = largest
+    return by_run
 
 
 def _largest(
     view: View, run: int, gaps: Floats, sizes: Floats, scales: Floats, alarms: Ints
 ) -> Excursion | None:
-    """Return one run's largest excursion, given its paths along all dates."""
+    """Return one run's largest excursion.
+
+    Each array has a value for every date. ``sizes`` holds the absolute z-scores, with
+    zero in the rows that do not count.
+    """
     rows = np.flatnonzero(np.isfinite(gaps))
     z = sizes[rows]
     tolerance_band = view.tolerance_bands[run]
@@ -65,7 +69,8 @@ def _largest(
         return None
     _, first, stop = max(candidates)
     peak = rows[first + z[first:stop].argmax()]
-    first_date, last_date = view.grid[rows[[first, stop - 1]]].tolist()
+    first_date = int(view.grid[rows[first]])
+    last_date = int(view.grid[rows[stop - 1]])
     return Excursion(first_date, last_date, gaps[peak], scales[peak])
 
 

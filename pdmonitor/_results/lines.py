@@ -6,7 +6,7 @@ import numpy as np
 
 from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._frames.calendar import NEVER
-from pdmonitor._results.view import View, once_per_view
+from pdmonitor._results.view import View, once_per_view, runs_where
 
 FAR_OUT = 4.0  # standard deviations of its calibration, beyond which a gap is large
 
@@ -20,8 +20,14 @@ def first_lines(view: View) -> Floats:
 def latest_lines(view: View) -> Floats:
     """Return the intercept, the trend and the slopes of each run's line in force."""
     episodes = view.episodes
-    terms = episodes.intercept, episodes.trend_slope, episodes.beta
-    return np.column_stack([term[episodes.latest] for term in terms])
+    intercepts = episodes.intercept[episodes.latest]
+    trends = episodes.trend_slope[episodes.latest]
+    return np.column_stack([intercepts, trends, latest_slopes(view)])
+
+
+def latest_slopes(view: View) -> Floats:
+    """Return the slopes of each run's line in force, with shape (run, regressor)."""
+    return view.episodes.beta[view.episodes.latest]
 
 
 def equations(view: View, lines: Floats) -> list[str]:
@@ -29,18 +35,18 @@ def equations(view: View, lines: Floats) -> list[str]:
     has_line = view.ran() & np.isfinite(lines[:, 0])
     y_names = view.y_names()
     seasonal = view.setting("seasonal")
-    found = [""] * view.n_runs
-    for run in np.flatnonzero(has_line).tolist():
+    texts = [""] * view.n_runs
+    for run in runs_where(has_line):
         names = ["", "t", *view.x_names([run])]
         terms = [
             (coefficient < 0, f"{abs(coefficient):.4g} {name}".rstrip())
             for coefficient, name in zip(lines[run].tolist(), names, strict=True)
-            if abs(coefficient) > 0
+            if abs(coefficient) > 0  # which leaves out NaN too
         ]
         if seasonal[run]:
             terms.append((False, "seasonal effects"))
-        found[run] = f"{y_names[run]} = {_sum_of(terms)}"
-    return found
+        texts[run] = f"{y_names[run]} = {_sum_of(terms)}"
+    return texts
 
 
 def _sum_of(terms: list[tuple[bool, str]]) -> str:
@@ -55,9 +61,9 @@ def _sum_of(terms: list[tuple[bool, str]]) -> str:
 
 
 class InForce(NamedTuple):
-    """For each (run, time): the latest episode that has begun, and what it saw."""
+    """The episode in force on each date, and y's gap from its line, by (run, time)."""
 
-    episode: Ints  # its position, or -1
+    episode: Ints  # the position of the latest episode that has begun, or -1
     is_monitored: Bools
     z: Floats  # the gap over that episode's residual scale, in monitored rows
 
@@ -82,7 +88,7 @@ def in_force(view: View) -> InForce:
 
 
 def chance_of_alarm(view: View, ordinals: Ints) -> Floats:
-    """Return by (run, date) the chance that some false alarm has come by then."""
+    """Return the chance of a false alarm by each date, with shape (run, date)."""
     n_horizons = np.ones((view.n_runs, len(ordinals)))
     if view.settings.renew:  # each horizon brings a new chance
         starts = np.where(view.episodes.is_made, view.episodes.start, NEVER)

@@ -1,5 +1,7 @@
 """The table and the advice for a result of `power`."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,12 +11,22 @@ from pdmonitor._results.view import View
 from pdmonitor._results.wording import tolerance_band_words
 from pdmonitor.boundaries import BootstrapBoundary
 
-_OWN_MODEL = (
+_SAME_MODEL = (
     "The calibrated threshold comes from the model behind these futures, so its "
     "false-alarm rate here is no independent check."
 )
 _SLACK = 0.02  # the least excess over alpha that counts as over-rejection
 _USUAL_ALPHA = 0.05  # to which a rule without an alpha is held
+_MOST_RIVALS = 3  # that the advice names beside the best monitor
+_BY_BREAK = ("power", "power_se", "delay", "delay_se")
+_COLUMNS = (
+    *_BY_BREAK,
+    "false_alarm_rate",
+    "false_alarm_rate_se",
+    "residual_scale",
+    "status",
+    "note",
+)
 
 
 def is_power(ds: xr.Dataset) -> bool:
@@ -25,82 +37,99 @@ def is_power(ds: xr.Dataset) -> bool:
 def with_breaks(ds: xr.Dataset) -> xr.Dataset:
     """Restore the dimensions ``kind`` and ``size`` if a selection dropped them."""
     lost = [dim for dim in ("kind", "size") if dim not in ds.dims]
-    names = "power", "power_se", "delay", "delay_se"
-    found = {name: ds[name].expand_dims(lost) for name in names}
-    return ds.drop_vars([*names, *lost]).assign(found)
+    restored = {name: ds[name].expand_dims(lost) for name in _BY_BREAK}
+    return ds.drop_vars([*_BY_BREAK, *lost]).assign(restored)
 
 
 def table(ds: xr.Dataset) -> pd.DataFrame:
     """Return one row for each run, kind and size."""
     view = View(ds)
-    own = view.uses("boundary", BootstrapBoundary).reshape(ds["status"].shape)
-    ds = ds.assign(note=ds["status"].copy(data=np.where(own, _OWN_MODEL, "")))
-    names = ["power", "power_se", "delay", "delay_se", "false_alarm_rate"]
-    names += ["false_alarm_rate_se", "residual_scale", "status", "note"]
-    ds = with_breaks(ds)
-    return Table(ds[names].to_dataframe([*view.dims, "kind", "size"])[names])
+    is_calibrated = view.uses("boundary", BootstrapBoundary)
+    notes = np.where(is_calibrated, _SAME_MODEL, "").reshape(ds["status"].shape)
+    ds = with_breaks(ds.assign(note=ds["status"].copy(data=notes)))
+    columns = list(_COLUMNS)
+    frame = ds[columns].to_dataframe([*view.dims, "kind", "size"])
+    return Table(frame[columns])
 
 
 def by_point(ds: xr.Dataset) -> dict[str, xr.Dataset]:
     """Return each sweep point's figures by name, averaged over any panel."""
     view = View(ds)
-    numbers = ds.drop_vars("status")
+    figures = ds.drop_vars("status")
     if view.panel:
-        numbers = numbers.mean(view.panel)
-    dims, found = view.sweep_dims, {}
-    for at in np.ndindex(*(ds.sizes[dim] for dim in dims)):
-        part = numbers.isel(dict(zip(dims, at, strict=True)))
-        labels = [f"{d}={part[d].item()}".removeprefix("method=") for d in dims]
-        if part["false_alarm_rate"].notnull():
-            found[", ".join(labels) or str(view.setting("method")[0])] = part
-    return found
+        figures = figures.mean(view.panel)
+    dims = view.sweep_dims
+    shape = [ds.sizes[dim] for dim in dims]
+    points = {}
+    for index in np.ndindex(*shape):
+        point = figures.isel(dict(zip(dims, index, strict=True)))
+        labels = [f"{dim}={point[dim].item()}".removeprefix("method=") for dim in dims]
+        if point["false_alarm_rate"].notnull():
+            name = ", ".join(labels) or str(view.setting("method")[0])
+            points[name] = point
+    return points
+
+
+class _Candidate(NamedTuple):
+    """How the monitor at one sweep point did on the bootstrap samples."""
+
+    name: str
+    power: float  # the mean over all kinds and sizes of break
+    false_alarm_rate: float
+    over_rejects: bool
+
+    def as_rival(self) -> str:
+        """Say how this monitor falls short of the best one."""
+        if self.over_rejects:
+            return f"{self.name} raises {self.false_alarm_rate:.0%} false alarms"
+        return f"{self.name} finds {self.power:.0%}"
+
+
+def _candidate(name: str, point: xr.Dataset) -> _Candidate:
+    rate = float(point["false_alarm_rate"])
+    alpha = float(point["nominal_alpha"].fillna(_USUAL_ALPHA))
+    allowance = max(_SLACK, 2 * float(point["false_alarm_rate_se"]))
+    power = float(point["power"].mean())
+    return _Candidate(name, power, rate, over_rejects=rate > alpha + allowance)
+
+
+def _recommendation(candidates: list[_Candidate]) -> str:
+    """Name the most powerful monitor that keeps to alpha, and its nearest rivals."""
+    sound = [candidate for candidate in candidates if not candidate.over_rejects]
+    if sound:
+        best = max(sound, key=lambda candidate: candidate.power)
+        verdict = f"{best.name} suits these data"
+        if len(candidates) > 1:
+            verdict += " best"
+    else:
+        best = min(candidates, key=lambda candidate: candidate.false_alarm_rate)
+        verdict = f"none keeps to alpha on these data, and {best.name} comes nearest"
+    sentence = (
+        f"Of the monitors tried, {verdict}: it finds {best.power:.0%} of these breaks "
+        f"with {best.false_alarm_rate:.0%} false alarms"
+    )
+    rivals = [candidate for candidate in candidates if candidate is not best]
+    if not rivals:
+        return f"{sentence}."
+    rivals.sort(key=lambda rival: (-rival.power, rival.name))
+    shortfalls = " and ".join(rival.as_rival() for rival in rivals[:_MOST_RIVALS])
+    return f"{sentence}, while {shortfalls}."
 
 
 def advice(ds: xr.Dataset) -> str:
     """Return a sentence on which run suits the data, and any caveat."""
-    points = by_point(ds)
-    if not points:
+    candidates = [_candidate(name, point) for name, point in by_point(ds).items()]
+    if not candidates:
         return "Nothing in this selection could be run."
-    found = {name: float(each["power"].mean()) for name, each in points.items()}
-    rates = {name: float(each["false_alarm_rate"]) for name, each in points.items()}
-    oversized = [
-        name
-        for name, each in points.items()
-        if rates[name]
-        > float(each["nominal_alpha"].fillna(_USUAL_ALPHA))
-        + max(_SLACK, 2 * float(each["false_alarm_rate_se"]))
-    ]
-    sound = [name for name in points if name not in oversized]
-    best = (
-        max(sound, key=found.__getitem__)
-        if sound
-        else min(rates, key=rates.__getitem__)
-    )
-    verdict = (
-        f"{best} suits these data best"
-        if len(points) > 1
-        else f"{best} suits these data"
-    )
-    if not sound:
-        verdict = f"none keeps to alpha on these data, and {best} comes nearest"
-    others = [
-        f"{name} raises {rates[name]:.0%} false alarms"
-        if name in oversized
-        else f"{name} finds {found[name]:.0%}"
-        for name in sorted(
-            points.keys() - {best}, key=lambda name: (-found[name], name)
-        )[:3]
-    ]
-    sentence = (
-        f"Of the monitors tried, {verdict}: it finds {found[best]:.0%} of these breaks "
-        f"with {rates[best]:.0%} false alarms"
-    )
-    sentence += f", while {' and '.join(others)}." if others else "."
+    sentences = [_recommendation(candidates)]
     view = View(ds)
-    if tolerance_band := view.common_tolerance_band():
-        sentence += (
-            f" An alarm counts only while y is {tolerance_band_words(tolerance_band)}, and one "
-            f"standard deviation is {float(ds['residual_scale'].mean()):.3g}."
+    tolerance_band = view.common_tolerance_band()
+    if tolerance_band:
+        scale = float(ds["residual_scale"].mean())
+        sentences.append(
+            f"An alarm counts only while y is {tolerance_band_words(tolerance_band)}, "
+            f"and one standard deviation is {scale:.3g}."
         )
-    is_own = view.uses("boundary", BootstrapBoundary).any()
-    return f"{sentence} {_OWN_MODEL}" if is_own else sentence
+    if view.uses("boundary", BootstrapBoundary).any():
+        sentences.append(_SAME_MODEL)
+    return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""A DataFrame whose sentences print in full, and whose dates export."""
+"""A DataFrame that prints its sentences in full, and exports its dates as shown."""
 
 import html
 import textwrap
@@ -10,6 +10,7 @@ from pdmonitor._base.display import LITERAL, SENTENCES
 from pdmonitor._base.text import label_text
 
 _MOST_NOTES = 30
+_DEFAULT_WIDTH = 80  # in characters
 
 
 class Table(pd.DataFrame):
@@ -21,14 +22,18 @@ class Table(pd.DataFrame):
 
     def _with_footnotes(self) -> tuple[pd.DataFrame, list[str]]:
         """Return the frame with footnote numbers for sentences, and the footnotes."""
-        frame, numbers = pd.DataFrame(self).copy(), {}  # type: ignore[var-annotated]
-        for place, name in enumerate(frame.columns):
-            cells = frame.iloc[:, place].tolist() if name in SENTENCES else []
-            if cells and all(isinstance(cell, str) for cell in cells):
-                marks = [
-                    c and f"[{numbers.setdefault(c, len(numbers) + 1)}]" for c in cells
-                ]
-                frame.isetitem(place, pd.array(marks))
+        frame = pd.DataFrame(self).copy()
+        numbers: dict[str, int] = {}
+        # Columns go by position, since a user's selection may repeat a name.
+        for position, name in enumerate(frame.columns):
+            cells = frame.iloc[:, position].tolist() if name in SENTENCES else []
+            if not (cells and all(isinstance(cell, str) for cell in cells)):
+                continue
+            for cell in cells:
+                if cell and cell not in numbers:
+                    numbers[cell] = len(numbers) + 1
+            marks = [f"[{numbers[cell]}]" if cell else "" for cell in cells]
+            frame.isetitem(position, pd.array(marks))
         notes = [f"[{number}] {text}" for text, number in numbers.items()]
         if len(notes) > _MOST_NOTES:
             notes[_MOST_NOTES:] = ["Select some rows to see the other notes."]
@@ -36,27 +41,28 @@ class Table(pd.DataFrame):
 
     def __repr__(self) -> str:
         frame, notes = self._with_footnotes()
-        width = pd.get_option("display.width") or 80
-        wrapped = [
-            textwrap.fill(each, width, subsequent_indent="    ") for each in notes
-        ]
-        if not wrapped:
+        if not notes:
             return repr(frame)
+        width = pd.get_option("display.width") or _DEFAULT_WIDTH
+        wrapped = [
+            textwrap.fill(note, width, subsequent_indent="    ") for note in notes
+        ]
         return "\n".join([repr(frame), "", *wrapped])
 
     def _repr_html_(self) -> str | None:
         frame, notes = self._with_footnotes()
-        table = frame._repr_html_()  # type: ignore[operator]
-        block = f'<p class="{LITERAL}">{{}}</p>'
-        return table and table + "".join(block.format(html.escape(n)) for n in notes)  # type: ignore[no-any-return]
+        table: str | None = frame._repr_html_()  # type: ignore[operator]
+        if not table:  # the user has turned off HTML in pandas
+            return table
+        paragraphs = [f'<p class="{LITERAL}">{html.escape(note)}</p>' for note in notes]
+        return table + "".join(paragraphs)
 
     def to_json(self, *args: Any, **kwargs: Any) -> Any:
         """Export as `pandas.DataFrame.to_json` does, with dates as they are shown."""
         frame = pd.DataFrame(self).copy()
-        for place, dtype in enumerate(frame.dtypes):
+        for position, dtype in enumerate(frame.dtypes):
             if isinstance(dtype, pd.PeriodDtype) or dtype.kind == "M":
-                texts = [
-                    None if pd.isna(d) else label_text(d) for d in frame.iloc[:, place]
-                ]
-                frame.isetitem(place, pd.array(texts, dtype=object))
+                dates = frame.iloc[:, position]
+                texts = [None if pd.isna(date) else label_text(date) for date in dates]
+                frame.isetitem(position, pd.array(texts, dtype=object))
         return frame.to_json(*args, **kwargs)
