@@ -3,6 +3,7 @@
 import datetime
 import io
 import json
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.dom import minidom
@@ -58,7 +59,7 @@ def test_the_page_of_one_series_says_what_the_tables_say(tmp_path):
     assert f"about {row['detectable_shift']:.3g}" in page.text
     assert page.tags.count("img") == 2
     assert all(link.startswith("data:") for link in page.links)
-    with pytest.raises(pm.InputError, match="not the one that was monitored"):
+    with pytest.raises(pm.InputError, match="was monitored"):
         ds.cointmon.to_html(tmp_path / "r.html", BROKEN * 2)
 
 
@@ -101,7 +102,7 @@ def test_the_commands_write_reports(cli):
     watch = "watch a.csv --y y --x x --state s.npz --out r.html"
     cli(watch)
     assert "no row has been monitored yet" in Page("r.html").text
-    assert "fit to calibrate on" in Page("r.html").text
+    assert any("calibrate on" in heading for heading in Page("r.html").within("h3"))
     BROKEN[90:].to_csv("a.csv")
     assert cli(watch)[0] == 3
     assert "They need all the rows" in Page("r.html").text
@@ -110,9 +111,9 @@ def test_the_commands_write_reports(cli):
     BROKEN.to_csv("a.csv")
     flags, call = "a.csv --y y --x x --start 2023-06", ("y", "x", "2023-06")
     cli(f"run {flags} --log --direction below --out r.html")
-    assert "natural logarithms: y, x" in Page("r.html").text
-    assert "counts only while y is below" in Page("r.html").text
-    assert "A lasting fall in y" in Page("r.html").text
+    assert re.search(r"logarithms: y, x\b", Page("r.html").text)
+    assert "y is below" in Page("r.html").text
+    assert "lasting fall" in Page("r.html").text
     cli(f"run {flags} --out r.xlsx")
     assert pd.read_excel("r.xlsx", "alarms", engine="openpyxl")["alarm_time"].size == 1
     assert pm.check(BROKEN, *call)["conclusion"].item() in cli(f"check {flags}")[1]
@@ -187,7 +188,7 @@ def test_a_series_that_awaits_its_restart_is_said_to():
     )
     assert "data end" not in ds.cointmon.report()
     assert ds.cointmon.report().count("awaits restart") == 1
-    assert "In the last row" not in ds.sel(pair="z~x").cointmon.report()
+    assert "last row" not in ds.sel(pair="z~x").cointmon.report()
 
 
 def test_no_legend_covers_a_curve_and_log_axes_have_ticks():

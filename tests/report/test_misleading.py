@@ -11,7 +11,8 @@ from statsmodels.tsa.adfvalues import mackinnoncrit
 import pdmonitor as pm
 from pdmonitor._numeric.cointegration import null_law
 from tests import custom
-from tests.helpers import CALL, METHODS, make_panel, prices, shared_path
+from tests.helpers import CALL, METHODS, findings, make_panel, prices, shared_path
+from tests.report.test_story_rules import remark_kinds
 
 PANEL = CALL | {"by": "state", "time": "quarter"}
 
@@ -60,7 +61,7 @@ def test_components_that_do_not_fit_warn_and_name_the_cure(mixture, tmp_path):
         ds = pm.backtest(make_panel(), **PANEL, **mixture)
     ds.to_netcdf(tmp_path / "r.nc")
     stored = xr.load_dataset(tmp_path / "r.nc")
-    assert stored.cointmon.summary()["note"].str.contains("alpha is not").all()
+    assert all("mismatch" in findings(stored, run) for run in range(4))
     assert "by chance" not in stored.cointmon.report()
     with pytest.warns(pm.MismatchedComponentsWarning):
         pm.calibrate(make_panel(), **PANEL, **mixture, horizon=60)
@@ -90,9 +91,11 @@ def test_every_report_names_its_horizon(method):
         call |= {"y": "y", "x": "x", "start": 120, "method": method}
         guessed, stated = (pm.backtest(**call, horizon=h) for h in (None, 90))
         assert "80 rows" in guessed.cointmon.report()
-        assert ("A rerun" in guessed.cointmon.report()) == (method != "randomised")
+        assert ("horizon-from-data" in remark_kinds(guessed)) == (
+            method != "randomised"
+        )
         assert "90 rows" in stated.cointmon.report()
-        assert "A rerun" not in stated.cointmon.report()
+        assert not remark_kinds(stated)
         assert set(guessed.cointmon.summary()["horizon"]) == {80}
     swept = pm.monitor(df, "y", "x", 120, horizon=[90, 99], draws=0)
     assert swept.cointmon.summary().reset_index()["horizon"].tolist() == [90, 99]
@@ -116,7 +119,7 @@ def test_a_gap_that_stays_out_is_not_called_a_false_alarm():
     oil = pm.datasets.crude()
     row = pm.monitor(oil, "WTI", "Brent", "2005-01").cointmon.diagnose(oil).iloc[0]
     assert row["verdict"] == "break of unclear kind"
-    assert "has not come back" in row["note"]
+    assert "not come" in row["note"]
 
 
 def test_no_state_passes_while_its_gap_is_out():
@@ -138,7 +141,7 @@ def test_diagnose_refuses_a_frame_with_any_other_value(keep, column, row):
     ds = pm.backtest(df, "y", "x", 100, keep=keep)
     assert ds.cointmon.diagnose(df.round(9))["onset"].item() == 150
     df.loc[row, column] += 0.5
-    with pytest.raises(pm.InputError, match="not the one that was monitored"):
+    with pytest.raises(pm.InputError, match="was monitored"):
         ds.cointmon.diagnose(df)
 
 
@@ -147,12 +150,12 @@ def test_many_regressors_are_flagged():
     walks[0] = walks.iloc[:, 1:].mean(axis=1) + walks[0].diff().fillna(0)
     sets = {"few": [1, 2, 3], "many": list(range(1, 21))}
     ds = pm.monitor(walks, 0, sets, 250, draws=0)
-    notes = ds.cointmon.summary()["note"]
-    assert notes.str.contains("20 estimated slopes").tolist() == [False, True]
+    assert "many-regressors" not in findings(ds, 0)
+    assert " 20 " in findings(ds, 1)["many-regressors"].text
     known = pm.monitor(
         walks, 0, sets["many"], 250, beta=dict.fromkeys(range(3, 21), 0.05)
     )
-    assert "estimated slopes" not in known.cointmon.summary()["note"].item()
+    assert "many-regressors" not in findings(known)
 
 
 @pytest.mark.parametrize(("p", "trend"), [(6, "c"), (10, "c"), (8, "ct")])

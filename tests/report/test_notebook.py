@@ -22,7 +22,8 @@ ds = pm.monitor(oil, "<i>WTI</i>", "Brent", "2005-01")""",
 
 def test_results_show_themselves_once_and_escaped(tmp_path):
     cells = list(map(nbformat.v4.new_code_cell, CELLS))
-    nbformat.write(nbformat.v4.new_notebook(cells=cells), path := tmp_path / "a.ipynb")
+    path = tmp_path / "a.ipynb"
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
     environment = {k: v for k, v in os.environ.items() if k != "MPLBACKEND"}
     environment["IPYTHONDIR"] = environment["JUPYTER_DATA_DIR"] = str(tmp_path)
     run = "from nbclient.cli import main; main()"
@@ -37,9 +38,9 @@ def test_results_show_themselves_once_and_escaped(tmp_path):
         assert words in shown["text/html"]
         assert "&lt;i&gt;WTI" in shown["text/html"]
         assert "<i>" not in shown["text/html"]
-    assert "signalled a break" in accessor[0]["text/html"]
+    assert "at 2011-06, when" in accessor[0]["text/html"]
     assert report[0]["text/plain"].splitlines()[1] == "ALARM at 2011-06."
     assert [["image/png" in each for each in n] for n in (returned, assigned)] == [
         [True]
     ] * 2
-    assert "not a pdmonitor result" in foreign[0]["text/plain"]
+    assert "pdmonitor result" in foreign[0]["text/plain"]

@@ -1,13 +1,15 @@
 """What reports say about how far a verdict can be trusted."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from tests.helpers import CALL, METHODS, make_panel, prices, shared_path
+from pdmonitor._findings.alarms import MADE_BY_SEED
+from tests.helpers import CALL, METHODS, findings, make_panel, prices, shared_path
 
 
 def note(ds):
@@ -17,14 +19,17 @@ def note(ds):
 def test_stable_says_when_the_residuals_left_their_range():
     ds = pm.monitor(prices(shift=10, n=5100, at=5050), "y", "x", 5000)
     assert ds["status"] == "stable"
-    assert "left its usual range from 5050 to 5099" in note(ds)
-    assert "Use method='calibrated'" in note(ds)
+    missed = findings(ds)["missed-gap"].text
+    assert "5050 to 5099" in missed
+    assert missed in note(ds)
+    assert "method='calibrated'" in note(ds)
     assert note(pm.monitor(prices(), "y", "x", 100)) == ""
 
 
 def test_stable_says_when_only_a_huge_shift_would_be_found():
     ds = pm.monitor(prices(n=5100), "y", "x", 5000, draws=0)
-    assert "would find only a shift of about" in note(ds)
+    shift = ds.cointmon.summary()["detectable_shift"].item()
+    assert f"{shift:.3g}" in findings(ds)["low-power"].text
     assert note(pm.monitor(prices(n=5100), "y", "x", 5000, method="calibrated")) == ""
 
 
@@ -32,7 +37,7 @@ def test_daily_oil_is_not_just_stable():
     paths = {n: shared_path(f"data/{n}-daily.csv") for n in ("wti", "brent")}
     oil = pd.DataFrame({n: pm.read_table(p).iloc[:, 0] for n, p in paths.items()})
     ds = pm.monitor(oil.dropna(), "wti", "brent", "2010", end="2013")
-    assert "left its usual range from 2011-01-05" in note(ds)
+    assert "from 2011-01-05" in findings(ds)["missed-gap"].text
 
 
 @pytest.mark.parametrize("draws", [0, 1000])
@@ -45,13 +50,13 @@ def test_an_alarm_that_the_seed_made_is_marked_everywhere(draws):
         ["ME", True],
         ["TX", False],
     ]
-    assert "The seed made this alarm" in note(ds.sel(state="ME"))
+    assert "made-by-seed" in findings(ds.sel(state="ME"))
     verdicts = ds.cointmon.diagnose(df)["verdict"].tolist()
     assert verdicts == ["made by the seed", "coefficients changed"]
     ax = ds.cointmon.plot_map()
     assert [label.get_text() for label in ax.get_yticklabels()] == ["TX", "ME"]
-    assert "1 by the seed" in ax.get_title("left")
-    assert "s The monitor's own random numbers made this alarm" in ds.cointmon.report()
+    assert re.search(r"\b1 \D*seed", ax.get_title("left"))
+    assert f"s {MADE_BY_SEED.caveat.text}" in ds.cointmon.report()
 
 
 def test_a_wagner_wied_alarm_from_the_calibration_rows_alone():
@@ -59,10 +64,10 @@ def test_a_wagner_wied_alarm_from_the_calibration_rows_alone():
     df["y"] += 3 * np.sin(np.arange(1100) * np.pi / 250)
     ds = pm.monitor(df, "y", "x", 1000, method="wagner-wied", bandwidth=3)
     assert ds["alarm_time"] == 1000
-    assert "calibration rows alone" in note(ds)
+    assert "alarm-from-calibration" in findings(ds)
     jumped = pm.monitor(prices(shift=900, at=100), "y", "x", 100, method="wagner-wied")
     assert jumped["alarm_time"] == 100
-    assert "calibration rows alone" not in note(jumped)
+    assert "alarm-from-calibration" not in findings(jumped)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -70,15 +75,15 @@ def test_outliers_and_frozen_prices_are_named(method):
     df = prices()
     df.loc[50, "y"] *= 100
     df.loc[120:129, "x"] = df.loc[120, "x"]
-    found = note(pm.monitor(df, "y", "x", 100, method=method))
-    assert "The row at 50 is an outlier" in found
-    assert "'x' is frozen at one value for 10 rows from 120" in found
+    found = findings(pm.monitor(df, "y", "x", 100, method=method))
+    assert re.search(r"\d+", found["outlier"].text)[0] == "50"
+    assert re.findall(r"'x'|\d+", found["frozen"].text) == ["'x'", "10", "120"]
 
 
 def test_the_far_tail_of_the_bootstrap_is_doubted():
     call = CALL | {"by": "state", "time": "quarter", "method": "calibrated"}
     ds = pm.backtest(make_panel(), **call, correction="bonferroni", alpha=0.016)
-    assert ds.cointmon.summary()["note"].str.contains("far tail cannot").all()
+    assert all("far-tail" in findings(ds, run) for run in range(4))
 
 
 def test_notes_print_in_full_and_stay_text():
@@ -87,7 +92,7 @@ def test_notes_print_in_full_and_stay_text():
     summary = pm.monitor(df, "y", "<b>$x$", 100).cointmon.summary()
     for table in (summary, summary[["status", "note"]]):
         assert summary["note"].item() in " ".join(repr(table).split())
-        assert "for 10 rows from 120" in table._repr_html_()
+        assert "from 120" in table._repr_html_()
         assert "<b>" not in table._repr_html_()
 
 
@@ -105,5 +110,5 @@ def test_the_summary_has_the_equation_and_exports(frame):
 def test_selecting_a_method(frame):
     ds = pm.monitor(frame, **CALL, method=list(METHODS))
     assert ds.cointmon.sel(method="calibrated")["method"].item() == "calibrated"
-    with pytest.raises(pm.InputError, match="Did you mean 'calibrated'"):
+    with pytest.raises(pm.InputError, match=r"'calibrated'\?"):
         ds.cointmon.sel(method="calibrate")

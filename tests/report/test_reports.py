@@ -8,7 +8,9 @@ import xarray as xr
 from matplotlib import dates
 
 import pdmonitor as pm
-from tests.helpers import CALL, METHODS, make_frame, prices
+from pdmonitor._findings.rules import findings_of
+from pdmonitor._results.view import View
+from tests.helpers import CALL, METHODS, findings, make_frame, prices
 
 PANEL = CALL | {"by": "state", "time": "quarter"}
 
@@ -16,6 +18,17 @@ PANEL = CALL | {"by": "state", "time": "quarter"}
 def words(figure):
     figure.savefig(io.BytesIO())
     return " ".join(text.get_text() for text in figure.findobj(plt.Text))
+
+
+def notes_on_the_seed(ds):
+    """Return each run's finding on its seed as text, or "" if it has none."""
+    found = findings_of(View(ds))
+    notes = [""] * ds["status"].size
+    for kind in found.kinds():
+        if kind.name in ("depends-on-seed", "made-by-seed"):
+            for finding in found.of_kind(kind):
+                notes[finding.series] = finding.text
+    return pd.Series(notes)
 
 
 def test_summary_and_alarms_follow_any_selection(frame):
@@ -48,13 +61,14 @@ def test_summary_and_plot_say_when_the_seed_decides():
     ds = pm.monitor(marginal, **CALL | {"draws": 1000}, seed=range(20))
     summary = ds.cointmon.summary()
     assert set(summary["status"]) == {"alarm", "stable"}
-    assert summary["note"].str.contains("depends on the seed").all()
-    assert "depends on the seed" in words(ds.isel(seed=0).cointmon.plot())
+    notes = notes_on_the_seed(ds)
+    assert notes.str.contains(r"\d+%").all()  # the share of seeds that alarm
+    assert notes[0] in " ".join(words(ds.isel(seed=0).cointmon.plot()).split())
 
     firm = sure.cointmon.summary()
     by_noise = firm["alarm_time"] < frame.index[85]
     assert 0 < by_noise.sum() < 15
-    assert firm["note"][by_noise].str.contains("The date depends on the seed").all()
+    assert notes_on_the_seed(sure)[by_noise].str.contains("The date").all()
     assert (firm["note"][firm["alarm_time"] >= firm["median_alarm_time"]] == "").all()
 
 
@@ -62,7 +76,7 @@ def test_housing_depends_on_the_seed(housing):
     ds = housing.cointmon.monitor("ph", ["r", "uc"], "1996Q1", end="2010Q4")
     (row,) = ds.cointmon.summary().itertuples()
     assert row.alarm_probability == pytest.approx(0.52, abs=0.05)
-    assert "depends on the seed" in row.note
+    assert f"{row.alarm_probability:.0%}" in findings(ds)["depends-on-seed"].text
 
 
 def test_plot_draws_the_paths_and_the_alarm():
@@ -95,7 +109,7 @@ def test_sweeps_overlay_or_facet(frame):
     assert "trend=ct, eta=0.45" in words(ds.cointmon.plot())
     assert len(ds.cointmon.plot(facet="trend").axes) == 6
     assert "30 runs" in words(pm.monitor(frame, **CALL, seed=range(30)).cointmon.plot())
-    with pytest.raises(pm.InputError, match="facet must be one of"):
+    with pytest.raises(pm.InputError, match="facet .*eta"):
         ds.cointmon.plot(facet="gamma")
 
 
@@ -133,13 +147,13 @@ def test_map_is_ordered_by_alarm_date_and_share_counts_alarms(panel):
 
 
 def test_plots_refuse_what_they_cannot_show(frame, panel):
-    with pytest.raises(pm.InputError, match="needs a panel"):
+    with pytest.raises(pm.InputError, match="panel"):
         pm.monitor(frame, **CALL).cointmon.plot_map()
     with pytest.raises(pm.InputError, match="keep='paths'"):
         pm.backtest(frame, **CALL, keep="summary").cointmon.plot()
-    with pytest.raises(pm.InputError, match="one sweep point"):
+    with pytest.raises(pm.InputError, match="sweep point"):
         pm.backtest(panel, **PANEL, eta=[0, 0.1]).cointmon.plot_map()
-    with pytest.raises(pm.InputError, match="not a pdmonitor result"):
+    with pytest.raises(pm.InputError, match="`configuration`"):
         xr.Dataset().cointmon.summary()
 
 
@@ -155,7 +169,7 @@ def test_a_long_calibration_is_mostly_left_out():
     ds = pm.monitor(prices(n=2040), "y", "x", 2000, draws=0)
     assert ds.cointmon.plot().axes[0].get_xlim() == (1980, 2039)
     assert ds.cointmon.plot(since=500).axes[0].get_xlim() == (500, 2039)
-    with pytest.raises(pm.InputError, match="leaves nothing to plot"):
+    with pytest.raises(pm.InputError, match="since"):
         ds.cointmon.plot(since=3000)
 
 

@@ -10,7 +10,8 @@ import xarray as xr
 
 import pdmonitor as pm
 from pdmonitor._report import workbook
-from tests.helpers import ROOT, daily, prices
+from pdmonitor._report.caveats import WEAK_RELATION
+from tests.helpers import ROOT, daily, findings, prices
 from tests.test_handing_over import Page
 
 POLICY = {"method": "calibrated", "horizon": 100, "renew": 200, "restart": 100}
@@ -60,19 +61,15 @@ def test_the_story_of_house_prices(housing, tmp_path):
     ds = housing.cointmon.monitor(y="ph", x=["r", "uc"], start="1996Q1")
     ds.cointmon.to_html(tmp_path / "r.html", housing)
     for_director = Page(tmp_path / "r.html").text.partition("For the analyst")[0]
-    for words in (
-        "at 2014Q2",
-        "left its line around 2002Q1 and was furthest from it at 2006Q4",
-        "back by 2011",
-        "depends much on the monitor's random numbers",
-        "only weak evidence of a relationship",
-    ):
-        assert words in for_director
+    assert "at 2014Q2" in for_director
+    assert re.search("around 2002Q1 .* at 2006Q4, .* by 2011", for_director)
+    assert "That date depends much on the monitor's random numbers" in for_director
+    assert WEAK_RELATION.caveat.text in for_director
 
 
 def test_the_range_of_dates_is_that_of_other_seeds():
     df = prices(shift=5.5, n=400, at=110)
-    note = pm.monitor(df, "y", "x", 100).cointmon.summary()["note"].item()
+    note = findings(pm.monitor(df, "y", "x", 100))["depends-on-seed"].text
     low, high = map(int, re.search(r"between (\d+) and (\d+)", note).groups())
     dates = pm.monitor(df, "y", "x", 100, seed=range(200), draws=0)["alarm_time"]
     assert 0.7 < ((low <= dates) & (dates <= high)).mean() < 0.92
@@ -86,15 +83,13 @@ def test_a_short_excursion_without_an_alarm_is_named(rows):
     price[600 : 600 + rows] -= 0.12
     call = {"method": "calibrated", "horizon": 250, "margin": 0.005}
     df = pd.DataFrame({"coin": price})
-    run = pm.monitor(df, "coin", [], 500, **call).cointmon.summary().iloc[0]
+    ds = pm.monitor(df, "coin", [], 500, **call)
     dates = {1: "at 600", 2: "from 600 to 601"}[rows]
-    assert run["status"] == "stable"
-    assert f"left its usual range {dates}, and reached 0.12 below" in run["note"]
+    assert ds["status"] == "stable"
+    assert re.search(rf"{dates},.* 0\.12 below", findings(ds)["missed-gap"].text)
     for other in {"margin": 0.2}, {"direction": "above"}:
-        assert (
-            "No alarm came"
-            not in pm.monitor(df, "coin", [], 500, **call | other).cointmon.report()
-        )
+        ds = pm.monitor(df, "coin", [], 500, **call | other)
+        assert "missed-gap" not in findings(ds)
 
 
 def test_no_python_comes_before_the_analysts_part(tmp_path):
@@ -191,7 +186,7 @@ def test_a_title_and_a_comment_stay_text(cli):
     cells = openpyxl.load_workbook("r.xlsx").active["A"][:3]
     assert [c.value for c in cells] == [title, "<script>x</script>", "=1+1"]
     assert {c.data_type for c in cells} == {"s"}
-    assert "--title needs --out" in cli(f"{line} --out r.csv --title a")[2]
+    assert re.search("--title .*--out", cli(f"{line} --out r.csv --title a")[2])
 
 
 def test_the_workbook_has_the_panels_verdict_and_minds_the_row_limit(cli, monkeypatch):
@@ -205,8 +200,7 @@ def test_the_workbook_has_the_panels_verdict_and_minds_the_row_limit(cli, monkey
     assert sheets["results"]["slope on x"].dtype == float
     assert len(sheets["paths"]) == 400
     monkeypatch.setattr(workbook, "MOST_ROWS", 399)
-    assert "400 rows, and a sheet of Excel holds 399" in (error := cli(line)[2])
-    assert "--no-paths" in error
+    assert re.search("400 rows.* 399.*--no-paths", cli(line)[2])
     cli(f"{line} --no-paths")
     assert "paths" not in openpyxl.load_workbook("r.xlsx").sheetnames
 
@@ -222,7 +216,7 @@ def test_a_selection_tells_nothing_that_needs_the_rest(doubling, tmp_path):
     ):
         text = ds.isel(part).cointmon.report(None if "time" in part else doubling)
         assert alarm.partition(" (")[0] in text
-        assert not re.search("furthe|not being monitored", text)
+        assert not re.search("furthe|monitored now", text)
 
 
 def test_a_run_that_awaits_its_restart_was_monitored_to_its_alarm(doubling):
@@ -230,7 +224,7 @@ def test_a_run_that_awaits_its_restart_was_monitored_to_its_alarm(doubling):
     title, _, _, largest, now, *_ = ds.cointmon.report().splitlines()
     assert title.endswith(f"200 to {ds['alarm_time'].item():.0f}")
     assert largest.startswith("Up to the alarm at")
-    assert "not being monitored now" in now
+    assert now.startswith("It is not being monitored now")
 
 
 @pytest.mark.parametrize(

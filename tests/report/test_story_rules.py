@@ -1,4 +1,7 @@
-"""The rules behind a report's sentences, against figures worked out by hand."""
+"""The rules behind a report's sentences, against figures worked out by hand.
+
+One test pins the wording of each sentence. The others assert its dates and figures.
+"""
 
 import re
 
@@ -8,14 +11,17 @@ import pytest
 
 import pdmonitor as pm
 from pdmonitor._base.findings import Finding
+from pdmonitor._findings.alarms import DEPENDS_ON_SEED, MADE_BY_SEED, PARTLY_BY_SEED
 from pdmonitor._findings.false_alarms import PERSISTENT_GAP
 from pdmonitor._findings.rows import RARE_SEASON
 from pdmonitor._findings.rules import Findings
 from pdmonitor._findings.verdicts import LOW_POWER
+from pdmonitor._frames.calendar import NEVER
 from pdmonitor._report import caveats, largest_gap, story
 from pdmonitor._report.settings import reproducing_call
+from pdmonitor._report.text import closing_remarks
 from pdmonitor._results.view import View
-from tests.helpers import prices
+from tests.helpers import findings, prices
 from tests.report.test_reproducing import rerun
 
 CALIBRATED = {"method": "calibrated", "horizon": 200, "replications": 99}
@@ -43,6 +49,35 @@ def told(df, **call):
     return run(df, **call).cointmon.report()
 
 
+def figures(sentence):
+    """Return the numbers in a sentence, in order. Dates here are row numbers."""
+    return [float(number) for number in re.findall(r"\d+(?:\.\d+)?", sentence)]
+
+
+def on_largest_gap(ds):
+    """Return the sentence on the largest gap, which the report must have."""
+    sentence, _ = largest_gap.told(View(ds), NEVER)
+    assert sentence in ds.cointmon.report().splitlines()
+    return sentence
+
+
+def remark_kinds(ds):
+    """Return the kinds of the remarks on a whole result, which its report must have."""
+    remarks = closing_remarks(View(ds))
+    assert all(remark.text in ds.cointmon.report() for remark in remarks)
+    return {remark.kind.name for remark in remarks}
+
+
+def is_dismissed(text):
+    """Return whether a report says that its alarm is no evidence of a break."""
+    return "no evidence" in text
+
+
+def dates_the_datas_own_alarm(text):
+    """Return whether a report says when the data themselves raise an alarm."""
+    return "themselves" in text
+
+
 @pytest.mark.parametrize(("sign", "side"), [(1, "above"), (-1, "below")])
 def test_a_departure_is_dated_on_either_side(sign, side):
     df = level((150, 157, sign * np.array([1.5, 2.5, 3.5, 4.2, 4.5, 4.1, 3])))
@@ -54,13 +89,17 @@ def test_a_departure_is_dated_on_either_side(sign, side):
 
 def test_a_gap_within_the_margin_has_not_left_its_line():
     df = level((150, 153, [6, 8, 7]))
-    assert "never further than 8 above its line" in told(df, margin=9, draws=0)
-    assert "left its line around 150" in told(df, margin=7, draws=0)
+    assert on_largest_gap(run(df, margin=9, draws=0)) == (
+        "y was never further than 8 above its line (8.0 standard deviations), at 151."
+    )
+    left, peak, *_, back = figures(on_largest_gap(run(df, margin=7, draws=0)))
+    assert (left, peak, back) == (150, 151, 153)
 
 
 def test_one_row_at_the_line_is_no_return():
     df = level((150, 190, 12 + NOISE[:40]), (155, 156, 20), (170, 171, 0))
-    assert "; it was back by 190." in told(df, draws=0)
+    left, peak, _, _, back = figures(on_largest_gap(run(df, draws=0)))
+    assert (left, peak, back) == (150, 155, 190)
 
 
 def test_an_onset_does_not_date_a_later_excursion():
@@ -105,7 +144,7 @@ def test_the_last_row_is_told_against_the_line_in_force():
 def test_a_weak_first_calibration_is_no_caveat_once_it_is_replaced():
     walk = NOISE[::-1].cumsum() + np.linspace(0, 30, 100)
     df = level((0, 100, walk), (100, 250, walk.mean() + np.resize(NOISE, 150)), n=250)
-    words = "only weak evidence of a relationship"
+    words = caveats.WEAK_RELATION.caveat.text
     assert words in told(df[:200], draws=0, **RENEWED)
     assert words not in told(df, draws=0, **RENEWED)
 
@@ -118,7 +157,7 @@ def test_a_renewal_that_failed_leaves_the_slope_before_it():
     with pytest.warns(pm.SkippedSeriesWarning):
         ds = run(df, draws=0, **RENEWED)
     assert ds.cointmon.episodes()["beta_x"].notna().tolist() == [True, False]
-    assert f"slopes in force    x {slope:.4g}" in ds.cointmon.report()
+    assert re.search(rf"in force +x {slope:.4g}", ds.cointmon.report())
 
 
 def test_a_sweep_gives_the_range_of_its_dates():
@@ -158,6 +197,7 @@ def test_dates_that_are_close_after_a_long_wait_get_no_note():
     ds = run(prices(shift=7, n=500, at=400))
     low, high = np.searchsorted(ds["alarm_probability"][100:], [0.1, 0.9])
     assert 5 <= high - low < high / 10
+    assert "depends-on-seed" not in findings(ds)
     assert "depends" not in ds.cointmon.report()
 
 
@@ -176,8 +216,10 @@ def test_dates_that_are_close_after_a_long_wait_get_no_note():
     ],
 )
 def test_which_excursion_without_an_alarm_is_noted(spells, dates):
-    text = told(level(*spells), draws=0)
-    assert "signalled no break" in text
+    ds = run(level(*spells), draws=0)
+    text = ds.cointmon.report()
+    assert "The monitor signalled no break in this relationship." in text
+    assert ("missed-gap" in findings(ds)) == bool(dates)
     noted = re.search(r"No alarm came for the large gap (.*)\.", text)
     assert (noted and noted[1]) == dates
 
@@ -185,7 +227,7 @@ def test_which_excursion_without_an_alarm_is_noted(spells, dates):
 def test_the_gap_that_raised_an_alarm_is_no_missed_excursion():
     ds = run(prices(shift=20, n=300, at=230), draws=0, **RENEWED)
     assert ds.cointmon.episodes()["status"].tolist() == ["stable", "alarm"]
-    assert "No alarm came" not in ds.cointmon.report()
+    assert "missed-gap" not in findings(ds)
 
 
 def test_the_call_keeps_a_trend_that_auto_would_choose_otherwise():
@@ -199,11 +241,11 @@ def test_the_call_keeps_a_trend_that_auto_would_choose_otherwise():
 def test_the_largest_gap_is_not_played_down_by_a_later_wider_scale():
     df = level((150, 153, [6, 7, 6]), (200, 300, 3 * NOISE), (350, 351, 10), n=400)
     df.loc[100:149, "y"] = NOISE[:50]
-    text = told(df, draws=0, **RENEWED)
-    assert "in standard deviations, at 151, 7 above it (7.0 standard" in text
+    sentence = on_largest_gap(run(df, draws=0, **RENEWED))
+    assert "in standard deviations, at 151, 7 above it (7.0 standard" in sentence
     # Within the margin the widest gap is told, and not its milder deviations.
-    assert "never further than 10" in (text := told(df, draws=0, margin=20, **RENEWED))
-    assert re.search(r"never further than \S+ above its line, at 350\.", text)
+    sentence = on_largest_gap(run(df, draws=0, margin=20, **RENEWED))
+    assert figures(sentence) == [10, 350]
 
 
 @pytest.mark.parametrize(
@@ -214,15 +256,18 @@ def test_the_largest_gap_is_not_played_down_by_a_later_wider_scale():
     ],
 )
 def test_y_has_not_come_back_by_changing_sides_or_for_one_row(spells):
-    assert "y left its line around 120 and" in told(level(*spells), draws=0)
+    sentence = on_largest_gap(run(level(*spells), draws=0))
+    left, _, gap, _ = figures(sentence)  # with no date of a return, or of a second exit
+    assert (left, gap) == (120, 20)
+    assert "back" not in sentence
 
 
 def test_an_onset_long_after_the_departure_does_not_date_it():
     view = View(run(level((120, 200, 6), (200, 300, 30), (250, 251, 31)), draws=0))
     sentence, has_onset = largest_gap.told(view, 200)
-    assert ("around 120" in sentence, has_onset) == (True, False)
+    assert (figures(sentence)[0], has_onset) == (120, False)
     sentence, has_onset = largest_gap.told(view, 119)
-    assert ("around 119" in sentence, has_onset) == (True, True)
+    assert (figures(sentence)[0], has_onset) == (119, True)
 
 
 @pytest.mark.parametrize("keep", ["paths", "summary"])
@@ -233,9 +278,8 @@ def test_a_run_that_stopped_at_its_alarm_does_not_speak_of_later_rows(keep):
     call = CALIBRATED | RENEWED | {"keep": keep}
     assert re.search(r"last row monitored, 299, y was .* later rows", told(df, **call))
     whole = told(df[:300], **call)
-    assert "In the last row, 299, y is" in whole
-    assert "above its first line." in whole
-    assert "since the restart" not in whole
+    assert re.search(r"row, 299, y is .* above its first line\.", whole)
+    assert "restart" not in whole
     assert "first line since the restart" in told(df, restart=100, **call)
 
 
@@ -247,10 +291,12 @@ def test_an_alarm_that_the_seed_made_does_not_dismiss_a_real_one():
     kinds = alarms.groupby("seed")["by_seed"].agg(list)
     seed = kinds.index[kinds.map([True, False].__eq__)][0]
     first, last = alarms.loc[alarms["seed"] == seed, "alarm_time"]
-    note = ds.sel(seed=seed).cointmon.summary()["note"].item()
-    assert f"The seed made the alarm at {first}, not the data. The first alarm" in note
+    note = findings(ds.sel(seed=seed))["partly-by-seed"].text
+    assert figures(note)[0] == first
+    assert last not in figures(note)
+    assert "first alarm" in note  # and not "it", which could be either
     table = ds.sel(seed=[seed]).cointmon.report()
-    assert "made some of these alarms" in table
+    assert PARTLY_BY_SEED.caveat.text in table
     assert re.search(rf"alarm +{first} .* 2 +{last} ", table)
 
 
@@ -267,9 +313,9 @@ def test_a_near_alarm_in_an_earlier_horizon_is_not_forgotten():
 def test_one_noisy_last_row_is_no_drift():
     df = level((100, 400, np.tile(NOISE, 3)), (399, 400, 3), n=400)
     df.loc[200:299, "y"] += 0.3
-    assert "drift" not in told(df, margin=0.5, draws=0, **RENEWED)
+    assert "followed-drift" not in findings(run(df, margin=0.5, draws=0, **RENEWED))
     df.loc[200:, "y"] += 1
-    assert "followed a drift" in told(df, margin=0.5, draws=0, **RENEWED)
+    assert "followed-drift" in findings(run(df, margin=0.5, draws=0, **RENEWED))
 
 
 def test_the_tally_by_chance_counts_series_and_not_alarms():
@@ -285,7 +331,8 @@ def test_reports_name_an_alarm_that_revised_data_no_longer_support():
     live.update(good[:130] + 9 * (good.index[:130] >= 110)[:, None])
     live.update(good[:140], revisions="restate")
     date, ds = live.alarms()["time"].item(), live.result()
-    words = f"The revised data no longer support the alarm announced at {date}."
+    words = findings(ds)["withdrawn"].text
+    assert figures(words) == [date]
     assert ds.cointmon.report().splitlines()[3] == words
     assert words in ds.cointmon._repr_html_()
 
@@ -297,15 +344,15 @@ def test_a_finished_monitors_page_gives_its_newest_gap(tmp_path):
     live.result().cointmon.to_html(tmp_path / "page.html", status=live.status())
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "newest row, 159, which was not monitored, y is 12 above its line" in page
-    assert "While it was monitored, y was never further" in page
+    assert "While it was monitored, y " in page
 
 
 def test_a_live_threshold_is_not_said_to_depend_on_the_rows():
     df, call = prices(), {"boundary": "finite-sample", "draws": 0}
     live = pm.calibrate(df[:100], "y", "x", **call)
     live.update(df[100:])
-    assert "A rerun on more rows" in told(df, **call)
-    assert "A rerun on more rows" not in live.result().cointmon.report()
+    assert remark_kinds(run(df, **call)) == {"horizon-from-data"}
+    assert not remark_kinds(live.result())
     assert "the live one has no end" in reproducing_call(View(live.result()))
 
 
@@ -318,10 +365,11 @@ def test_an_early_alarm_on_a_real_break_is_dismissed_nowhere(draws):
     df = level((100, 300, 3.5 + 0.1 * np.tile(NOISE, 2)))
     ds = earliest(run(df, seed=range(60), draws=draws))
     text = ds.cointmon.report(df)
-    assert "The monitor signalled a break" in text
-    assert "random numbers made it come early" in text
-    assert "Few other seeds had alarmed" in text
-    assert "not the data" not in text
+    assert not is_dismissed(text)
+    assert "The monitor's own random numbers made it come early." in text
+    note = findings(ds)["depends-on-seed"].text
+    assert note.startswith("Few other seeds had alarmed by the time of this alarm.")
+    assert note in text
     assert not ds.cointmon.alarms()["by_seed"].item()
     assert ds.cointmon.diagnose(df)["verdict"].item() != "made by the seed"
 
@@ -350,15 +398,16 @@ def test_a_later_break_does_not_turn_a_chance_alarm_into_evidence(draws):
     seed = earliest(every)["seed"].item()
     call = {"seed": seed, "draws": draws, "horizon": 200}
     before, after = told(df[:200], **call), told(df, **call)
-    assert "so it is no evidence of a break" in before
-    assert "so it is no evidence of a break" in after
-    assert "The data themselves" not in before
+    assert "random numbers raised it, so it is no evidence of a break." in before
+    assert is_dismissed(after)
+    assert not dates_the_datas_own_alarm(before)
     assert "come early" not in after
     date = re.search(r"data themselves raise an alarm by about (\d+)", after)[1]
     assert abs(int(date) - every["alarm_time"].median()) <= 2
     table = told(df, **call | {"seed": [seed]})
-    assert "depends on the monitor's random numbers" in table
-    assert "numbers made" not in table
+    assert DEPENDS_ON_SEED.caveat.text in table
+    assert MADE_BY_SEED.caveat.text not in table
+    assert PARTLY_BY_SEED.caveat.text not in table
 
 
 def test_without_draws_the_data_raise_no_alarm_inside_the_margin():
@@ -366,36 +415,37 @@ def test_without_draws_the_data_raise_no_alarm_inside_the_margin():
     call = {"draws": 0, "margin": 1, "horizon": 200}
     ds = run(df, seed=range(200), direction="above", **call)
     seed = earliest(ds)["seed"].item()
-    assert "The data themselves" in told(df, seed=seed, direction="above", **call)
+    assert dates_the_datas_own_alarm(told(df, seed=seed, direction="above", **call))
     df.loc[150:, "y"] = -8
     text = told(df, seed=seed, direction="above", **call)
-    assert "no evidence of a break" in text
-    assert "The data themselves" not in text
+    assert is_dismissed(text)
+    assert not dates_the_datas_own_alarm(text)
 
 
 def test_a_selection_of_episodes_keeps_the_seeds_warning_and_tells_of_no_last_row():
     ds = run(level((100, 300, np.tile(NOISE, 2))), seed=range(40), **RENEWED)
     alarm = ds.cointmon.alarms().query("episode == 2").iloc[0]
     text = ds.sel(seed=alarm["seed"], episode=2).cointmon.report()
-    assert "no evidence of a break" in text
+    assert is_dismissed(text)
     assert "last row" not in text
 
 
 def test_a_gap_that_alarms_just_after_a_renewal_was_not_missed():
     df = level((100, 300, np.tile(NOISE, 2)))
     df.loc[198:, "y"] += 10
-    text = told(df, **CALIBRATED | RENEWED)
-    assert re.search(r"ALARM at 20\d", text)
-    assert "No alarm came" not in text
+    ds = run(df, **CALIBRATED | RENEWED)
+    assert 200 <= ds["alarm_time"] < 210
+    assert "missed-gap" not in findings(ds)
     df.loc[200:260, "y"] -= 10
-    assert "large gap from 198 to 199" in told(df, **CALIBRATED | RENEWED)
+    missed = findings(run(df, **CALIBRATED | RENEWED))["missed-gap"]
+    assert figures(missed.plain) == [198, 199]
 
 
 def test_a_gap_across_a_renewal_was_not_missed_if_its_alarm_comes_late():
     df = level((100, 300, np.tile(NOISE, 2)), (197, 204, 6))
     ds = run(df, method="wagner-wied", **RENEWED)
     assert 220 < ds["alarm_time"] < 300
-    assert "No alarm came" not in ds.cointmon.report()
+    assert "missed-gap" not in findings(ds)
 
 
 def test_a_large_gap_from_an_earlier_line_is_named():
@@ -407,7 +457,7 @@ def test_a_large_gap_from_an_earlier_line_is_named():
 
 def test_a_gap_that_swings_widely_is_not_back_at_its_line():
     text = told(level((150, 300, np.resize([8, -9, 0, 8, -8], 150))), draws=0)
-    assert "left its line around 150" in text
+    assert re.search(r"around 150\b", text)
     assert "back" not in text
 
 
