@@ -18,16 +18,23 @@ from pdmonitor._frames.dates import parse_dates
 
 _Stamps = TypeVar("_Stamps", pd.Timestamp, pd.DatetimeIndex)
 
-# Ordinals before and after all others; the latter also stands for a missing date.
-EARLIEST, NEVER = -(2**63), 2**63 - 1
+EARLIEST = -(2**63)  # an ordinal before all others
+NEVER = 2**63 - 1  # an ordinal after all others, which also stands for a missing date
 EPOCH = np.datetime64("1970-01-01")
 _MONTHS_IN = {"M": 1, "Q-DEC": 3, "Y-DEC": 12}
-_MICROSECONDS_A_DAY = 86_400_000_000
+MICROSECONDS_A_DAY = 86_400_000_000
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """What ordinals mean: period ordinals, UTC instants in ``unit``, or plain integers."""
+    """The rule that converts between the user's time labels and ordinals.
+
+    The ``kind`` says what an ordinal is:
+
+    - "period": the number that pandas gives a period of ``frequency``;
+    - "datetime": the time since 1970 in ``unit``, in UTC if the data have a ``zone``;
+    - "integer": the user's label itself.
+    """
 
     kind: str
     frequency: str = ""
@@ -35,7 +42,7 @@ class Calendar:
     unit: Literal["us", "ns"] = "us"
 
     def labels(self, ordinals: Ints) -> "pd.Index":
-        """Return the user's labels."""
+        """Return the user's labels for some ordinals."""
         if self.kind == "period":
             return pd.PeriodIndex.from_ordinals(ordinals, freq=self.frequency)
         if self.kind == "integer":
@@ -51,7 +58,7 @@ class Calendar:
         return labels.where(~missing)
 
     def label(self, ordinal: int) -> Any:
-        """Return one label."""
+        """Return the user's label for one ordinal."""
         if self.kind == "period":
             return pd.Period(ordinal=int(ordinal), freq=self.frequency)
         if self.kind == "integer":
@@ -63,16 +70,15 @@ class Calendar:
         return label_text(self.label(ordinal))
 
     def coordinate(self, ordinals: Ints) -> Any:
-        """Return a Dataset's time values."""
+        """Return ordinals as a Dataset stores them; a period becomes its start."""
         if self.kind == "integer":
             return ordinals
         if self.kind == "period" and self.frequency in _MONTHS_IN:  # a fast path
             ordinals = (ordinals * _MONTHS_IN[self.frequency]).view("datetime64[M]")
         elif self.kind == "period":
             periods: Any = self.labels(ordinals.ravel())
-            ordinals = periods.asfreq(self.unit, how="start").asi8.reshape(
-                ordinals.shape
-            )
+            starts = periods.asfreq(self.unit, how="start")
+            ordinals = starts.asi8.reshape(ordinals.shape)
         return ordinals.astype(f"datetime64[{self.unit}]")
 
     def wall_clock(self, values: Any) -> Any:
@@ -86,7 +92,7 @@ class Calendar:
         return utc.tz_localize("UTC").tz_convert(self.zone) if self.zone else utc
 
     def ordinals_from(self, values: Any) -> Ints:
-        """Return the ordinals of a Dataset's time values, with `NEVER` where missing."""
+        """Return the ordinals of a Dataset's time values, or `NEVER` where missing."""
         values = np.asarray(values)
         if self.kind == "integer":
             known = values < NEVER  # false for NaN
@@ -117,17 +123,15 @@ class Calendar:
                 moment = pd.Period(moment.tz_localize(None), freq="us")
             if moment.freqstr == self.frequency:
                 return moment.ordinal, moment.ordinal
-            first, last = (
-                moment.asfreq(self.frequency, how=how).ordinal for how in ("S", "E")
-            )
+            first = moment.asfreq(self.frequency, how="S").ordinal
+            last = moment.asfreq(self.frequency, how="E").ordinal
             return first, last
         if isinstance(moment, pd.Timestamp):
             ordinal = self._instant(moment, name)
             return ordinal, ordinal
-        first, after = (
-            self._instant(_first_instant(period), name)
-            for period in (moment, moment + 1)
-        )
+        next_period = moment + 1
+        first = self._instant(_first_instant(moment), name)
+        after = self._instant(_first_instant(next_period), name)
         return first, after - 1
 
     def ordinal(self, label: Any) -> int:
@@ -138,9 +142,12 @@ class Calendar:
         elif self.kind == "datetime" and label.__class__ is pd.Timestamp:
             return self._instant(label, "The row's time")
         first, last = self.span(label, "The row's time")
-        # A day has 25 hours when daylight saving time ends.
-        a_day = 25 / 24 * _MICROSECONDS_A_DAY * (1000 if self.unit == "ns" else 1)
-        if last - first > (a_day if self.kind == "datetime" else 0):
+        widest_span = 0.0
+        if self.kind == "datetime":
+            # A label may be a whole day, which has 25 hours when summer time ends.
+            units_a_microsecond = 1000 if self.unit == "ns" else 1
+            widest_span = 25 / 24 * MICROSECONDS_A_DAY * units_a_microsecond
+        if last - first > widest_span:
             raise InputError(
                 f"The row's time {label!r} covers more than one row of the data. "
                 f"Label it like the calibration rows, as in {self.text(first)}."
@@ -176,7 +183,7 @@ class Calendar:
         return label.year if self.kind == "integer" else label
 
     def _instant(self, stamp: pd.Timestamp, name: str) -> int:
-        """Return a timestamp's ordinal; a naive one is taken in the data's time zone."""
+        """Return a timestamp's ordinal. A naive one is in the data's time zone."""
         if stamp.tz is None and self.zone:
             stamp = stamp.tz_localize(
                 self.zone, ambiguous=True, nonexistent="shift_forward"
@@ -195,15 +202,16 @@ class Calendar:
 
 
 def as_instants(values: Any) -> Any:
-    """Return datetime64 for the cftime objects that netCDF makes of distant dates."""
+    """Return dates as datetime64; netCDF loads distant dates as cftime objects."""
     if values.dtype != object:
         return values
-    texts = ["NaT" if pd.isna(each) else each.isoformat() for each in values.flat]
+    texts = ["NaT" if pd.isna(date) else date.isoformat() for date in values.flat]
     return np.array(texts, dtype="datetime64[us]").reshape(values.shape)
 
 
 @functools.lru_cache(maxsize=1024)
 def _parse_label(text: str, name: str) -> Any:
+    """Parse one date. One without a time of day stands for its whole day."""
     if re.fullmatch(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d", text):  # as a week prints
         with contextlib.suppress(ValueError):
             return pd.Period(text)
@@ -227,7 +235,10 @@ def _as_integers(index: Any) -> Ints:
 
 
 def read_times(values: Any, where: str) -> tuple[Calendar, Ints]:
-    """Return the calendar and the ordinals of a column or index of time labels."""
+    """Return the calendar and the ordinals of a column or index of time labels.
+
+    ``where`` names that column or index in messages.
+    """
     index = values if isinstance(values, pd.Index) else pd.Index(values)
     if isinstance(index, pd.MultiIndex):
         raise InputError(
@@ -251,9 +262,9 @@ def read_times(values: Any, where: str) -> tuple[Calendar, Ints]:
         if index.unit == "ns" and (_as_integers(index) % 1000).any():
             unit = "ns"
         calendar = Calendar("datetime", index.freqstr or "", _zone_name(index.tz), unit)
-        return calendar, _as_integers(
-            index if index.unit == unit else index.as_unit(unit)
-        )
+        if index.unit != unit:
+            index = index.as_unit(unit)
+        return calendar, _as_integers(index)
     return Calendar("integer"), index.to_numpy(dtype=np.int64)
 
 
@@ -273,6 +284,7 @@ def _typed(index: "pd.Index", where: str) -> "pd.Index":
         zones = {_zone_name(getattr(item, "tzinfo", None)) for item in items}
         if len(zones) == 1 or "" not in zones:
             return pd.DatetimeIndex(pd.to_datetime(items, utc=len(zones) > 1))
+    # Quote the first label whose type differs, or else the very first.
     odd = next((item for item in items if type(item) is not type(items[0])), items[0])
     raise InputError(
         f"{where.capitalize()} must hold dates, periods or whole numbers of one kind, "
@@ -285,6 +297,7 @@ def _zone_name(zone: Any) -> str:
         return ""
     # zoneinfo, pytz and dateutil each keep the name in a different place.
     for attribute in ("key", "zone", "_filename"):
-        if name := getattr(zone, attribute, None):
+        name = getattr(zone, attribute, None)
+        if name:
             return str(name).rpartition("zoneinfo/")[2]
     return str(datetime.timezone(zone.utcoffset(None) or datetime.timedelta()))

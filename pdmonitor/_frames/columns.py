@@ -19,26 +19,32 @@ LARGEST_VALUE = 1e100
 
 
 def find(known: list[Any], label: Hashable, role: str) -> int:
-    """Return the position of the one column with this label."""
+    """Return the position of the one column with this label.
+
+    ``role`` names the argument that gave the label, for messages.
+    """
     if not isinstance(label, Hashable):
         raise InputError(f"{role} must be one column name, not {label!r}.")
     # Saved settings and command lines hold labels such as dates as text.
-    found = [n for n, each in enumerate(known) if each == label]
-    if not found:
-        found = [n for n, each in enumerate(known) if str(each) == str(label)]
-    if not found:
+    positions = [n for n, name in enumerate(known) if name == label]
+    if not positions:
+        positions = [n for n, name in enumerate(known) if str(name) == str(label)]
+    if not positions:
         raise InputError(
             f"There is no column {label!r} for {role}.{column_hint(label, known)}"
         )
-    if len(found) > 1:
+    if len(positions) > 1:
         raise InputError(
-            f"{len(found)} columns are named {label!r}. Rename or drop one."
+            f"{len(positions)} columns are named {label!r}. Rename or drop one."
         )
-    return found[0]
+    return positions[0]
 
 
 def index_level(frame: pd.DataFrame, label: Hashable) -> int | None:
-    """Return the index level that a name or number means, unless it is a column."""
+    """Return the index level that a name or number refers to, or None.
+
+    A column of that name takes precedence over a level.
+    """
     names = frame.index.names
     if label is None or not isinstance(label, Hashable) or label in frame:
         return None
@@ -50,14 +56,15 @@ def index_level(frame: pd.DataFrame, label: Hashable) -> int | None:
 
 def column_or_level(frame: pd.DataFrame, label: Hashable, role: str) -> Any:
     """Return the values of a column or, failing that, of an index level."""
-    index, level = frame.index, index_level(frame, label)
+    index = frame.index
+    level = index_level(frame, label)
     if level is not None:
         return level_values(index, level) if isinstance(index, pd.MultiIndex) else index
     return frame.iloc[:, find(frame.columns.tolist(), label, role)].array
 
 
 def level_values(index: pd.MultiIndex, level: int) -> pd.Categorical:
-    """Return a level's values without expanding them."""
+    """Return a level's values as a categorical, which saves repeating its labels."""
     return pd.Categorical.from_codes(index.codes[level], index.levels[level])
 
 
@@ -66,25 +73,33 @@ def as_number(value: Any) -> float | None:
     if isinstance(value, float):
         return value
     if isinstance(value, numbers.Real | decimal.Decimal | np.bool_ | str):
+        if isinstance(value, str) and "_" in value:
+            return None  # Python would read "1_000" as a number
         try:
-            return None if isinstance(value, str) and "_" in value else float(value)
+            return float(value)
         except OverflowError:
             return math.inf
         except ValueError:
             return None
-    return math.nan if value is None or value is pd.NA or value is pd.NaT else None
+    is_missing = value is None or value is pd.NA or value is pd.NaT
+    return math.nan if is_missing else None
 
 
 def as_numbers(values: Any) -> tuple[Floats, dict[int, Any]]:
-    """Return floats, with inf for non-numeric cells, and those cells by position."""
+    """Convert a column to floats, with inf for each cell that is not a number.
+
+    Also return those cells by their positions, so that an error can quote them.
+    """
     if values.dtype.kind in "fiub":
         if isinstance(values, pd.arrays.NumpyExtensionArray):
             return np.asarray(values, dtype=float), {}
         return np.asarray(values.to_numpy(dtype=float, na_value=np.nan)), {}
     cells = list(values.astype(object))
-    floats = list(map(as_number, cells))
+    floats = [as_number(cell) for cell in cells]
     texts = {n: cells[n] for n, number in enumerate(floats) if number is None}
-    return np.array([math.inf if each is None else each for each in floats]), texts
+    return np.array(
+        [math.inf if number is None else number for number in floats]
+    ), texts
 
 
 def bad_cell(column: Hashable, date: str, value: Any) -> SeriesError:

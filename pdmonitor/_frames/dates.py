@@ -20,7 +20,8 @@ _MONTHS = {
     for spelling in (name, name[:3])
 } | {"sept": 9}
 
-_YEAR, _SEP = r"(?P<year>\d{4})", r"[-/:. ]*"
+_YEAR = r"(?P<year>\d{4})"
+_SEP = r"[-/:. ]*"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _CLOCK = (
@@ -28,6 +29,8 @@ _CLOCK = (
     r"(?: ?(?:z|utc|[-+]\d\d(?::?\d\d)?))?))?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+# The first pattern that fits decides. The fields "first" and "second" are a day and
+# a month whose order is not yet known.
 _PATTERNS = [
     (kind, re.compile(pattern))
     for kind, pattern in (
@@ -49,7 +52,7 @@ _PATTERNS = [
         ("short-year", rf"(?:\d\d?{_SEP})?{_NAME}(?:{_SEP}\d\d?,)?{_SEP}\d\d"),
     )
 ]
-_KINDS = ("annual", "quarterly", "monthly", "daily")
+_KINDS = ("annual", "quarterly", "monthly", "daily")  # from coarse to fine
 _NUMBER = re.compile(r"-?\d*[.,]\d+|-\d+")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 
@@ -68,9 +71,15 @@ def match_date(text: str) -> tuple[str, dict[str, str]] | None:
     if len(tidy) < 4 or _NUMBER.fullmatch(tidy):  # a fast path for most cells
         return None
     for kind, pattern in _PATTERNS:
-        if found := pattern.fullmatch(tidy):
-            return kind, found.groupdict()
+        match = pattern.fullmatch(tidy)
+        if match:
+            return kind, match.groupdict()
     return None
+
+
+def _kind_and_fields(text: str) -> tuple[str, dict[str, str]]:
+    """Return what `match_date` finds, or the kind "unknown" without fields."""
+    return match_date(text) or ("unknown", {})
 
 
 def and_others(count: int) -> str:
@@ -84,7 +93,10 @@ def parse_dates(
     dayfirst: bool | None = None,
     remedies: Remedies = Remedies(),  # noqa: B008
 ) -> "pd.Index":
-    """Return periods for quarters and months, integers for years, else timestamps."""
+    """Parse quarters and months as periods, years as integers, others as timestamps.
+
+    ``where`` names the column in messages.
+    """
     if all(map(_ISO.fullmatch, texts)):
         return _timestamps(texts, texts, where, remedies.form)
     if all(re.fullmatch(r"\s*-?\d{1,7}\s*", text) for text in texts):
@@ -92,17 +104,18 @@ def parse_dates(
     examples: dict[str, str] = {}
     rows = []
     for text in texts:
-        kind, fields = match_date(text) or ("unknown", {})
+        kind, fields = _kind_and_fields(text)
         if kind in ("unknown", "short-year"):
             fault = "is not a date" if kind == "unknown" else "has a two-digit year"
-            count = sum((match_date(t) or ["unknown"])[0] == kind for t in texts)
+            count = sum(_kind_and_fields(other)[0] == kind for other in texts)
             fault += and_others(count)
             raise InputError(f"{text!r} in {where} {fault}. {remedies.form}")
         examples.setdefault(kind, text)
         rows.append(fields)
     if len(examples) > 1:
         kinds = " and ".join(f"{kind} ({text!r})" for kind, text in examples.items())
-        remedy = remedies.mixed.format(kind=max(examples, key=_KINDS.index))
+        finest_kind = max(examples, key=_KINDS.index)
+        remedy = remedies.mixed.format(kind=finest_kind)
         raise InputError(f"The dates in {where} mix {kinds}. {remedy}")
 
     years = np.array([int(row["year"]) for row in rows]) - 1970
@@ -119,71 +132,92 @@ def parse_dates(
     return _timestamps(iso, texts, where, remedy)
 
 
-def month_of(row: dict[str, str]) -> int:
+def month_of(fields: dict[str, str]) -> int:
     """Return the month among the fields of a date."""
-    return _MONTHS[row["name"]] if "name" in row else int(row["month"])
+    return _MONTHS[fields["name"]] if "name" in fields else int(fields["month"])
 
 
-def _as_iso(row: dict[str, str], dayfirst: bool) -> str:
-    if "first" in row:
-        pair = int(row["first"]), int(row["second"])
-        day, month = pair if dayfirst else pair[::-1]
+def _as_iso(fields: dict[str, str], dayfirst: bool) -> str:
+    """Write the fields of a day, and of any time of day, in ISO 8601."""
+    if "first" not in fields:
+        day = int(fields["day"])
+        month = month_of(fields)
+    elif dayfirst:
+        day = int(fields["first"])
+        month = int(fields["second"])
     else:
-        day, month = int(row["day"]), month_of(row)
-    date = f"{row['year']}-{month:02}-{day:02}"
-    if not row.get("clock"):
+        month = int(fields["first"])
+        day = int(fields["second"])
+    date = f"{fields['year']}-{month:02}-{day:02}"
+    if not fields.get("clock"):
         return date
-    hour, rest = row["clock"].replace(" ", "").replace("utc", "z").split(":", 1)
-    if half := re.search("[ap]m", rest):
-        hour = str(int(hour) % 12 + 12 * (half[0] == "pm"))
-        rest = rest.replace(half[0], "")
+    clock = fields["clock"].replace(" ", "").replace("utc", "z")
+    hour, rest = clock.split(":", 1)
+    am_pm = re.search("[ap]m", rest)
+    if am_pm:
+        hours_before = 12 if am_pm[0] == "pm" else 0
+        hour = str(int(hour) % 12 + hours_before)
+        rest = rest.replace(am_pm[0], "")
     return f"{date} {hour:0>2}:{rest.upper()}"
 
 
 def _timestamps(
     iso: Sequence[str], texts: Sequence[str], where: str, remedy: str
 ) -> pd.DatetimeIndex:
-    """Parse ISO text; ``remedy`` ends the error if day and month seem swapped."""
+    """Parse ISO dates, which the user wrote as ``texts``.
+
+    ``remedy`` ends the error message if day and month seem to be swapped.
+    """
+    # "2020-01-31 09:30" has 16 characters, so only a longer text can have an offset.
     zoned = {bool(re.search(r"[-+Z]", text[11:])) for text in iso if len(text) > 16}
-    if True in zoned and (False in zoned or min(map(len, iso)) <= 16):
+    any_has_offset = True in zoned
+    if any_has_offset and (False in zoned or min(map(len, iso)) <= 16):
         raise InputError(f"Only some dates in {where} have a UTC offset; give all one.")
     stamps = pd.to_datetime(
-        list(iso), format="ISO8601", errors="coerce", utc=True in zoned
+        list(iso), format="ISO8601", errors="coerce", utc=any_has_offset
     )
     if not stamps.hasnans:
         return stamps
     # pandas refuses 24:00, so read it as 00:00 and add a day.
-    late = [text[11:16] == "24:00" for text in iso]
-    if any(late):
-        midnights = [f"{t[:11]}00{t[13:]}" if t[11:16] == "24:00" else t for t in iso]
-        days = np.array(late, dtype=np.int64).astype("timedelta64[D]")
+    ends_day = [text[11:16] == "24:00" for text in iso]
+    if any(ends_day):
+        midnights = [
+            f"{text[:11]}00{text[13:]}" if is_end else text
+            for text, is_end in zip(iso, ends_day, strict=True)
+        ]
+        days = np.array(ends_day, dtype=np.int64).astype("timedelta64[D]")
         return pd.DatetimeIndex(_timestamps(midnights, texts, where, remedy) + days)
-    text, count = texts[int(stamps.isna().argmax())], len(stamps[stamps.isna()])
-    swapped = [f"{t[:4]}-{t[8:10]}-{t[5:7]}" for t in iso]
+    is_impossible = stamps.isna()
+    example = texts[int(is_impossible.argmax())]
+    count = int(np.count_nonzero(is_impossible))
+    swapped = [f"{text[:4]}-{text[8:10]}-{text[5:7]}" for text in iso]
     if count == 1:
         remedy = "Correct it."
     elif pd.to_datetime(swapped, format="%Y-%m-%d", errors="coerce").hasnans:
         remedy = "Correct them, or mark them with pd.to_datetime(..., errors='coerce')."
-    fault = f"{text!r} in {where} is not a possible date{and_others(count)}. "
+    fault = f"{example!r} in {where} is not a possible date{and_others(count)}. "
     raise InputError(Message(fault, remedy))
 
 
 def day_comes_first(
     texts: Sequence[str], where: str, remedies: Remedies
 ) -> bool | None:
-    """Settle the order in dates such as 01/02/2020; None if it does not matter."""
+    """Return whether the day comes first in dates such as 01/02/2020.
+
+    The result is None if the order does not matter. Raise if the dates leave it open.
+    """
     if all(map(_ISO.fullmatch, texts)):
         return None
-    rows = [(match_date(text) or ("", {}))[1] for text in texts]
+    rows = [_kind_and_fields(text)[1] for text in texts]
     numeric = [n for n, row in enumerate(rows) if "first" in row]
     if not numeric:
         return None
-    year, first, second = (
-        np.array([int(rows[n][field]) for n in numeric])
-        for field in ("year", "first", "second")
-    )
+    year = np.array([int(rows[n]["year"]) for n in numeric])
+    first = np.array([int(rows[n]["first"]) for n in numeric])
+    second = np.array([int(rows[n]["second"]) for n in numeric])
     if first.max() > 12 and second.max() > 12:
-        one, other = texts[numeric[first.argmax()]], texts[numeric[second.argmax()]]
+        one = texts[numeric[first.argmax()]]
+        other = texts[numeric[second.argmax()]]
         raise InputError(
             f"{where} has the day first in {one!r} and the month first in {other!r}. "
             "Write all dates one way."
@@ -194,11 +228,13 @@ def day_comes_first(
         return bool(first.max() > 12)
     # 1/1, 2/1, ... 12/1 year after year are months; as days they would be a few
     # days each January.
-    if len(set(year)) > 1 and (len(set(first)) == 1) != (len(set(second)) == 1):
-        months = np.unique(12 * year + (second if len(set(first)) == 1 else first))
-        steps = np.diff(months)
+    first_is_constant = len(set(first)) == 1
+    second_is_constant = len(set(second)) == 1
+    if len(set(year)) > 1 and first_is_constant != second_is_constant:
+        month = second if first_is_constant else first
+        steps = np.diff(np.unique(12 * year + month))
         if len(steps) > 2 and np.mean(steps == steps.min()) >= 0.9:
-            return len(set(first)) == 1
+            return first_is_constant
     example = texts[numeric[int((first != second).argmax())]]
     raise InputError(
         Message(

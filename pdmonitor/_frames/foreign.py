@@ -24,12 +24,14 @@ def is_foreign(data: object) -> bool:
 
 
 def as_pandas(data: Any) -> pd.DataFrame:
-    """Return a pandas frame as it is, or another kind converted."""
+    """Return a pandas frame unchanged, and convert a polars frame or Arrow table."""
     if isinstance(data, pd.DataFrame):
         return data
     kind = f"{_library(data)}.{type(data).__name__}"
     if kind == "polars.DataFrame":  # its own to_pandas would need pyarrow
-        return pd.DataFrame({each.name: _column(each) for each in data.get_columns()})
+        return pd.DataFrame(
+            {series.name: _column(series) for series in data.get_columns()}
+        )
     if kind in ("pyarrow.Table", "pyarrow.RecordBatch"):
         frame: pd.DataFrame = data.to_pandas(date_as_object=False)
         return frame
@@ -41,9 +43,11 @@ def as_pandas(data: Any) -> pd.DataFrame:
 
 
 def _column(series: Any) -> "pd.Series[Any]":
+    """Convert a polars column to a pandas one, keeping any time zone."""
     if series.dtype.is_nested() or str(series.dtype).endswith("Int128"):
         return pd.Series(series.to_list(), dtype=object)  # NumPy has no such columns
     values = pd.Series(series.to_numpy())
-    if zone := getattr(series.dtype, "time_zone", None):
+    zone = getattr(series.dtype, "time_zone", None)
+    if zone:
         return values.dt.tz_localize("UTC").dt.tz_convert(zone)
     return values

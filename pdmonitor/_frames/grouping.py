@@ -1,4 +1,4 @@
-"""Grouping the rows of a long frame, in a few bytes a row.
+"""Grouping the rows of a long frame, with only a few bytes of memory for each row.
 
 A plain factorise-and-sort needs over 30 bytes a row, more than the frame itself, so
 columns are read here a million rows at a time.
@@ -13,14 +13,16 @@ import pandas as pd
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Ints
 
-_BLOCK_ROWS = 2**20
+_BLOCK_ROWS = 2**20  # must be a power of two, as `Groups` uses it in a bit mask
+_TRIAL_ROWS = 100  # compared first, so that a block that does not cycle fails quickly
 
 
 class _Dictionary:
     """Codes for the distinct values of a column, in order of first appearance."""
 
     def __init__(self, values: Any, where: str) -> None:
-        self.values, self.where = values, where
+        self.values = values
+        self.where = where
         self.known: pd.Index = pd.Index([], dtype=object)
 
     def blocks(self) -> Iterator[tuple[int, Ints]]:
@@ -28,39 +30,42 @@ class _Dictionary:
         codes: Any = None
         for first in range(0, len(self.values), _BLOCK_ROWS):
             block = pd.Series(self.values[first : first + _BLOCK_ROWS], copy=False)
-            repeated = self._continued(block, codes[-1]) if first else None
-            if repeated is not None:
-                codes = repeated
-                yield first, codes
-                continue
-            distinct: Any
-            codes, distinct = block.factorize()
-            if codes.min() < 0:
-                raise InputError(
-                    f"Row {first + codes.argmin()} has no value in {self.where}. "
-                    "Fill it in or drop the row."
-                )
-            if isinstance(distinct, pd.CategoricalIndex):
-                distinct = distinct.categories.take(distinct.codes)
-            if not first and not len(self.known):
-                self.known = distinct
-            positions = self.known.get_indexer(distinct)
-            new = positions < 0
-            if new.any():
-                positions[new] = len(self.known) + np.arange(new.sum())
-                self.known = self.known.append(distinct[new])
-            codes = positions[codes]
+            if first > 0:
+                codes = self._continued(block, codes[-1])
+            if codes is None:
+                codes = self._factorised(block, first)
             yield first, codes
 
-    def _continued(self, block: "pd.Series[Any]", last: int) -> Ints | None:
-        """Return the codes of a block that goes on cycling through the known values.
+    def _factorised(self, block: "pd.Series[Any]", first: int) -> Ints:
+        """Return the codes of the block from row ``first``, adding any new values."""
+        distinct: Any
+        codes, distinct = block.factorize()
+        if codes.min() < 0:
+            raise InputError(
+                f"Row {first + codes.argmin()} has no value in {self.where}. "
+                "Fill it in or drop the row."
+            )
+        if isinstance(distinct, pd.CategoricalIndex):
+            distinct = distinct.categories.take(distinct.codes)
+        if first == 0 and not len(self.known):
+            self.known = distinct
+        positions = self.known.get_indexer(distinct)
+        is_new = positions < 0
+        if is_new.any():
+            positions[is_new] = len(self.known) + np.arange(is_new.sum())
+            self.known = self.known.append(distinct[is_new])
+        return np.asarray(positions[codes])
 
-        A balanced panel sorted by date does that, and comparing its labels is several
-        times faster than hashing them once they outgrow the processor's cache.
+    def _continued(self, block: "pd.Series[Any]", last: int) -> Ints | None:
+        """Return a block's codes if it cycles through the known values, or else None.
+
+        ``last`` is the code of the row before the block. A balanced panel sorted by
+        date cycles in this way. Comparing its labels is several times faster than
+        hashing them, once they outgrow the processor's cache.
         """
         if block.dtype != self.known.dtype or block.dtype.kind != "O":
             return None
-        for length in (min(len(block), 100), len(block)):
+        for length in (min(len(block), _TRIAL_ROWS), len(block)):
             codes = (last + 1 + np.arange(length)) % len(self.known)
             if not self.known.array.take(codes).equals(block.array[:length]):
                 return None
@@ -81,15 +86,15 @@ def encode(values: Any, where: str) -> tuple["pd.Index", np.ndarray]:
 class Groups:
     """The rows that belong to each distinct value of a column.
 
-    Each block of rows is sorted by itself, so that reading a few groups visits the
+    Each block of rows is sorted separately, so that reading a few groups visits the
     frame from top to bottom, whatever its order.
     """
 
     def __init__(self, values: Any, where: str) -> None:
         dictionary = _Dictionary(values, where)
         row_type = np.min_scalar_type(len(values))
-        self._order: np.ndarray | None = None
-        edges = []
+        self._order: np.ndarray | None = None  # stays None if no block needs sorting
+        edges = []  # for each block, where each group begins in the sorted order
         for first, codes in dictionary.blocks():
             counts = np.bincount(codes + 1)
             edges.append((first + np.cumsum(counts)).astype(row_type))
@@ -101,11 +106,13 @@ class Groups:
                 rows = packed & (_BLOCK_ROWS - 1)
                 self._order[first : first + len(codes)] = first + rows
         self.labels = dictionary.known
+        # A group that first appears in a later block is empty in the earlier ones.
         size = len(self.labels) + 1
-        self._edges = np.stack([np.pad(e, (0, size - len(e)), "edge") for e in edges])
+        padded = [np.pad(block, (0, size - len(block)), "edge") for block in edges]
+        self._edges = np.stack(padded)
 
     def rows(self, groups: Ints) -> tuple[Ints, Ints]:
-        """Return the rows of some groups, and the place in ``groups`` of each."""
+        """Return the rows of some groups, and each row's position in ``groups``."""
         firsts = self._edges[:, groups].astype(np.int64).ravel()
         counts = self._edges[:, groups + 1].ravel() - firsts
         places = _ranges(firsts, counts)

@@ -6,25 +6,26 @@ import numpy as np
 
 from pdmonitor._base.errors import InputError
 from pdmonitor._base.types import Ints
-from pdmonitor._frames.calendar import Calendar
+from pdmonitor._frames.calendar import MICROSECONDS_A_DAY, Calendar
 from pdmonitor._frames.spacing import Spacing, infer_spacing, local_days, trading_days
 
-_DAY = 86_400_000_000  # microseconds
+_MICROSECONDS_A_WEEK = 7 * MICROSECONDS_A_DAY
+_LEAP_DAY = 59  # 29 February, counting the days of the year from zero
 _IN_A_YEAR = {"Q": 4, "M": 12, "months": 12}
 # Intraday slots are finer than the step between rows, so that a session's short last
 # bar gets its own slot, while a slightly late time stamp still rounds to its usual one.
 _SLOTS_A_STEP = 4
 _MOST_SLOTS = 4_000_000
-_MOST_HOLIDAYS = 12  # by which a year's trading days fall short of 52 weeks'
+_MOST_HOLIDAYS = 12  # a trading year may have this many days fewer than 52 weeks have
 
 
 @dataclass(frozen=True)
 class Seasons:
-    """A rule that gives each row one of ``slots`` numbers. Some may never occur.
+    """A rule that assigns each row to one of ``slots`` seasons. Some may stay empty.
 
     The ``kind`` is one of:
 
-    - "weekday";
+    - "weekday": the days of the week;
     - "year": equal parts of a year;
     - "clock": equal parts of ``length`` microseconds of local time;
     - "steps": the months, trading days or numbers of ``spacing``, in turn;
@@ -39,7 +40,7 @@ class Seasons:
 
     @classmethod
     def in_turn(cls, period: int, spacing: Spacing | None) -> "Seasons":
-        """Return the rule for a cycle that is no day, week or year of the calendar."""
+        """Return a rule whose cycle is ``period`` steps of the spacing, or rows."""
         if spacing is None or spacing.sessions:
             return cls("rows", period, period)
         return cls("steps", period, period, spacing=spacing)
@@ -53,7 +54,8 @@ class Seasons:
             counts = local_days(calendar, ordinals)
         elif self.kind == "year":
             counts = self._parts_of_year(local_days(calendar, ordinals))
-        elif spacing := self.spacing:
+        elif self.spacing is not None:
+            spacing = self.spacing
             step = 1 if spacing.scale == "business days" else spacing.widest
             counts = spacing.measure(calendar, ordinals) // step
         else:
@@ -61,40 +63,45 @@ class Seasons:
         return np.asarray(counts % self.slots)
 
     def _parts_of_year(self, days: Ints) -> Ints:
+        """Return in which of ``slots`` equal parts of its year each day falls."""
         years = days.view("datetime64[D]").astype("datetime64[Y]")
-        first, after = (
-            (years + n).astype("datetime64[D]").view(np.int64) for n in (0, 1)
-        )
-        day = days - first
-        if self.slots > 53:  # single days: 25 December is the same in a leap year
-            day -= (after - first == 366) & (day > 58)
+        new_year = years.astype("datetime64[D]").view(np.int64)
+        next_new_year = (years + 1).astype("datetime64[D]").view(np.int64)
+        day = days - new_year
+        if self.slots > 53:  # finer than weeks: keep 25 December's slot in a leap year
+            is_leap_year = next_new_year - new_year == 366
+            day -= is_leap_year & (day >= _LEAP_DAY)
         parts: Ints = day * self.slots // max(364, self.slots)
         return np.minimum(parts, self.slots - 1)
 
 
 def _local_time(calendar: Calendar, ordinals: Ints) -> Ints:
+    """Return the microseconds since 1970 on the clocks of the data's time zone."""
     local = calendar.wall_clock(calendar.coordinate(ordinals))
     return np.asarray(local.astype("datetime64[us]").view(np.int64))
 
 
 def infer_seasons(asked: int | None, calendar: Calendar, ordinals: Ints) -> Seasons:
-    """Return the rule for ``asked`` rows a cycle or, for None, the dates' own cycle."""
-    found, spacing = None, infer_spacing(calendar, ordinals)
+    """Return the rule for a cycle of ``asked`` rows.
+
+    If ``asked`` is None, the cycle is the day, week or year that suits the dates.
+    """
+    spacing = infer_spacing(calendar, ordinals)
+    seasons = None
     if calendar.kind != "integer" and len(ordinals) > 2:
         days = local_days(calendar, ordinals)
-        usual = float(np.median(np.diff(days)))
-        if asked == 12 and 0 < usual <= 7:  # the months of daily or weekly rows
-            found = Seasons.in_turn(12, Spacing("months", 1))
-        elif usual == 0:
-            found = _intraday_seasons(
-                asked, _local_time(calendar, ordinals), days, spacing
-            )
-        elif usual < 4:
-            found = _daily_seasons(asked, days)
+        usual_days = float(np.median(np.diff(days)))
+        if asked == 12 and 0 < usual_days <= 7:  # the months of daily or weekly rows
+            seasons = Seasons.in_turn(12, Spacing("months", 1))
+        elif usual_days == 0:
+            times = _local_time(calendar, ordinals)
+            seasons = _intraday_seasons(asked, times, days, spacing)
+        elif usual_days < 4:
+            seasons = _daily_seasons(asked, days)
         elif spacing is not None:
-            found = _yearly_seasons(asked, calendar, spacing)
-    if found:
-        return found
+            seasons = _yearly_seasons(asked, calendar, spacing)
+    if seasons:
+        return seasons
     if asked is None:
         raise InputError(
             "seasonal=True needs quarterly, monthly, weekly, daily or intraday dates. "
@@ -107,14 +114,18 @@ def _intraday_seasons(
     asked: int | None, times: Ints, days: Ints, spacing: Spacing | None
 ) -> Seasons | None:
     """Return the rule for intraday rows, or None if none fits ``asked``."""
-    step = max(1, round(np.median(np.diff(times)[np.diff(days) == 0])))
-    per_day = round(np.median(np.unique(days, return_counts=True)[1]))
+    steps_within_days = np.diff(times)[np.diff(days) == 0]
+    step = max(1, round(np.median(steps_within_days)))
+    _, rows_by_day = np.unique(days, return_counts=True)
+    per_day = round(np.median(rows_by_day))
     per_week = per_day * trading_days(days).count("1")
     if asked in (None, per_day):
-        length = _DAY
+        length = MICROSECONDS_A_DAY
     elif asked == per_week:
-        length = 7 * _DAY
-    elif 7 * _DAY % (asked * step) == 0 or (spacing and not spacing.sessions):
+        length = _MICROSECONDS_A_WEEK
+    elif _MICROSECONDS_A_WEEK % (asked * step) == 0 or (
+        spacing and not spacing.sessions
+    ):
         length = asked * step
     else:
         return None
@@ -128,7 +139,8 @@ def _daily_seasons(asked: int | None, days: Ints) -> Seasons | None:
     per_week = trading_days(days).count("1")
     if asked is None or asked in (per_week, 7):
         return Seasons("weekday", asked or per_week, 7)
-    is_trading_year = per_week < 7 and -2 <= per_week * 52 - asked <= _MOST_HOLIDAYS
+    holidays = per_week * 52 - asked  # can be -2, as a year is 52 weeks and 1 or 2 days
+    is_trading_year = per_week < 7 and -2 <= holidays <= _MOST_HOLIDAYS
     if is_trading_year or asked in (365, 366):
         return Seasons("year", asked, min(asked, 365))
     return None
@@ -142,8 +154,9 @@ def _yearly_seasons(
     if unit == "ticks" and calendar.kind == "period":
         unit = calendar.frequency.split("-")[0]
     is_weekly = unit in ("W", "weeks")
-    period, left = divmod(52 if is_weekly else _IN_A_YEAR.get(unit, 0), spacing.widest)
-    if period < 2 or left:
+    units_a_year = 52 if is_weekly else _IN_A_YEAR.get(unit, 0)
+    period, remainder = divmod(units_a_year, spacing.widest)
+    if period < 2 or remainder:
         return None
     if not is_weekly:
         return Seasons.in_turn(period, spacing) if asked is None else None

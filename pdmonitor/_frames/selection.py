@@ -14,14 +14,15 @@ from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.sources import Chunk
 from pdmonitor._frames.spacing import Spacing
 
-NO_START = EARLIEST
+NO_START = EARLIEST  # marks a series for which a mapping of starts has no date
 
 
 class Selection:
-    """The rows from ``begin`` to ``end`` that have all of some variables.
+    """The rows within ``span`` at which a series has all of some variables.
 
-    Incomplete rows at either end are trimmed; those inside are dropped or, unless
-    ``drop_missing``, are a failure. Rows before a series' ordinal in ``starts`` calibrate.
+    Incomplete rows at either end are trimmed. Those in between are dropped if
+    ``drop_missing`` is set, and otherwise make the series fail. The rows before a
+    series' ordinal in ``starts`` are its calibration sample.
     """
 
     def __init__(
@@ -33,16 +34,19 @@ class Selection:
         *,
         drop_missing: bool,
     ) -> None:
-        self.chunk, self.variables, self.starts = chunk, list(variables), starts
+        self.chunk = chunk
+        self.variables = list(variables)
+        self.starts = starts
         first = int(np.searchsorted(chunk.ordinals, span[0]))
-        self.columns = slice(
-            first, int(np.searchsorted(chunk.ordinals, span[1], "right"))
-        )
+        stop = int(np.searchsorted(chunk.ordinals, span[1], "right"))
+        self.columns = slice(first, stop)
         self.values = chunk.values[..., self.columns]
         if self.variables != list(range(len(chunk.values))):
             self.values = self.values[self.variables]
         self.ordinals = chunk.ordinals[self.columns]
-        self.inside = self.present = chunk.present[:, self.columns]
+        self.present = chunk.present[:, self.columns]
+        # The rows that are present, from a series' first complete row to its last.
+        self.inside = self.present
         self.complete = np.asarray((np.abs(self.values) < LARGEST_VALUE).all(axis=0))
         self.is_full = bool(self.complete.all() and self.ordinals.size)
         self.failures: dict[int, SeriesError] = {}
@@ -52,6 +56,10 @@ class Selection:
         self.count = np.full(len(starts), len(self.ordinals))
         if not self.is_full:
             self._count_ragged(drop_missing)
+        self._fail_duplicates_and_missing_starts()
+
+    def _fail_duplicates_and_missing_starts(self) -> None:
+        chunk = self.chunk
         for series, position in chunk.duplicates.items():
             date = chunk.calendar.text(chunk.ordinals[position])
             self.failures[series] = SeriesError(
@@ -59,7 +67,7 @@ class Selection:
                 "by= names the series.",
                 "duplicates",
             )
-        for series in np.flatnonzero(starts == NO_START).tolist():
+        for series in np.flatnonzero(self.starts == NO_START).tolist():
             self.failures[series] = SeriesError(
                 "start= gives no date for this series. Add one.", "no-start"
             )
@@ -69,14 +77,17 @@ class Selection:
 
     def _count_ragged(self, drop_missing: bool) -> None:
         """Count each series' usable, trimmed and dropped rows, and record failures."""
-        complete, positions = self.complete, np.arange(len(self.ordinals))
+        complete = self.complete
+        positions = np.arange(len(self.ordinals))
         self.count = _count(complete)
         self.m = _count(complete & (positions < self.m[:, None]))
         if positions.size:
+            n_leading = complete.argmax(axis=1)
+            n_trailing = complete[:, ::-1].argmax(axis=1)
             self.inside = (
                 self.present
-                & (positions >= complete.argmax(axis=1)[:, None])
-                & (positions[::-1] >= complete[:, ::-1].argmax(axis=1)[:, None])
+                & (positions >= n_leading[:, None])
+                & (positions[::-1] >= n_trailing[:, None])
                 & (self.count > 0)[:, None]
             )
         self.dropped = _count(self.inside) - self.count
@@ -92,7 +103,7 @@ class Selection:
             self._fail_at(np.abs(self.values) >= LARGEST_VALUE)
 
     def _fail_at(self, bad: Bools) -> None:
-        """Fail each series at its first bad cell, given (variable, series, time)."""
+        """Fail each series at its first cell in the (variable, series, time) mask."""
         for series in np.flatnonzero(bad.any(axis=(0, 2))).tolist():
             position = int(bad[:, series].any(axis=0).argmax())
             variable = self.variables[int(bad[:, series, position].argmax())]
@@ -107,7 +118,10 @@ class Selection:
         return [self.chunk.names[series][variable] for variable in self.variables]
 
     def require_start_inside(self, *, monitored: bool) -> None:
-        """Fail series with nothing before the start or, if ``monitored``, after."""
+        """Fail each series that has no row before its start.
+
+        If ``monitored`` is set, also fail those that have no row from the start on.
+        """
         outside = (self.m == 0) | (monitored & (self.m == self.count))
         for series in set(np.flatnonzero(outside).tolist()) - set(self.failures):
             first, last = np.flatnonzero(self.complete[series])[[0, -1]]
@@ -120,11 +134,11 @@ class Selection:
                     "too-short",
                 )
                 continue
+            purpose = "monitor" if self.m[series] else "calibrate on"
             self.failures[series] = SeriesError(
-                f"start is outside the data: it leaves no rows to "
-                f"{'monitor' if self.m[series] else 'calibrate on'}. The complete rows "
-                f"run from {self._text(first)} to {self._text(last)}; choose a start "
-                "between them.",
+                f"start is outside the data: it leaves no rows to {purpose}. The "
+                f"complete rows run from {self._text(first)} to {self._text(last)}; "
+                "choose a start between them.",
                 "start-outside",
             )
 
@@ -132,54 +146,61 @@ class Selection:
         """Return a finding for each series that skips or repeats a period."""
         if spacing is None or not self.ordinals.size:
             return {}
-        calendar, inside = self.chunk.calendar, self.inside
+        calendar = self.chunk.calendar
+        inside = self.inside
 
         suspects = np.ones(len(inside), dtype=bool)
         if not spacing.irregularity(calendar, self.ordinals):
-            suspects = _count(inside[:, 1:] & ~inside[:, :-1]) + inside[:, 0] > 1
-        found: dict[int, Finding] = {}
-        known: dict[bytes, Finding | None] = {}
+            # On a regular grid, only a series with several stretches of rows can skip.
+            n_stretches = _count(inside[:, 1:] & ~inside[:, :-1]) + inside[:, 0]
+            suspects = n_stretches > 1
+        findings: dict[int, Finding] = {}
+        by_dates: dict[bytes, Finding | None] = {}  # many series have the same dates
         for series in set(np.flatnonzero(suspects).tolist()) - set(self.failures):
-            if (key := inside[series].tobytes()) not in known:
-                own = self.ordinals[inside[series]]
-                known[key] = spacing.fitted_to(calendar, own).irregularity(
-                    calendar, own
-                )
-            finding = known[key]
+            key = inside[series].tobytes()
+            if key not in by_dates:
+                ordinals = self.ordinals[inside[series]]
+                series_spacing = spacing.fitted_to(calendar, ordinals)
+                by_dates[key] = series_spacing.irregularity(calendar, ordinals)
+            finding = by_dates[key]
             if finding:
-                found[series] = finding
-        return found
+                findings[series] = finding
+        return findings
 
     def rows(self) -> Rows:
         """Return the complete rows, padding each short series with its last row."""
-        chunk, values = self.chunk, self.values
+        chunk = self.chunk
+        values = self.values
         ordinals = np.broadcast_to(self.ordinals, self.complete.shape)
         if not self.is_full:
-            values, ordinals = self._packed(values), self._packed(ordinals[None])[0]
+            values = self._packed(values)
+            ordinals = self._packed(ordinals[None])[0]
         names = chunk.names
         if self.variables != list(range(len(chunk.values))):
-            names = list(map(self._names, range(len(names))))
+            names = [self._names(series) for series in range(len(names))]
         last = ordinals[np.arange(len(ordinals)), np.maximum(self.count - 1, 0)]
         # A series without a start calibrates on all its rows.
         starts = np.where(
             (self.starts == NEVER) & (self.count > 0), last + 1, self.starts
         )
-        fields = values, ordinals, self.count, starts
-        return Rows(chunk.calendar, chunk.labels, names, *fields)
+        return Rows(
+            chunk.calendar, chunk.labels, names, values, ordinals, self.count, starts
+        )
 
     def _packed(self, tables: np.ndarray) -> np.ndarray:
         """Move each series' complete rows to the front, and pad with the last."""
-        held = np.arange(max(1, self.count.max())) < self.count[:, None]
-        packed = np.zeros((len(tables), *held.shape), tables.dtype)
+        is_filled = np.arange(max(1, self.count.max())) < self.count[:, None]
+        packed = np.zeros((len(tables), *is_filled.shape), tables.dtype)
         for target, table in zip(packed, tables, strict=True):
-            if (kept := table[self.complete]).size:
+            kept = table[self.complete]  # the series' rows, one series after another
+            if kept.size:
                 target[:] = kept[self.count.cumsum() - 1, None]
-                target[held] = kept
+                target[is_filled] = kept
         return packed
 
 
 def before(chunk: Chunk, starts: Ints) -> Chunk:
-    """Blank each series from its start on, so that no later row can matter."""
+    """Blank each series from its start on, so that later rows cannot affect it."""
     early = chunk.ordinals < starts[:, None]
     # A series with no earlier row stays whole, so that its error can name its dates.
     early |= ~(early & chunk.present).any(axis=1, keepdims=True)
@@ -187,7 +208,11 @@ def before(chunk: Chunk, starts: Ints) -> Chunk:
         chunk,
         values=np.where(early, chunk.values, np.nan),
         present=chunk.present & early,
-        duplicates={n: at for n, at in chunk.duplicates.items() if early[n, at]},
+        duplicates={
+            series: position
+            for series, position in chunk.duplicates.items()
+            if early[series, position]
+        },
     )
 
 

@@ -1,4 +1,4 @@
-"""Plain, wide, pair and long frames, read a few series at a time on one time grid."""
+"""Reading a frame of any layout a few series at a time, on one grid of dates."""
 
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
@@ -16,6 +16,8 @@ from pdmonitor._frames.calendar import Calendar, read_times
 from pdmonitor._frames.grouping import Groups, encode
 
 PAIR_ROLES = ("y", "x")
+_ABSENT = -1  # the position of a column that a series of a wide panel lacks
+_ROWS_AT_ONCE = 2**20  # summed over the series that `complete_dates` reads together
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,11 @@ class Layout:
 
 @dataclass
 class Chunk:
-    """Some series on the grid. Cells are NaN if absent or missing, inf if text."""
+    """The values of some series on the frame's grid of dates.
+
+    A value is NaN if its row is absent or its cell is missing. It is inf if its cell is
+    not a number, and ``texts`` then has that cell.
+    """
 
     calendar: Calendar
     ordinals: Ints
@@ -43,7 +49,7 @@ class Chunk:
 
 
 class Source:
-    """The series of a frame; ``dimension`` is None if there is just one."""
+    """A reader of a frame's series. ``dimension`` is None unless it is a panel."""
 
     calendar: Calendar
     ordinals: Ints
@@ -57,13 +63,13 @@ class Source:
 
 def complete_dates(source: Source, variables: Sequence[int]) -> Bools:
     """Return the dates at which any series has all of some variables."""
-    found = np.zeros(len(source.ordinals), dtype=bool)
-    size = max(1, 2**20 // len(found))
-    for first in range(0, len(source.labels), size):
-        values = source.read(first, first + size).values[list(variables)]
-        found |= np.isfinite(values).all(axis=0).any(axis=0)
+    is_complete = np.zeros(len(source.ordinals), dtype=bool)
+    n_series = max(1, _ROWS_AT_ONCE // len(is_complete))
+    for first in range(0, len(source.labels), n_series):
+        values = source.read(first, first + n_series).values[list(variables)]
+        is_complete |= np.isfinite(values).all(axis=0).any(axis=0)
     # With no complete row, return all dates; `Selection` reports the error.
-    return found if found.any() else ~found
+    return is_complete if is_complete.any() else ~is_complete
 
 
 def detect_layout(
@@ -108,18 +114,20 @@ def open_source(
     if layout.kind == "pairs":
         used = dict.fromkeys(itertools.chain(*layout.pairs))
         known = frame.columns.tolist()
-        where = {name: columns.find(known, name, "pairs") for name in used}
+        place_of = {name: columns.find(known, name, "pairs") for name in used}
         labels = [f"{y}~{x}" for y, x in layout.pairs]
-        places = [[where[y], where[x]] for y, x in layout.pairs]
+        places = [[place_of[y], place_of[x]] for y, x in layout.pairs]
         return _TableSource(frame, layout, "pair", labels, places)
     places = [_find_variables(frame.columns, variables)]
     return _TableSource(frame, layout, None, [None], places)
 
 
 def _find_variables(labels: "pd.Index", variables: Sequence[Hashable]) -> list[int]:
+    """Return the positions of y and the regressors among some column labels."""
     known = labels.tolist()
     return [
-        columns.find(known, name, "x" if n else "y") for n, name in enumerate(variables)
+        columns.find(known, name, "y" if n == 0 else "x")
+        for n, name in enumerate(variables)
     ]
 
 
@@ -130,7 +138,7 @@ def list_pairs(
     by_text = {str(name): name for name in known}
     given = pairs if pd.api.types.is_list_like(pairs) else [pairs]
     listed = [
-        _split(each, by_text) if isinstance(each, str) else each for each in given
+        _split(pair, by_text) if isinstance(pair, str) else pair for pair in given
     ]
     if not listed or not all(
         isinstance(pair, tuple | list) and len(pair) == 2 for pair in listed
@@ -146,51 +154,69 @@ def list_pairs(
 
 
 def _split(label: str, known: dict[str, Hashable]) -> tuple[Hashable, ...]:
-    """Split at the "~" that leaves the most known columns, as a name may have one."""
+    """Split a pair's label into two column names.
+
+    A name may itself contain "~", so choose the split that gives the most known names.
+    """
+
+    def count_known(pair: tuple[str, ...]) -> int:
+        return sum(name in known for name in pair)
+
     splits = [(label[:n], label[n + 1 :]) for n, c in enumerate(label) if c == "~"]
-    best = max(splits, key=lambda pair: sum(each in known for each in pair), default=())
-    return tuple(known.get(each, each) for each in best)
+    best = max(splits, key=count_known, default=())
+    return tuple(known.get(name, name) for name in best)
 
 
 def _open_wide(
     frame: pd.DataFrame, layout: Layout, variables: Sequence[Hashable]
 ) -> Source:
+    """Return a reader of a frame whose two column levels are series and variable."""
     heads = frame.columns
     if heads.nlevels != 2:
         raise InputError("A wide panel needs two column levels: series and variable.")
     if heads.has_duplicates:
         repeated = heads[heads.duplicated()][0]
         raise InputError(f"Two columns are named {repeated!r}. Rename or drop one.")
-    if layout.by is not None and layout.by in heads.names:
-        level = heads.names.index(layout.by)
-    elif layout.by in (0, 1):
-        level = int(layout.by == 1)
-    elif layout.by is not None and all(heads.names):
-        raise InputError(
-            f"by={layout.by!r} is not a column level: {list(heads.names)}."
-        )
-    else:
-        level = int(variables[0] in heads.get_level_values(0))
-    series, kinds = (heads.get_level_values(n) for n in (level, 1 - level))
-    wanted = kinds.unique()[_find_variables(kinds.unique(), variables)]
-    where = {key: n for n, key in enumerate(zip(series, kinds, strict=True))}
-    found = series[kinds.isin(wanted)].unique().tolist()
-    labels = [found[n] for n in sorted_order(found)]
-    places = [[where.get((label, name), -1) for name in wanted] for label in labels]
-    name = layout.by if isinstance(layout.by, str) else heads.names[level]
-    return _TableSource(frame, layout, str(name or "series"), labels, places, variables)
+    level = _series_level(heads, layout.by, variables)
+    series = heads.get_level_values(level)
+    names = heads.get_level_values(1 - level)
+    distinct_names = names.unique()
+    wanted = distinct_names[_find_variables(distinct_names, variables)]
+    place_of = {key: n for n, key in enumerate(zip(series, names, strict=True))}
+    unsorted = series[names.isin(wanted)].unique().tolist()
+    labels = [unsorted[n] for n in sorted_order(unsorted)]
+    places = [
+        [place_of.get((label, name), _ABSENT) for name in wanted] for label in labels
+    ]
+    level_name = layout.by if isinstance(layout.by, str) else heads.names[level]
+    dimension = str(level_name or "series")
+    return _TableSource(frame, layout, dimension, labels, places, variables)
+
+
+def _series_level(
+    heads: "pd.Index", by: Hashable, variables: Sequence[Hashable]
+) -> int:
+    """Return which column level names the series: ``by``, or the one without y."""
+    if by is not None and by in heads.names:
+        return heads.names.index(by)
+    if by in (0, 1):
+        return 1 if by == 1 else 0
+    if by is not None and all(heads.names):
+        raise InputError(f"by={by!r} is not a column level: {list(heads.names)}.")
+    return 1 if variables[0] in heads.get_level_values(0) else 0
 
 
 def sorted_order(labels: list[Any]) -> Ints:
     """Return the order in which a result lists these series."""
     try:
         order = sorted(range(len(labels)), key=labels.__getitem__)
-    except TypeError:
+    except TypeError:  # labels of mixed types cannot be compared
         order = sorted(range(len(labels)), key=lambda n: str(labels[n]))
     return np.array(order, dtype=np.int64)
 
 
 def _check_distinct(labels: list[Any]) -> None:
+    """Refuse labels that are the same as text, such as 1 and "1"."""
     texts = pd.Index([str(label) for label in labels], dtype=object)
     if texts.has_duplicates:
         raise InputError(
@@ -200,6 +226,7 @@ def _check_distinct(labels: list[Any]) -> None:
 
 
 def _time_values(frame: pd.DataFrame, layout: Layout) -> tuple[Any, str]:
+    """Return each row's date, and the words that say in a message where they are."""
     if layout.time is not None:
         values = columns.column_or_level(frame, layout.time, "time")
         return values, f"column {layout.time!r}"
@@ -213,7 +240,10 @@ def _time_values(frame: pd.DataFrame, layout: Layout) -> tuple[Any, str]:
 
 
 class _TableSource(Source):
-    """One row a date, and each series in its own columns (-1 for an absent one)."""
+    """A frame with one row for each date, in which each series has its own columns.
+
+    ``places`` has the positions of each series' columns, y first.
+    """
 
     def __init__(
         self,
@@ -225,16 +255,21 @@ class _TableSource(Source):
         roles: Sequence[Hashable] = (),
     ) -> None:
         self.roles = roles  # the names of absent columns
-        self.frame, self.dimension, self.labels = frame, dimension, labels
-        self.places, self.heads = places, frame.columns.tolist()
+        self.frame = frame
+        self.dimension = dimension
+        self.labels = labels
+        self.places = places
+        self.heads = frame.columns.tolist()
         if dimension is not None:
             _check_distinct(labels)
-        self.calendar, self.ordinals = read_times(*_time_values(frame, layout))
+        dates, where = _time_values(frame, layout)
+        self.calendar, self.ordinals = read_times(dates, where)
         self.order: Ints | None = None
         if not (np.diff(self.ordinals) > 0).all():
             self.order = np.argsort(self.ordinals, kind="stable")
             self.ordinals = self.ordinals[self.order]
-            if (repeats := np.diff(self.ordinals) == 0).any():
+            repeats = np.diff(self.ordinals) == 0
+            if repeats.any():
                 date = self.calendar.text(self.ordinals[repeats.argmax()])
                 raise InputError(
                     Message(
@@ -246,36 +281,51 @@ class _TableSource(Source):
                 )
 
     def _column(self, place: int) -> tuple[Floats, dict[int, Any]]:
+        """Return a column in the order of its dates, converted by `as_numbers`."""
         frame = self.frame
-        by_name = frame.columns.is_unique and isinstance(self.heads[place], str)
-        values = (frame[self.heads[place]] if by_name else frame.iloc[:, place]).array
-        return columns.as_numbers(values if self.order is None else values[self.order])
+        name = self.heads[place]
+        if frame.columns.is_unique and isinstance(name, str):  # faster than iloc
+            values = frame[name].array
+        else:
+            values = frame.iloc[:, place].array
+        if self.order is not None:
+            values = values[self.order]
+        return columns.as_numbers(values)
 
     def read(self, first: int, stop: int) -> Chunk:
-        places, heads = self.places[first:stop], self.heads
+        places = self.places[first:stop]
         shape = len(places), len(self.ordinals)
+        names: list[Sequence[Hashable]] = [
+            [
+                self.roles[variable] if place == _ABSENT else self.heads[place]
+                for variable, place in enumerate(series_places)
+            ]
+            for series_places in places
+        ]
         chunk = Chunk(
             self.calendar,
             self.ordinals,
             self.labels[first:stop],
-            [
-                [heads[at] if at >= 0 else self.roles[n] for n, at in enumerate(row)]
-                for row in places
-            ],
+            names,
             np.full((len(places[0]), *shape), np.nan),
             np.ones(shape, dtype=bool),
         )
-        read = {n: self._column(n) for n in set(itertools.chain(*places)) - {-1}}
-        for row, wanted in enumerate(places):
-            for variable, place in enumerate(wanted):
-                if place >= 0:
-                    chunk.values[variable, row], texts = read[place]
-                    chunk.texts |= {(variable, row, t): v for t, v in texts.items()}
+        # Pairs share columns, so each column is converted only once.
+        used = set(itertools.chain(*places)) - {_ABSENT}
+        converted = {place: self._column(place) for place in used}
+        for series, series_places in enumerate(places):
+            for variable, place in enumerate(series_places):
+                if place == _ABSENT:
+                    continue
+                numbers, texts = converted[place]
+                chunk.values[variable, series] = numbers
+                for position, text in texts.items():
+                    chunk.texts[variable, series, position] = text
         return chunk
 
 
 class _LongSource(Source):
-    """One row for each series and date, in any order."""
+    """A frame with one row for each series and date, in any order."""
 
     def __init__(
         self, frame: pd.DataFrame, layout: Layout, variables: Sequence[Hashable]
@@ -289,9 +339,9 @@ class _LongSource(Source):
         self.groups = Groups(
             columns.column_or_level(frame, layout.by, "by"), f"column {layout.by!r}"
         )
-        found = self.groups.labels.tolist()
-        self.order = sorted_order(found)
-        self.labels = [found[n] for n in self.order]
+        unsorted = self.groups.labels.tolist()
+        self.order = sorted_order(unsorted)
+        self.labels = [unsorted[n] for n in self.order]
         _check_distinct(self.labels)
         values, where = _time_values(frame, layout)
         dates, self.date_codes = encode(values, where)
@@ -299,26 +349,30 @@ class _LongSource(Source):
         self.ordinals, self.position_of_code = np.unique(ordinals, return_inverse=True)
 
     def read(self, first: int, stop: int) -> Chunk:
-        groups, n = self.order[first:stop], len(self.ordinals)
+        groups = self.order[first:stop]
+        n_dates = len(self.ordinals)
         rows, owners = self.groups.rows(groups)
-        cells = owners * n + self.position_of_code[self.date_codes[rows]]
+        # Each row's position in a flattened (series, time) array.
+        cells = owners * n_dates + self.position_of_code[self.date_codes[rows]]
         chunk = Chunk(
             self.calendar,
             self.ordinals,
             self.labels[first:stop],
             [self.names] * len(groups),
-            np.full((len(self.columns), len(groups), n), np.nan),
-            np.zeros((len(groups), n), dtype=bool),
+            np.full((len(self.columns), len(groups), n_dates), np.nan),
+            np.zeros((len(groups), n_dates), dtype=bool),
         )
         chunk.present.ravel()[cells] = True
         if np.count_nonzero(chunk.present) < len(cells):
+            # In reverse, so that each series' earliest duplicate is written last.
             repeated = np.flatnonzero(np.bincount(cells) > 1)[::-1]
-            chunk.duplicates = dict(divmod(int(cell), n) for cell in repeated)
+            chunk.duplicates = dict(divmod(int(cell), n_dates) for cell in repeated)
         for variable, column in enumerate(self.columns):
             numbers, texts = columns.as_numbers(column.take(rows))
             chunk.values[variable].ravel()[cells] = numbers
-            for at, text in texts.items():
-                chunk.texts[variable, *divmod(int(cells[at]), n)] = text
+            for row, text in texts.items():
+                series, position = divmod(int(cells[row]), n_dates)
+                chunk.texts[variable, series, position] = text
         return chunk
 
 

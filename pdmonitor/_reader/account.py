@@ -10,12 +10,12 @@ from pdmonitor._base.types import Ints
 from pdmonitor._reader.date_cells import date_text
 from pdmonitor._reader.grid import Grid
 
-_QUOTED = 10  # the lines that are quoted from each end of those passed over
+_QUOTED = 10  # how many of the first and of the last unused lines are quoted
 
 
 @dataclass
 class Account:
-    """What the reader has understood of a file. It fills this in as it goes."""
+    """A record of what the reader has found in a file, filled in during reading."""
 
     kind: str = ""
     sheet: str = ""
@@ -28,20 +28,24 @@ class Account:
     top: dict[int, list[str]] = field(default_factory=dict)  # the first lines' cells
 
     def begin(self, grid: Grid) -> None:
-        """Record a grid's first lines, to show if no table is found in it."""
+        """Record a grid's first lines, which are shown if it holds no table."""
         top = grid.take(slice(2 * _QUOTED)).without_empty_rows()
         self.top = _cells(top, range(len(top)))
 
     def pass_over(self, grid: Grid, used: Sequence[Any]) -> None:
-        """Record the lines of a grid that have cells and are not among ``used``."""
+        """Record the lines that are neither empty nor in any of the ``used`` lists."""
         is_used = np.zeros(grid.lines.max(initial=0) + 1, dtype=bool)
         for lines in used:
             is_used[lines] = True
-        rest = grid.take(~is_used[grid.lines]).without_empty_rows()
-        rows = range(len(rest))
-        self.passed_over = rest.lines
-        self.quoted = _cells(rest, [*rows[:_QUOTED], *rows[-_QUOTED:]])
+        unused = grid.take(~is_used[grid.lines]).without_empty_rows()
+        rows = range(len(unused))
+        self.passed_over = unused.lines
+        self.quoted = _cells(unused, [*rows[:_QUOTED], *rows[-_QUOTED:]])
 
 
 def _cells(grid: Grid, rows: Sequence[int]) -> dict[int, list[str]]:
-    return {int(grid.lines[row]): list(map(date_text, grid.row(row))) for row in rows}
+    """Return the cells of some rows as text, by line number."""
+    return {
+        int(grid.lines[row]): [date_text(cell) for cell in grid.row(row)]
+        for row in rows
+    }

@@ -10,14 +10,13 @@ from pdmonitor._reader.options import Options
 
 _WORD = re.compile(r"[^\W\d_]{3,}")
 BEFORE_1900 = "00:00:00"  # what the workbook reader gives for any date before 1900
-_MOST_CELLS = 2000
+_MOST_CELLS = 2000  # how many distinct cells are examined to find a remedy
+_PANDAS_FORMATS = {"text": "csv", "workbook": "excel"}
 
 
 def pandas_reader(options: Options) -> str:
     """Return the name of the pandas function that loads this kind of file."""
-    return "pd.read_" + {"text": "csv", "workbook": "excel"}.get(
-        options.kind, options.kind
-    )
+    return "pd.read_" + _PANDAS_FORMATS.get(options.kind, options.kind)
 
 
 def not_dates(texts: Sequence[str]) -> str:
@@ -29,15 +28,14 @@ def not_dates(texts: Sequence[str]) -> str:
 
 def known_remedy(texts: Sequence[str], options: Options) -> str:
     """Return the option or call that would read these dates, or "" if none is known."""
-    distinct = list(dict.fromkeys(texts))[:_MOST_CELLS]
+    distinct = _distinct(texts)
     if options.kind == "workbook" and distinct == [BEFORE_1900]:
         return (
             "A workbook's dates before 1900 are read as 00:00:00. Load it with "
             "pd.read_excel(..., engine='openpyxl'), or save it as CSV."
         )
-    if len(distinct) < 2:  # one cell may be a typing error, which a format would hide
-        return ""
-    if advice := format_advice(distinct):
+    advice = format_remedy(texts)
+    if advice:
         return advice
     words = list(dict.fromkeys(map(_month_word, distinct)))
     if "" in words or len(words) < 2:
@@ -49,6 +47,18 @@ def known_remedy(texts: Sequence[str], options: Options) -> str:
     )
 
 
+def format_remedy(texts: Sequence[str]) -> str:
+    """Name the values of ``date_format`` that would read these dates, or return ""."""
+    distinct = _distinct(texts)
+    if len(distinct) < 2:  # one cell may be a typing error, which a format would hide
+        return ""
+    return format_advice(distinct)
+
+
+def _distinct(texts: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(texts))[:_MOST_CELLS]
+
+
 def pandas_remedy(options: Options, opening: str = "Load") -> str:
     """Return a way to read any dates, as a sentence that begins with ``opening``."""
     return (
@@ -58,12 +68,12 @@ def pandas_remedy(options: Options, opening: str = "Load") -> str:
 
 
 def any_remedy(texts: Sequence[str], options: Options) -> str:
-    """Return `known_remedy`, or else `pandas_remedy`."""
+    """Return a specific remedy if one is known, or else the general one with pandas."""
     return known_remedy(texts, options) or pandas_remedy(options)
 
 
 def _month_word(text: str) -> str:
-    """Return the word that stands where a date has its month, or else ""."""
+    """Return the word in the place of a date's month, or "" if there is none."""
     words = _WORD.findall(text)
     text = re.sub(r"(?i)\bde\b", "", text)  # as in "15 de enero de 2021"
     is_date = len(words) == 1 and kind_of_date(text.replace(words[0], "Jan"))

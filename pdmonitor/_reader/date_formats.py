@@ -9,6 +9,7 @@ from pdmonitor._base.errors import InputError
 
 _CENTURY_TURNS = 50  # two-digit years above it are of the last century
 _CLOCK = re.compile(r"(?i)([ T]+)\d\d?:\d\d(:\d\d)?( ?[ap]m)?$")
+# The directives that could stand for each run of digits or letters in a date.
 _PIECES = {
     r"\d\d?": ("%d", "%m", "%y"),
     r"\d{4}": ("%Y",),
@@ -19,11 +20,15 @@ _PIECES = {
     r"\d{14}": ("%Y%m%d%H%M%S",),
     r"[A-Za-z]{3,}": ("%b", "%B"),
 }
-_ORDERS = ("dmy", "mdy", "ymd", "my", "ym")
+_ORDERS = ("dmy", "mdy", "ymd", "my", "ym")  # of day, month and year
+_MOST_PIECES = 9
 
 
 def by_format(texts: Sequence[str], form: str) -> dict[str, str]:
-    """Rewrite the texts that fit a format. Without a day they are months, or years."""
+    """Return a standard spelling for each text that fits a ``strptime`` format.
+
+    A format without a day gives months, and one without a month gives years.
+    """
     form, ending = _with_weekday(form)
     stamps = {}
     for text in texts:
@@ -38,7 +43,10 @@ def by_format(texts: Sequence[str], form: str) -> dict[str, str]:
         raise InputError(f"date_format={form!r} has a time of day, but no day.")
     if "%y" in form and stamps:
         years = _full_years({stamp.year % 100 for stamp in stamps.values()})
-        stamps = {t: s.replace(year=years[s.year % 100]) for t, s in stamps.items()}
+        stamps = {
+            text: stamp.replace(year=years[stamp.year % 100])
+            for text, stamp in stamps.items()
+        }
     if has_day:
         return {text: stamp.isoformat() for text, stamp in stamps.items()}
     if "%m" in form:
@@ -51,32 +59,39 @@ def by_format(texts: Sequence[str], form: str) -> dict[str, str]:
 
 
 def _with_weekday(form: str) -> tuple[str, str]:
-    """Date a week by its first day, since ``strptime`` ignores a week without one."""
+    """Add the week's first day to a format that has a week number but no day.
+
+    ``strptime`` would otherwise ignore the week. Return the new format, and the ending
+    that each text needs to match it.
+    """
     if "%V" in form:
         form = form.replace("%Y", "%G")
     if re.search("%[VWU]", form) and not re.search("%[aAuwdj]", form):
-        return f"{form} %w", " 0" if "%U" in form else " 1"
+        first_day = " 0" if "%U" in form else " 1"  # Sunday or Monday
+        return f"{form} %w", first_day
     return form, ""
 
 
-def _full_years(short: set[int]) -> dict[int, int]:
+def _full_years(short_years: set[int]) -> dict[int, int]:
     """Give two-digit years the centuries that keep them consecutive."""
-    last = _CENTURY_TURNS
-    if {last, last + 1} <= short:
-        if len(short) == 100:
+    last_after_2000 = _CENTURY_TURNS
+    if {last_after_2000, last_after_2000 + 1} <= short_years:
+        if len(short_years) == 100:
             raise InputError("Its two-digit years span a century. Write them in full.")
-        while last in short:
-            last -= 1
+        while last_after_2000 in short_years:
+            last_after_2000 -= 1
     return {
-        year: year + (2000 if year <= last and last >= 0 else 1900) for year in short
+        year: year + (2000 if year <= last_after_2000 else 1900) for year in short_years
     }
 
 
 def format_advice(texts: Sequence[str]) -> str:
     """Name the formats that fit all of some cells, or return "" if none does."""
+    if not texts:
+        return ""
     forms = [
         repr(form)
-        for form in (_formats_like(texts[0]) if texts else ())
+        for form in _formats_like(texts[0])
         if len(by_format(texts, form)) == len(set(texts))
     ]
     if not forms:
@@ -89,29 +104,45 @@ def format_advice(texts: Sequence[str]) -> str:
 
 def _formats_like(text: str) -> Iterator[str]:
     """Yield the ``strptime`` formats that have the shape of some text."""
-    if week := re.fullmatch(r"\d{4}(\D{0,2}[Ww])\d\d?(-\d)?", text):
+    week = re.fullmatch(r"\d{4}(\D{0,2}[Ww])\d\d?(-\d)?", text)
+    if week:
         weekday = "-%u" if week[2] else ""
         yield f"%G{week[1]}%V{weekday}"
         return
-    clock = ""
-    if found := _CLOCK.search(text):
-        text, am_pm = text[: found.start()], found[3] or ""
-        hour = "%I" if am_pm else "%H"
-        seconds = ":%S" if found[2] else ""
-        clock = f"{found[1]}{hour}:%M{seconds}"
-        if am_pm:
-            clock += am_pm[:-2] + "%p"
-    pieces = re.findall(r"\d+|[A-Za-z]+|.", text)
+    date, clock_format = _split_off_clock(text)
+    pieces = re.findall(r"\d+|[A-Za-z]+|.", date)
+    known_piece = "|".join([*_PIECES, "M"])
     if any(
-        p.isalnum() and not re.fullmatch("|".join([*_PIECES, "M"]), p) for p in pieces
+        piece.isalnum() and not re.fullmatch(known_piece, piece) for piece in pieces
     ):
         return  # such as S1 or the year 112, which a format would misread
-    choices = [
-        next((v for k, v in _PIECES.items() if re.fullmatch(k, piece)), [piece])
-        for piece in pieces[:9]
-    ]
-    for form in map("".join, itertools.product(*choices)):
-        order = "".join(re.findall("%([dmyYbB])", form)).lower().replace("b", "m")
+    choices = [_directives_for(piece) for piece in pieces[:_MOST_PIECES]]
+    for directives in itertools.product(*choices):
+        form = "".join(directives)
+        letters = "".join(re.findall("%([dmyYbB])", form))
+        order = letters.lower().replace("b", "m")
         is_unheard_of = order == "ymd" and "%y" in form and "%b" in form.lower()
         if order in _ORDERS and not is_unheard_of:
-            yield form + clock
+            yield form + clock_format
+
+
+def _split_off_clock(text: str) -> tuple[str, str]:
+    """Return a text without its time of day, and the format of that time."""
+    clock = _CLOCK.search(text)
+    if not clock:
+        return text, ""
+    separator, seconds, am_pm = clock.groups()
+    form = separator + ("%I:%M" if am_pm else "%H:%M")
+    if seconds:
+        form += ":%S"
+    if am_pm:
+        form += am_pm[:-2] + "%p"  # keeps any space before "am" or "pm"
+    return text[: clock.start()], form
+
+
+def _directives_for(piece: str) -> Sequence[str]:
+    """Return the directives that fit a piece of a date; a separator stays as it is."""
+    for pattern, directives in _PIECES.items():
+        if re.fullmatch(pattern, piece):
+            return directives
+    return [piece]

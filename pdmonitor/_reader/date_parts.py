@@ -25,6 +25,7 @@ Columns = Sequence[tuple[str, Column]]
 
 _QUARTER_WORDS = ("quarter", "qtr", "qrt", "q", "quartal")
 _PERIOD_WORDS = (*_QUARTER_WORDS, "month", "mon", "mo", "monat", "period")
+_ANNUAL_AVERAGES = ("M13", "Q05", "A01")  # codes of the US Bureau of Labor Statistics
 _SUMMARY = re.compile(r"(?i)ann|year|half|h[12]|av(e|g)|mean|sum|total")
 _NOT_CALENDAR_YEARS = (
     "Its years do not begin in January, so it is unclear which calendar year each "
@@ -39,7 +40,7 @@ def joined(
 ) -> tuple[Column, list[int]]:
     """Join years with their quarters or months, or days with their clock times.
 
-    Also return which columns went into the dates.
+    Return the new dates, and the positions of the columns that went into them.
     """
     kinds = set(map(kind_of_date, dates.cells))
     if kinds == {"annual"}:
@@ -55,15 +56,20 @@ def _has_clock(text: str) -> bool:
 
 def _combined(pieces: Sequence[Column]) -> tuple[np.ndarray, list[list[str]]]:
     """Factorise the rows of some columns: return the codes and the distinct rows."""
-    codes, keys = pd.MultiIndex.from_arrays([each.codes for each in pieces]).factorize()
-    return codes, [
-        [date_text(piece.cells[n]) for piece, n in zip(pieces, key, strict=True)]
+    all_rows = pd.MultiIndex.from_arrays([piece.codes for piece in pieces])
+    codes, keys = all_rows.factorize()
+    distinct_rows = [
+        [date_text(piece.cells[code]) for piece, code in zip(pieces, key, strict=True)]
         for key in keys
     ]
+    return codes, distinct_rows
 
 
 def _period(name: object) -> str:
-    """Return a name such as "Jan" or "Qtr 1" as "Jan" or "Q1"; any other as ""."""
+    """Return the month or quarter that a name means, or "" if it means neither.
+
+    A month such as "Jan" stays as it is, and "Qtr 1" becomes "Q1".
+    """
     text = re.sub(r"(?i)^(qtr|quarter)\.? ?", "Q", str(name))
     kind = kind_of_date(f"2000 {text}") if text[:1].isalpha() else None
     return text if kind in ("monthly", "quarterly") else ""
@@ -72,9 +78,10 @@ def _period(name: object) -> str:
 def _with_periods(
     years: Column, columns: Columns, options: Options
 ) -> tuple[Column, list[int]]:
-    words = [tidy(name).casefold() for name, _ in columns]
-    named = [n for n, word in enumerate(words) if word in _PERIOD_WORDS]
-    spelt = [
+    """Join years with a column of months or quarters, and any column of days."""
+    headings = [tidy(name).casefold() for name, _ in columns]
+    by_heading = [n for n, heading in enumerate(headings) if heading in _PERIOD_WORDS]
+    by_content = [
         n
         for n, (_, column) in enumerate(columns)
         if column.ready is None
@@ -82,36 +89,47 @@ def _with_periods(
         and all(map(_period, column.cells))
         and options.frequency != "annual"
     ]
-    if not (named or spelt):
+    period_places = by_heading or by_content
+    if not period_places:
         return years, []
-    part = (named or spelt)[0]
-    days = [n for n, word in enumerate(words) if word in ("day", "tag")]
-    places = [part, *days[:1]]
-    codes, rows = _combined([years, *(columns[n][1].as_cells() for n in places)])
-    if words[part] in _QUARTER_WORDS:
-        separator = "Q"
-    elif words[part] == "period":
-        separator = ":"
-    else:
-        separator = "M"
-    texts = []
-    for year, period, *day in rows:
-        if day:
-            texts.append(f"{year}-{period}-{day[0]}")
-        elif period.upper() in ("M13", "Q05", "A01"):  # annual averages, at the US BLS
-            texts.append(year)
-        elif (period := period.removesuffix(".0")).isdecimal():
-            texts.append(f"{year}{separator}{period}")
-        else:
-            texts.append(f"{year} {_period(period) or period}")
+    day_places = [n for n, heading in enumerate(headings) if heading in ("day", "tag")]
+    places = [period_places[0], *day_places[:1]]
+    parts = [columns[n][1].as_cells() for n in places]
+    codes, rows = _combined([years, *parts])
+    period_heading = headings[period_places[0]]
+    texts = [_date_from_parts(row, period_heading) for row in rows]
     texts = as_dates(texts, True, replace(options, date_format=None))
     if not any(map(kind_of_date, texts)):
         return years, []
-    year, month = np.array([date_fields(text)[1:3] for text in texts])[codes].T
+    dates = Column(texts, codes)
+    _require_calendar_years(dates)
+    return dates, places
+
+
+def _date_from_parts(parts: list[str], period_heading: str) -> str:
+    """Write a year, a month or quarter, and perhaps a day as one date."""
+    year, period, *day = parts
+    if day:
+        return f"{year}-{period}-{day[0]}"
+    if period.upper() in _ANNUAL_AVERAGES:
+        return year
+    period = period.removesuffix(".0")
+    if not period.isdecimal():
+        return f"{year} {_period(period) or period}"
+    if period_heading in _QUARTER_WORDS:
+        return f"{year}Q{period}"
+    if period_heading == "period":  # `as_dates` decides between quarters and months
+        return f"{year}:{period}"
+    return f"{year}M{period}"
+
+
+def _require_calendar_years(dates: Column) -> None:
+    """Refuse fiscal years, in which January follows December within one year."""
+    fields = np.array([date_fields(text)[1:3] for text in dates.cells])
+    year, month = fields[dates.codes].T
     is_january = (month[:-1] == 12) & (month[1:] == 1)
     if is_january.sum() > 1 and not np.diff(year)[is_january].any() and np.ptp(year):
         raise InputError(_NOT_CALENDAR_YEARS)
-    return Column(texts, codes), places
 
 
 def _clock_times(name: str, column: Column) -> Column | None:
@@ -121,20 +139,40 @@ def _clock_times(name: str, column: Column) -> Column | None:
     column = column.as_cells()
     texts = list(map(date_text, column.cells))
     if mentions_time(name) and all(map(str.isdecimal, texts)):
-        width = 6 if max(map(len, texts)) > 4 else 4
-        found = [_BARE_CLOCK.fullmatch(text.zfill(width)) for text in texts]
-        if max(map(len, texts)) > 2:  # as 930 and 093000
-            texts = [":".join(filter(None, m.groups())) if m else "" for m in found]
-    return Column(texts, column.codes) if all(map(_CLOCK.fullmatch, texts)) else None
+        longest = max(map(len, texts))
+        if longest > 2:  # as 930 and 093000
+            width = 6 if longest > 4 else 4
+            texts = [_with_colons(text.zfill(width)) for text in texts]
+    if not all(map(_CLOCK.fullmatch, texts)):
+        return None
+    return Column(texts, column.codes)
+
+
+def _with_colons(digits: str) -> str:
+    """Return "09:30" for "0930", or "" if the digits are no time of day."""
+    match = _BARE_CLOCK.fullmatch(digits)
+    if not match:
+        return ""
+    return ":".join(part for part in match.groups() if part)
+
+
+def _first_clock(columns: Columns) -> tuple[int, Column] | None:
+    """Return the position and the times of the first column of clock times."""
+    for place, (name, column) in enumerate(columns):
+        clock = _clock_times(name, column)
+        if clock is not None:
+            return place, clock
+    return None
 
 
 def _with_clock(
     days: Column, columns: Columns, options: Options
 ) -> tuple[Column, list[int]]:
-    clocks = ((n, _clock_times(*each)) for n, each in enumerate(columns))
-    place, clock = next(((n, c) for n, c in clocks if c is not None), (0, None))
-    if clock is None:
+    """Join days with a column of clock times, if those tell more rows apart."""
+    first_clock = _first_clock(columns)
+    if first_clock is None:
         return days, []
+    place, clock = first_clock
     # In a panel, each market may have its own time of closing.
     labels = [
         column
@@ -144,10 +182,12 @@ def _with_clock(
         and not all(map(is_number, column.cells[:20]))
         and len(column.cells) < len(days.codes)
     ]
-    without, with_clock = (
-        len(_combined([days, *labels, *more])[1]) for more in ([], [clock])
-    )
-    if with_clock == without and options.frequency != "intraday":
+    _, rows_without_clock = _combined([days, *labels])
+    _, rows_with_clock = _combined([days, *labels, clock])
+    if (
+        len(rows_with_clock) == len(rows_without_clock)
+        and options.frequency != "intraday"
+    ):
         return days, []
     codes, rows = _combined([days, clock])
     texts = [f"{re.sub('[T ]00:00:00$', '', day)} {time}" for day, time in rows]
@@ -159,8 +199,9 @@ def completed(table: Table, options: Options) -> Table:
     dates, parts = joined(table.dates, table.columns, options)
     if not parts:
         return _unfolded(table, options)
-    columns = [each for n, each in enumerate(table.columns) if n not in parts]
-    source = " and ".join([table.source, *(repr(table.columns[n][0]) for n in parts)])
+    columns = [column for n, column in enumerate(table.columns) if n not in parts]
+    part_names = [repr(table.columns[n][0]) for n in parts]
+    source = " and ".join([table.source, *part_names])
     return Table("date", dates, columns, table.lines, table.header, source)
 
 
@@ -169,10 +210,14 @@ def _unfolded(table: Table, options: Options) -> Table:
     names = [name for name, _ in table.columns]
     places = [n for n, name in enumerate(names) if _period(name)]
     kinds = [kind_of_date(f"2000 {_period(names[n])}") for n in places]
-    kind = options.frequency or ("monthly" if "monthly" in kinds else "quarterly")
-    places = [n for n, own in zip(places, kinds, strict=True) if own == kind]
+    finest_kind = "monthly" if "monthly" in kinds else "quarterly"
+    kind = options.frequency or finest_kind
+    places = [
+        n for n, period_kind in zip(places, kinds, strict=True) if period_kind == kind
+    ]
+    fewest_periods = 3 if kind == "monthly" else 4
     if (
-        len(places) < (3 if kind == "monthly" else 4)
+        len(places) < fewest_periods
         or set(map(kind_of_date, table.dates.cells)) != {"annual"}
         or any(same_name(name, "Q5") for name in names)  # quintiles
         or (options.columns and not any(same_name(c, "value") for c in options.columns))
@@ -180,14 +225,16 @@ def _unfolded(table: Table, options: Options) -> Table:
         return table
     numbers = [date_fields(f"2000 {_period(names[n])}")[2] for n in places]
     is_fiscal = numbers != sorted(numbers) and numbers != sorted(numbers)[::-1]
-    after = [
+    later_variables = [
         name
         for name, column in table.columns[places[0] :]
         if not _period(name) and any(map(is_number, column.sample(20)))
     ]
     if is_fiscal and options.frequency:
         raise InputError(_NOT_CALENDAR_YEARS)
-    if is_fiscal or not (options.frequency or all(map(_SUMMARY.search, after))):
+    if is_fiscal or not (
+        options.frequency or all(map(_SUMMARY.search, later_variables))
+    ):
         advice = f"Give frequency={kind!r} to make rows of them, without the others."
         warn(
             f"Its columns from {names[places[0]]!r} on are parts of a year, and were "
@@ -195,6 +242,12 @@ def _unfolded(table: Table, options: Options) -> Table:
             UserWarning,
         )
         return table
+    return _stacked_periods(table, places, later_variables)
+
+
+def _stacked_periods(table: Table, places: list[int], left_out: list[str]) -> Table:
+    """Stack the columns of months or quarters at ``places`` into a column "value"."""
+    names = [name for name, _ in table.columns]
     values = Column.stacked([table.columns[n][1] for n in places])
     rows = np.tile(np.arange(len(table.lines)), len(places))
     periods = Column(
@@ -206,7 +259,7 @@ def _unfolded(table: Table, options: Options) -> Table:
     labels = [
         (name, column.take(rows[filled]))
         for name, column in table.columns
-        if not _period(name) and name not in after
+        if not _period(name) and name not in left_out
     ]
     dates = Column([" ".join(key) for key in keys], codes)
     return Table(

@@ -1,6 +1,5 @@
 """Reading a row for each series and a column for each date, as a long table."""
 
-import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from pdmonitor._reader.date_advice import (
     not_dates,
     pandas_reader,
 )
-from pdmonitor._reader.date_cells import as_dates, kind_of_date
+from pdmonitor._reader.date_cells import LONG_TEXT, as_dates, kind_of_date
 from pdmonitor._reader.footnotes import YEAR, series_rows, without_flag
 from pdmonitor._reader.grid import Column, Grid
 from pdmonitor._reader.header import texts_of
@@ -24,7 +23,7 @@ from pdmonitor._reader.options import Options
 from pdmonitor._reader.structure import Table
 from pdmonitor._reader.time_column import SAMPLE_ROWS
 
-_HEADER_ROWS = 30
+_HEADER_ROWS = 30  # how many rows are searched for a line of dates
 
 
 def find(grid: Grid, samples: list[list[Any]], options: Options) -> list[Table]:
@@ -32,49 +31,65 @@ def find(grid: Grid, samples: list[list[Any]], options: Options) -> list[Table]:
     if options.time is not None or options.names is not None:
         return []
     # "%Y" makes dates of any years, and would take a column of base years for them.
-    plain = (
-        replace(options, date_format=None) if options.date_format == "%Y" else options
-    )
+    down_options = options
+    if options.date_format == "%Y":
+        down_options = replace(options, date_format=None)
     for head in range(min(len(grid) - 1, _HEADER_ROWS)):
         row = grid.row(head)
         while row[-1] == "":
             row.pop()
         dates = as_dates(row, False, options)
         span = _last_run_of_dates(dates)
-        first = span.start
-        if not (
-            first
-            and len(set(dates[first : span.stop])) == len(span) > 1
-            and not any(map(is_number, row[span.stop :]))
-            and time_column.candidates([row[first : span.stop]], options)
-        ):
+        if not _is_line_of_dates(row, dates, span, options):
             continue
-        if not head and time_column.candidates([s[1:] for s in samples[:first]], plain):
-            return []
+        if head == 0:
+            below_header = [sample[1:] for sample in samples[: span.start]]
+            if time_column.candidates(below_header, down_options):
+                return []
         body = grid.take(slice(head + 1, None))
         cells = [column.sample(SAMPLE_ROWS) for column in body.columns]
-        if time_column.candidates(cells[:first], plain) or (
-            span.stop < len(row) and _may_run_down(grid, head, span, cells, plain)
+        if time_column.candidates(cells[: span.start], down_options):
+            continue
+        if span.stop < len(row) and _may_run_down(
+            grid, head, span, cells, down_options
         ):
             continue
         line = int(grid.lines[head])
         _check_other_headings(dates, span, cells, line, options)
-        table = _long(
-            body.take(series_rows(body, span)), texts_of(row), dates, span, line
-        )
+        series = body.take(series_rows(body, span))
+        table = _long(series, texts_of(row), dates, span, line)
         return [date_parts.completed(table, options)]
     return []
 
 
+def _is_line_of_dates(
+    row: list[Any], dates: list[str], span: range, options: Options
+) -> bool:
+    """Return whether a row has labels, then distinct dates, then no more numbers."""
+    if span.start == 0 or len(span) < 2:
+        return False
+    if len(set(dates[span.start : span.stop])) < len(span):
+        return False
+    if any(map(is_number, row[span.stop :])):
+        return False
+    return bool(time_column.candidates([row[span.start : span.stop]], options))
+
+
 def why_not(grid: Grid, options: Options) -> str:
-    """Return advice if a line has many dates, or headings like "2001 [YR2001]"."""
+    """Explain why dates across the columns were not read, or return "".
+
+    This covers a line with many dates, and headings such as "2001 [YR2001]".
+    """
     for head in range(min(len(grid), _HEADER_ROWS)):
-        line, texts = grid.lines[head], texts_of(grid.row(head))
-        dates = list(filter(kind_of_date, texts))
+        line = grid.lines[head]
+        texts = texts_of(grid.row(head))
+        dates = [text for text in texts if kind_of_date(text)]
         unread = [
-            t for t in texts if YEAR.search(t) and not (is_number(t) or t in dates)
+            text
+            for text in texts
+            if YEAR.search(text) and not (is_number(text) or text in dates)
         ]
-        if len(unread) > 2 and max(map(len, unread)) < 25:
+        if len(unread) > 2 and max(map(len, unread)) < LONG_TEXT:
             remedy = (
                 known_remedy(unread, options) or f"If they are dates, {_melt(options)}"
             )
@@ -97,16 +112,17 @@ def _may_run_down(
 ) -> bool:
     """Return whether the table's dates may run down, although a row has dates in it.
 
-    This is asked if the row has other cells after its dates, which may then be data, a
-    title's dates or the maturities of bonds.
+    The question arises if the row has other cells after its dates. Those dates may then
+    be data, part of a title, or the maturities of bonds.
     """
     row = grid.row(head)
     if any(grid.row(r).count("") <= row.count("") for r in range(head)):
-        return True
+        return True  # an earlier row is as full, so it may be the header
     below = {grid.columns[n][head + 1] for n in span}
     if len(below - MISSING) == len(span) and not any(map(is_number, below)):
         return True  # the next line names the columns, so this one is a title
-    rows = np.flatnonzero(~np.all([grid.columns[n].is_empty() for n in span], axis=0))
+    has_no_values = np.all([grid.columns[n].is_empty() for n in span], axis=0)
+    rows = np.flatnonzero(~has_no_values)
     labels = [
         tuple(
             cell
@@ -116,30 +132,38 @@ def _may_run_down(
         for r in rows[rows > head][:SAMPLE_ROWS]
     ]
     are_names = any(labels) and len(set(labels)) >= 0.9 * len(labels)
-    after = [[row[n], *cells[n]] for n in range(span.stop, len(row))]
-    return bool(
-        not are_names
-        or time_column.candidates(cells[span.start : span.stop], options)
-        or any(map(time_column.dates_the_rows, time_column.candidates(after, options)))
-    )
+    if not are_names:
+        return True
+    if time_column.candidates(cells[span.start : span.stop], options):
+        return True
+    later_columns = [[row[n], *cells[n]] for n in range(span.stop, len(row))]
+    later_dates = time_column.candidates(later_columns, options)
+    return any(map(time_column.dates_the_rows, later_dates))
 
 
 def _may_be_data(cell: Any) -> bool:
-    """Return whether a cell is a number, or short with a year in it, as "1990T1" is."""
+    """Return whether a cell is a number, or a short text with a year like "1990T1"."""
     return is_number(cell) or (len(str(cell)) < 12 and bool(YEAR.search(str(cell))))
 
 
 def _last_run_of_dates(texts: list[str]) -> range:
-    """Return the places of the last dates that stand side by side."""
-    stop = len(list(itertools.dropwhile(lambda t: not kind_of_date(t), texts[::-1])))
-    first = len(list(itertools.dropwhile(kind_of_date, texts[:stop][::-1])))
+    """Return the positions of the last unbroken run of dates in a row."""
+    stop = len(texts)
+    while stop > 0 and not kind_of_date(texts[stop - 1]):
+        stop -= 1
+    first = stop
+    while first > 0 and kind_of_date(texts[first - 1]):
+        first -= 1
     return range(first, stop)
 
 
 def _check_other_headings(
     texts: list[str], span: range, cells: list[list[Any]], line: int, options: Options
 ) -> None:
-    """Refuse dates that other headings split, and warn of other headings with years."""
+    """Refuse or warn of headings among or beside the dates that are not dates.
+
+    They are refused if a remedy is known, or if several dates lie before the last run.
+    """
     numeric = [n for n in range(1, len(texts)) if any(map(is_number, cells[n][:20]))]
     earlier = [n for n in numeric if n < span.start and kind_of_date(texts[n])]
     first = min([*earlier, span.start])
@@ -163,37 +187,50 @@ def _check_other_headings(
     )
     melt = _melt(options)
     if remedy or len(earlier) > 1:
-        raise InputError(f"{fault} {remedy or f'To choose the columns, {melt}'}")
+        advice = remedy or f"To choose the columns, {melt}"
+        raise InputError(f"{fault} {advice}")
     warn(f"{fault} Those were kept as columns. If they are dates, {melt}", UserWarning)
 
 
 def _long(
     body: Grid, names: list[str], dates: list[str], span: range, line: int
 ) -> Table:
+    """Stack the columns in ``span``, to give a row for each series and date."""
     if not len(body):
         raise time_column.NoTableError("It has a line of dates, but no numbers below.")
     for extra in body.columns[len(names) :]:
-        if not (empty := extra.is_empty()).all():
+        empty = extra.is_empty()
+        if not empty.all():
             raise InputError(
                 f"Line {body.lines[empty.argmin()]} has more fields than the header."
             )
-    rows, columns = np.tile(np.arange(len(body)), len(span)), []
+    rows = np.tile(np.arange(len(body)), len(span))
+    columns = []
     for place, name in enumerate(names):
-        if place in span:
-            continue
-        labels = body.columns[place].take(rows)
-        keys = name.split("\\")[0].split(",")  # Eurostat packs several into one cell
-        if len(keys) > 1 and all(
-            str(c).count(",") == len(keys) - 1 for c in labels.cells
-        ):
-            parts = [cell.split(",") for cell in labels.cells]
-            columns += [
-                (key, Column(list(own), labels.codes))
-                for key, own in zip(keys, zip(*parts, strict=True), strict=True)
-            ]
-        else:
-            columns.append((name.split("\\")[0] or f"column {place + 1}", labels))
+        if place not in span:
+            columns += _label_columns(name, place, body.columns[place].take(rows))
     values = Column.stacked([body.columns[n] for n in span]).mapped(without_flag)
-    when = Column([dates[n] for n in span], np.repeat(np.arange(len(span)), len(body)))
     columns.append(("value", values))
-    return Table("date", when, columns, body.lines[rows], [line], "the header")
+    date_codes = np.repeat(np.arange(len(span)), len(body))
+    date_column = Column([dates[n] for n in span], date_codes)
+    return Table("date", date_column, columns, body.lines[rows], [line], "the header")
+
+
+def _label_columns(
+    heading: str, place: int, labels: Column
+) -> list[tuple[str, Column]]:
+    """Name a column of labels, and split it if each cell holds several.
+
+    Eurostat joins labels by commas, and ends their heading with a backslash and "time".
+    """
+    name = heading.split("\\")[0]
+    keys = name.split(",")
+    commas = len(keys) - 1
+    if commas == 0 or any(str(cell).count(",") != commas for cell in labels.cells):
+        return [(name or f"column {place + 1}", labels)]
+    parts = [cell.split(",") for cell in labels.cells]
+    cells_by_key = zip(*parts, strict=True)
+    return [
+        (key, Column(list(cells), labels.codes))
+        for key, cells in zip(keys, cells_by_key, strict=True)
+    ]

@@ -29,6 +29,7 @@ _MISPLACED = re.compile(
     r"(?i)[ðþý]|[aeiouy]è|è[aeiou]|\bè\w|ñ(?![aeiouáéíóú])|õ(?!e)|[aeou]ò|ø[aeiu]|[iuy]ê|"
     r"\wì\w|[^o\W]ù\w|ã(?![oeis]|\b)[a-z]|[a-z][ºª][a-z]|æ\b|[aeiou]æ|\bï|œ(?![iu])"
 )
+# The letters beyond ASCII, in one string for each language.
 _WESTERN = ("àâçéèêëîïôùûüÿœ", "äöüßé", "áéíñóúü", "áàâãçéêíóôõúü", "àèéìòù", "åäöæøé")
 _EASTERN = {
     "cp1254": ["çğıİöşüâîû"],
@@ -49,20 +50,20 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
         content = _decode(content, encoding).encode("utf-8", "replace")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if content[:2000].lstrip()[:1] == b"<" and re.search(
-        rb"(?i)<(html|table|\?xml)", content[:2000]
-    ):
+    head = content[:2000]
+    if head.lstrip().startswith(b"<") and re.search(rb"(?i)<(html|table|\?xml)", head):
         raise InputError("It is a web page or XML, not a table. Save the data as CSV.")
-    return content.rstrip(b"\x1a")
+    return content.rstrip(b"\x1a")  # the end-of-file mark of DOS
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
+    """Decode bytes by the given encoding, their byte order mark, or else a guess."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     head = content[:4096]
     if not (encoding or marked) and head.count(0) > len(head) / 4:
-        marked = (
-            "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        )
+        # In UTF-16, one of the two bytes of each ASCII character is zero.
+        zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+        marked = "utf-16-le" if zeros_come_second else "utf-16-be"
     try:
         text = content.decode(encoding or marked or "utf-8")
     except LookupError:
@@ -85,7 +86,7 @@ def _decode_legacy(content: bytes) -> str:
     fields = re.split(rb"[\r\n,;\t]", content)
     words = dict.fromkeys(field for field in fields if not field.isascii())
     sample = b" ".join(itertools.islice(words, 2000))
-    intact = [w for w in words if w.decode("utf-8", "ignore").encode() == w]
+    intact = [word for word in words if word.decode("utf-8", "ignore").encode() == word]
     if intact and 2 * len(intact) >= len(words):
         broken = next(word for word in words if word not in intact)
         line = content.count(b"\n", 0, content.index(broken)) + 1
@@ -95,7 +96,8 @@ def _decode_legacy(content: bytes) -> str:
         )
     if _looks_western(sample.decode("cp1252", "replace")):
         return content.decode("cp1252")
-    if (encoding := _likeliest(sample)) is None:
+    encoding = _likeliest(sample)
+    if encoding is None:
         raise InputError("Its text encoding could not be detected. Give encoding=.")
     warn(
         f"The file is not UTF-8 and was read as {encoding}, which gives "
@@ -107,17 +109,20 @@ def _decode_legacy(content: bytes) -> str:
 
 
 def _in_one_language(word: str, alphabets: Iterable[str]) -> bool:
+    """Return whether one of the alphabets has all of a word's accented letters."""
     letters = {c for c in word if c.isalpha() and not c.isascii() and c not in "ºªµ"}
-    return any(letters <= {*each, *each.upper()} for each in alphabets)
+    return any(letters <= {*alphabet, *alphabet.upper()} for alphabet in alphabets)
 
 
 def _looks_western(text: str) -> bool:
+    """Return whether text that was decoded as cp1252 reads as Western European."""
     if "\ufffd" in text or _NOT_WESTERN.search(text) or _MISPLACED.search(text):
         return False
     return all(_in_one_language(word, _WESTERN) for word in text.split())
 
 
 def _likeliest(sample: bytes) -> str | None:
+    """Return the likeliest code page of text that is not Western, or None."""
     for encoding, alphabets in _EASTERN.items():
         text = sample.decode(encoding, "replace")
         is_latin = not re.search(r"[^\x00-\x7f]{5}|\w[^\x00-\x7f\w\s]\w", text)

@@ -20,24 +20,29 @@ _NOTE = re.compile(r"(?i)(sources?|(foot)?notes?)(:|$)|see |©")
 
 def without_flag(cell: Any) -> Any:
     """Return a cell without the letters that Eurostat puts after a value."""
-    found = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
-    return found[1] if found else cell
+    flagged = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
+    return flagged[1] if flagged else cell
 
 
 def series_rows(body: Grid, span: range) -> Bools:
-    """Return which rows hold series, given the places of the dates' columns."""
+    """Return which rows hold series, given the positions of the dates' columns."""
     values = body.columns[span.start : span.stop]
-    filled = np.sum([~column.is_empty() for column in values], axis=0)
+    labels = body.columns[: span.start]
+    n_filled = np.sum([~column.is_empty() for column in values], axis=0)
     has_text = np.any([column.test(_is_text) for column in values], axis=0)
-    is_unnamed = np.all([c.is_empty() for c in body.columns[: span.start]], axis=0)
-    marks = _count(values, is_unnamed, _is_missing_mark)
-    is_units = is_unnamed & (has_text | (marks == filled))
-    kept: Bools = (filled > has_text) & ~is_units
+    is_unnamed = np.all([column.is_empty() for column in labels], axis=0)
+    n_missing_marks = _count(values, is_unnamed, _is_missing_mark)
+    is_units = is_unnamed & (has_text | (n_missing_marks == n_filled))
+    # A series needs one filled cell, or two if any of its cells is text.
+    kept: Bools = (n_filled > has_text) & ~is_units
     is_note = body.columns[0].test(lambda cell: _NOTE.match(str(cell)))
+
     # Other footnotes come after the last row that is well filled and has no words.
-    is_clean = _count(values, has_text, _is_words) == 0
-    whole = np.flatnonzero(kept & is_clean & (2 * filled > filled[kept].max(initial=0)))
-    is_after = np.arange(len(body)) > (whole[-1] if whole.size else len(body))
+    has_no_words = _count(values, has_text, _is_words) == 0
+    is_well_filled = 2 * n_filled > n_filled[kept].max(initial=0)
+    sure_rows = np.flatnonzero(kept & has_no_words & is_well_filled)
+    last_sure_row = sure_rows[-1] if sure_rows.size else len(body)
+    is_after = np.arange(len(body)) > last_sure_row
     follows_gap = np.r_[False, (np.diff(body.lines) > 1) | is_note[:-1]]
     is_apart = np.logical_or.accumulate(is_after & follows_gap)
     for row in np.flatnonzero(kept & (is_after | is_note)).tolist():
@@ -57,25 +62,29 @@ def _is_footnote(body: Grid, row: int, span: range, is_apart: bool) -> bool:
 
     ``is_apart`` says that an empty line or a note lies between it and the table.
     """
-    whole = body.row(row)
-    label = str(next(cell for cell in whole if cell != ""))
-    cells, is_note = whole[span.start : span.stop], _NOTE.match(label)
+    whole_row = body.row(row)
+    label = str(next(cell for cell in whole_row if cell != ""))
+    cells = whole_row[span.start : span.stop]
+    is_note = _NOTE.match(label)
     pieces = list(itertools.takewhile(lambda cell: cell != "", cells))
     if len(pieces) < len(cells) - cells.count(""):
-        return False
-    if sum(bool(re.search(r"\d", YEAR.sub("", str(c)))) for c in pieces) > 3:
+        return False  # a sentence has no empty cell between its pieces
+    without_years = [YEAR.sub("", str(cell)) for cell in pieces]
+    with_digits = [text for text in without_years if re.search(r"\d", text)]
+    if len(with_digits) > 3:
         return False  # values, perhaps with units or notes, as in "USD 129"
     numbers = [str(cell).removesuffix(".") for cell in pieces if not _is_words(cell)]
     has_words = len(numbers) < len(pieces)
     are_years = all(map(YEAR.fullmatch, numbers))
     if not numbers or (is_note and (has_words or are_years)):
         return True
-    is_cut = body.lengths is not None and body.lengths[row] < span.stop
-    if not (is_apart or is_note or (is_cut and label.count(" ") > 1)):
+    is_short_line = body.lengths is not None and body.lengths[row] < span.stop
+    if not (is_apart or is_note or (is_short_line and label.count(" ") > 1)):
         return False
     if are_years and has_words:
         return True
-    if not all(map(str.isdecimal, numbers)) or len(numbers) > 1 + is_cut:
+    most_numbers = 2 if is_short_line else 1
+    if not all(map(str.isdecimal, numbers)) or len(numbers) > most_numbers:
         return False
     warn(
         f"Line {body.lines[row]}, {label!r}, was taken for a footnote. If it is a "

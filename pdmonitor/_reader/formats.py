@@ -16,6 +16,14 @@ from pdmonitor._base.errors import InputError, listing
 MOST_BYTES = 500 * 10**6
 _TOO_LARGE = "Split it, or load it with pandas and use the library."
 _BAD_ARCHIVE = EOFError, OSError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
+# The bytes with which each format begins.
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
+_STATA = b"<stata_dta>"
+# A zip archive with one of these members is a workbook, and is not unpacked.
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype", "xl/workbook.xml"}
 _NO_TABLE = re.compile(r"(?i)(^|/)(read_?me|licen[cs]e)[^/]*$|\.(pdf|html?|md)$")
 
 
@@ -29,10 +37,12 @@ def unpacked(file: Path) -> Iterator[Path]:
         raise InputError("It is not an ordinary file. Save the data to one first.")
     with contextlib.ExitStack() as stack:
         try:
-            if member := _open_member(file, stack):
+            member = _open_member(file, stack)
+            if member:
+                name, source = member
                 folder = stack.enter_context(tempfile.TemporaryDirectory())
-                file = Path(folder) / f"table{Path(member[0]).suffix[:9]}"
-                _copy(member[1], file)
+                file = Path(folder) / f"table{Path(name).suffix[:9]}"
+                _copy(source, file)
         except RuntimeError as error:  # a password, or an unknown compression
             raise InputError(
                 f"Python cannot unpack it ({error}). Unpack it with another program."
@@ -45,13 +55,14 @@ def unpacked(file: Path) -> Iterator[Path]:
 
 
 def _open_member(file: Path, stack: contextlib.ExitStack) -> tuple[str, Any] | None:
-    if _head(file).startswith(b"\x1f\x8b"):
+    """Return the name and the opened table in an archive, or None for other files."""
+    if _head(file).startswith(_GZIP):
         return file.stem, stack.enter_context(gzip.open(file))
-    if not _head(file).startswith(b"PK\x03\x04"):
+    if not _head(file).startswith(_ZIP):
         return None
     archive = stack.enter_context(zipfile.ZipFile(file))
-    names = [each.filename for each in archive.infolist() if not each.is_dir()]
-    if {"[Content_Types].xml", "mimetype", "xl/workbook.xml"} & set(names):
+    names = [member.filename for member in archive.infolist() if not member.is_dir()]
+    if _WORKBOOK_MEMBERS & set(names):
         return None
     names = [name for name in names if not Path(name).name.startswith(".")]
     tables = [name for name in names if not _NO_TABLE.search(name)] or names
@@ -83,16 +94,16 @@ def _head(file: Path) -> bytes:
 def kind_of(file: Path) -> str:
     """Detect the format from the content, as exports often have the wrong suffix."""
     head = _head(file)
-    if head.startswith(b"PK\x03\x04") and zipfile.is_zipfile(file):
+    if head.startswith(_ZIP) and zipfile.is_zipfile(file):
         with zipfile.ZipFile(file) as archive:
             check_size(sum(member.file_size for member in archive.infolist()))
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if head.startswith((_ZIP, _XLS)):
         return "workbook"
-    if head.startswith(b"PAR1"):
+    if head.startswith(_PARQUET):
         return "parquet"
-    if head.startswith(b"\x1f\x8b"):
+    if head.startswith(_GZIP):
         raise InputError("It is packed twice. Unpack it first.")
-    is_stata = head.startswith(b"<stata_dta>") or file.suffix.lower() == ".dta"
+    is_stata = head.startswith(_STATA) or file.suffix.lower() == ".dta"
     return "stata" if is_stata else "text"
 
 
@@ -106,7 +117,7 @@ def check_size(size: int) -> None:
 
 
 def unreadable(kind: str, error: BaseException) -> InputError:
-    """Return the error for a file that its reader gave up on."""
+    """Return the error for a file that the library for its format cannot open."""
     return InputError(
         f"Our reader cannot open it as a {kind} file ({error}). If another program "
         "can, save it there as xlsx or CSV. If none can, get a new copy."

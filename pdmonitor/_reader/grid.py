@@ -10,14 +10,16 @@ import pandas as pd
 
 from pdmonitor._base.types import Bools, Ints
 
-_READY = -1
+_READY = -1  # the code of a row whose value is an already parsed float
 
 
 @dataclass(frozen=True)
 class Column:
-    """A factorised column: each row's code in ``cells``, or its value in ``ready``.
+    """A column that stores each distinct cell once, and a code for each row.
 
-    Tests and conversions are applied once to each distinct cell.
+    A row's code is the position of its cell in ``cells``. Rows that pandas has already
+    parsed as floats have the code -1, and their values are in ``ready``. Tests and
+    conversions are applied once to each distinct cell.
     """
 
     cells: list[Any]
@@ -26,6 +28,7 @@ class Column:
 
     @classmethod
     def of(cls, cells: Sequence[Any]) -> "Column":
+        """Return a column of some cells, with the spaces round any text removed."""
         codes, distinct = pd.factorize(np.fromiter(cells, object, len(cells)))
         stripped = [c.strip() if isinstance(c, str) else c for c in distinct.tolist()]
         return cls(stripped, codes.astype(np.int32))
@@ -41,14 +44,16 @@ class Column:
         return cls(cells, codes.astype(np.int32))
 
     def __getitem__(self, row: int) -> Any:
-        if (code := self.codes[row]) != _READY:
+        code = self.codes[row]
+        if code != _READY:
             return self.cells[code]
         value = float(self.ready[row])
         return "" if np.isnan(value) else value
 
     def take(self, rows: Any) -> "Column":
-        """Return some rows, without the cells that only others had."""
+        """Return some rows, dropping the distinct cells that none of them uses."""
         codes = self.codes[rows]
+        # The extra last entry is the one that the code _READY selects.
         used = np.zeros(len(self.cells) + 1, dtype=bool)
         used[codes] = True
         cells = list(itertools.compress(self.cells, used))
@@ -58,13 +63,14 @@ class Column:
         return Column(cells, codes, self.ready[rows] if used[-1] else None)
 
     def sample(self, n: int) -> list[Any]:
-        """Return the first cells that are not empty."""
+        """Return up to ``n`` of the first cells that are not empty."""
         cells = (self[row] for row in range(min(len(self.codes), 20 * n)))
         return list(itertools.islice((cell for cell in cells if cell != ""), n))
 
     def test(self, question: Callable[[Any], object]) -> Bools:
-        """Return for which rows a cell passes a test; a ready value never does."""
-        answers: Bools = np.array([*map(bool, map(question, self.cells)), False])
+        """Return whether each row's cell passes a test. Parsed floats never pass."""
+        passes = [bool(question(cell)) for cell in self.cells]
+        answers: Bools = np.array([*passes, False])  # the code _READY selects the last
         return answers.take(self.codes)
 
     def is_empty(self) -> Bools:
@@ -74,35 +80,35 @@ class Column:
         return empty
 
     def as_cells(self) -> "Column":
-        """Return the column with a cell for every row, ready values included."""
+        """Return the column with its parsed floats turned into ordinary cells."""
         if self.ready is None:
             return self
         return Column.of([whole_as_int(self[row]) for row in range(len(self.codes))])
 
     def mapped(self, function: Callable[[Any], Any]) -> "Column":
+        """Return the column with a function applied to each distinct cell."""
         return Column(list(map(function, self.cells)), self.codes, self.ready)
 
     @classmethod
     def stacked(cls, columns: Sequence["Column"]) -> "Column":
         """Return columns one after another."""
-        firsts = np.cumsum([0, *(len(each.cells) for each in columns)]).tolist()
+        offsets = np.cumsum([0, *(len(column.cells) for column in columns)]).tolist()
         codes = [
-            np.where(each.codes == _READY, each.codes, each.codes + first)
-            for each, first in zip(columns, firsts, strict=False)
+            np.where(column.codes == _READY, column.codes, column.codes + offset)
+            for column, offset in zip(columns, offsets, strict=False)
         ]
         ready = None
-        if any(each.ready is not None for each in columns):
+        if any(column.ready is not None for column in columns):
             ready = np.concatenate(
                 [
-                    np.zeros(len(c.codes)) if c.ready is None else c.ready
-                    for c in columns
+                    np.zeros(len(column.codes))
+                    if column.ready is None
+                    else column.ready
+                    for column in columns
                 ]
             )
-        return cls(
-            [cell for each in columns for cell in each.cells],
-            np.concatenate(codes),
-            ready,
-        )
+        cells = [cell for column in columns for cell in column.cells]
+        return cls(cells, np.concatenate(codes), ready)
 
 
 def whole_as_int(cell: Any) -> Any:
@@ -112,7 +118,7 @@ def whole_as_int(cell: Any) -> Any:
 
 @dataclass(frozen=True)
 class Grid:
-    """Columns of equal length, and each row's line and number of fields."""
+    """Columns of equal length, with each row's line number and number of fields."""
 
     columns: list[Column]
     lines: Ints
@@ -120,8 +126,10 @@ class Grid:
 
     @classmethod
     def of_rows(cls, rows: Sequence[Sequence[Any]], lines: Ints) -> "Grid":
-        columns = map(Column.of, itertools.zip_longest(*rows, fillvalue=""))
-        return cls(list(columns), lines, np.array(list(map(len, rows)), dtype=np.int64))
+        transposed = itertools.zip_longest(*rows, fillvalue="")
+        columns = [Column.of(cells) for cells in transposed]
+        lengths = np.array([len(row) for row in rows], dtype=np.int64)
+        return cls(columns, lines, lengths)
 
     @classmethod
     def stacked(cls, grids: Sequence["Grid"]) -> "Grid":
@@ -131,14 +139,16 @@ class Grid:
             for n in range(max(len(grid.columns) for grid in grids))
         ]
         lengths = [
-            np.full(len(g.lines), len(g.columns)) if g.lengths is None else g.lengths
-            for g in grids
+            np.full(len(grid.lines), len(grid.columns))
+            if grid.lengths is None
+            else grid.lengths
+            for grid in grids
         ]
-        return cls(
-            columns, np.concatenate([g.lines for g in grids]), np.concatenate(lengths)
-        )
+        lines = np.concatenate([grid.lines for grid in grids])
+        return cls(columns, lines, np.concatenate(lengths))
 
     def _column(self, n: int) -> Column:
+        """Return a column, or an empty one if the grid is too narrow to have it."""
         if n < len(self.columns):
             return self.columns[n]
         return Column([""], np.zeros(len(self.lines), np.int32))

@@ -15,7 +15,7 @@ _UNIT_KEYS = frozenset({"unit", "units", "einheit", "unité", "currency", "scale
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[%$€£¥].*|index|percent|per cent|dollars|euros?|usd|eur|gbp"
 )
-_MOST_STACKED = 5
+_MOST_STACKED = 5  # how many rows above a header may add to its names
 
 
 def choose_header(
@@ -25,37 +25,40 @@ def choose_header(
     used: list[int],
     time: str | None,
 ) -> int:
-    """Return which of some rows names the columns."""
+    """Return which of the rows ``above`` the data names the columns.
+
+    ``column`` is the position of the dates, and ``used`` has the positions of all
+    columns with data. ``time`` is the user's name for the dates, if one was given.
+    """
 
     def cells(r: int) -> list[Any]:
         return [rows[r][n] for n in used if n != column and rows[r][n] != ""]
 
-    def named(r: int) -> int:
+    def count_names(r: int) -> int:
         return sum(not re.match(r"\d+[-./]\d+[-./]", str(cell)) for cell in cells(r))
 
-    def key(r: int) -> str:
+    def date_heading(r: int) -> str:
         return tidy(str(rows[r][column])).casefold()
 
     def is_time(r: int) -> bool:
-        return key(r) == tidy(time).casefold() if time else is_time_word(key(r))
+        if time:
+            return date_heading(r) == tidy(time).casefold()
+        return is_time_word(date_heading(r))
 
     def is_metadata(r: int) -> bool:
         """Return whether a row holds numeric codes or units, and not names."""
-        facts = all(map(_is_number_or_unit, cells(r)))
-        return key(r) in _UNIT_KEYS or (facts and not is_time(r))
+        only_facts = all(map(_is_number_or_unit, cells(r)))
+        return date_heading(r) in _UNIT_KEYS or (only_facts and not is_time(r))
 
-    above = [
-        r
-        for r in above
-        if not is_metadata(r) or r == min(above, key=lambda r: -named(r))
-    ] or above
-    most = max(map(named, above))
-    full = [r for r in above if named(r) == most]
-    for chosen in (
-        [r for r in above if is_time(r) and named(r) >= most / 2],
-        [r for r in full if key(r) in NAME_KEYS],
-        [r for r in full if r == above[-1] and key(r)],
-    ):
+    # The first of the fullest rows may be the header even if its names are numbers.
+    fullest = max(above, key=count_names)
+    most = count_names(fullest)
+    above = [r for r in above if not is_metadata(r) or r == fullest]
+    full = [r for r in above if count_names(r) == most]
+    naming_time = [r for r in above if is_time(r) and count_names(r) >= most / 2]
+    naming_series = [r for r in full if date_heading(r) in NAME_KEYS]
+    next_to_data = [r for r in full if r == above[-1] and date_heading(r)]
+    for chosen in (naming_time, naming_series, next_to_data):
         if chosen:
             return chosen[-1]
     return full[0]
@@ -77,21 +80,24 @@ def distinct_names(
         return names
     above = [texts_of(rows[r]) for r in range(max(0, head - _MOST_STACKED), head)]
     below = [texts_of(row) for row in rows[head + 1 :] if not any(map(is_number, row))]
-    # Try a merged cell above, then the row below, then several rows above.
-    tries = [[_filled(row), names] for row in above[-1:]] + [
-        [names, row] for row in below[:1]
-    ]
-    tries += [[*above[-depth:], names] for depth in range(1, len(above) + 1)]
+    # Each stack is a list of rows whose cells, joined, may give distinct names.
+    with_merged_cells = [[_filled(row), names] for row in above[-1:]]
+    with_row_below = [[names, row] for row in below[:1]]
+    with_rows_above = [[*above[-depth:], names] for depth in range(1, len(above) + 1)]
     are_few = len(repeated) < len(places) / 2
     if are_few:
-        tries = tries[len(above[-1:]) :] + tries[: len(above[-1:])]
-    for stack in tries:
+        stacks = with_row_below + with_rows_above + with_merged_cells
+    else:
+        stacks = with_merged_cells + with_row_below + with_rows_above
+    for stack in stacks:
         joined = [tidy(" ".join(parts)) for parts in zip(*stack, strict=True)]
         # Where most names wrap over three lines or more, the others do too.
-        longer = repeated if are_few or len(stack) < 3 else places
-        found = [joined[n] if n in longer else name for n, name in enumerate(names)]
-        if len({found[n] for n in places if found[n]}) == counts.total():
-            return found
+        to_extend = repeated if are_few or len(stack) < 3 else places
+        extended = [
+            joined[n] if n in to_extend else name for n, name in enumerate(names)
+        ]
+        if len({extended[n] for n in places if extended[n]}) == counts.total():
+            return extended
     return names
 
 
@@ -99,8 +105,8 @@ def header_rows(
     rows: Sequence[list[Any]], head: int, names: list[str], places: list[int]
 ) -> list[int]:
     """Return the row ``head``, and any others that gave a part of a column's name."""
-    own = texts_of(rows[head])
-    added = {n: names[n].replace(own[n], "", 1) for n in places}
+    in_header = texts_of(rows[head])
+    added = {n: names[n].replace(in_header[n], "", 1) for n in places}
     return [
         r
         for r, row in enumerate(map(texts_of, rows))
@@ -110,8 +116,8 @@ def header_rows(
 
 def name_above(rows: Sequence[list[Any]], place: int) -> str:
     """Name a column whose header cell is blank, from the words above its data."""
-    cells = (row[place] for row in rows[-_MOST_STACKED:])
-    words = [c for c in texts_of(list(cells)) if c and not _is_number_or_unit(c)]
+    texts = texts_of([row[place] for row in rows[-_MOST_STACKED:]])
+    words = [text for text in texts if text and not _is_number_or_unit(text)]
     return " ".join(words)
 
 

@@ -53,23 +53,25 @@ def find_tables(grid: Grid, options: Options) -> list[Table]:
             or _dates_down(grid, samples, options)
         )
     except NoTableError as error:
-        has_remedy = options.time is not None or "date_format=" in str(error)
-        if not has_remedy and (cause := dates_across.why_not(grid, options)):
+        if options.time is not None or error.advises_format:
+            raise
+        cause = dates_across.why_not(grid, options)
+        if cause:
             raise NoTableError(f"No column holds dates. {cause}") from None
         raise
 
 
 def _dates_down(grid: Grid, samples: Samples, options: Options) -> list[Table]:
     """Read the usual layout: one column of dates, and a row for each date."""
-    found = time_column.find_time(samples, options)
-    table = Finder(grid, found[0], options).table()
-    if options.time is None and _lists_series(found[0], samples, options):
+    date_columns = time_column.find_time(samples, options)
+    table = Finder(grid, date_columns[0], options).table()
+    if options.time is None and _lists_series(date_columns[0], samples, options):
         raise NoTableError(
             "It lists series with their first and last dates, and has no observations. "
             "If it has, name their dates with time=."
         )
     if len(table.lines) > 1:  # and not a contents page
-        time_column.choose(found, options)
+        time_column.choose(date_columns, options)
     return [date_parts.completed(table, options)]
 
 
@@ -87,22 +89,21 @@ def _lists_series(time: Candidate, samples: Samples, options: Options) -> bool:
 def _marks_the_end(first: Candidate, last: Candidate, options: Options) -> bool:
     """Return whether one column dates each period's start, and the other its end."""
     try:
-        begins, ends = (
-            _instants(parse_dates(each.dates, "", options.dayfirst))
-            for each in (first, last)
-        )
+        begins = _instants(parse_dates(first.dates, "", options.dayfirst))
+        ends = _instants(parse_dates(last.dates, "", options.dayfirst))
     except InputError:
         return False
     if len(begins) != len(ends):
         return False
     distinct = np.unique(begins)
-    following = np.r_[distinct, ends.max()][np.searchsorted(distinct, begins, "right")]
-    return bool(
-        ((begins <= ends) & (ends <= following)).all() and (begins < ends).any()
-    )
+    next_period = np.searchsorted(distinct, begins, "right")
+    next_begins = np.r_[distinct, ends.max()][next_period]
+    ends_in_period = (begins <= ends) & (ends <= next_begins)
+    return bool(ends_in_period.all() and (begins < ends).any())
 
 
 def _instants(labels: "pd.Index") -> Any:
+    """Return dates as integers on one scale, whether they are periods or timestamps."""
     calendar, ordinals = read_times(labels, "")
     return calendar.coordinate(ordinals).astype(np.int64)
 
@@ -111,81 +112,121 @@ def _dates_for_each_series(
     grid: Grid, samples: Samples, options: Options
 ) -> list[Table]:
     """Read tables side by side that each begin with their own column of dates."""
-    found = time_column.candidates(samples, options)
-    found = [each for each in found if not each.numeric or _has_own_years(each, found)]
-    edges = [*(each.place for each in found), len(samples)]
-    groups = [
-        [n for n in range(first + 1, stop) if any(map(is_number, samples[n]))]
-        for first, stop in itertools.pairwise(edges)
+    candidates = time_column.candidates(samples, options)
+    date_columns = [
+        time
+        for time in candidates
+        if not time.numeric or _has_own_years(time, candidates)
     ]
-    if len(found) < 2 or not all(groups) or any(samples[: edges[0]]):
+    # Each table runs from its column of dates up to the next one.
+    edges = [*(time.place for time in date_columns), len(samples)]
+    spans = [range(first, stop) for first, stop in itertools.pairwise(edges)]
+    value_places = [
+        [n for n in span[1:] if any(map(is_number, samples[n]))] for span in spans
+    ]
+    if len(date_columns) < 2 or not all(value_places) or any(samples[: edges[0]]):
         return []
-    kinds = [kind_of_date(each.dates[-1]) for each in found]
-    if len(set(kinds)) > 1:
-        if not any(_has_own_years(each, found) for each in found):
+    kinds = {kind_of_date(time.dates[-1]) for time in date_columns}
+    if len(kinds) > 1:
+        if not any(_has_own_years(time, date_columns) for time in date_columns):
             return []
-        wanted = _of_one_frequency(found, options)
-        keep = [n for k, n in _columns_of(edges) if found[k] in wanted]
-        part = Grid([grid.columns[n] for n in keep], grid.lines, None)
+        wanted = _of_one_frequency(date_columns, options)
+        columns = []
+        for time, span in zip(date_columns, spans, strict=True):
+            if time in wanted:
+                columns += grid.columns[span.start : span.stop]
+        part = Grid(columns, grid.lines, None)
         return find_tables(part, replace(options, header=None))
-    if any(
-        (_END.search(last.name) or same_name(first.name, options.time))
-        and _marks_the_end(first, last, options)
-        for first, last in itertools.pairwise(found)
+    if not _are_separate_tables(date_columns, value_places, samples, options):
+        return []
+    places = [n for group in value_places for n in group]
+    return _split_tables(grid, date_columns, spans, places, options)
+
+
+def _are_separate_tables(
+    date_columns: list[Candidate],
+    value_places: list[list[int]],
+    samples: Samples,
+    options: Options,
+) -> bool:
+    """Return whether each column of dates begins a table, and is not just a variable.
+
+    ``value_places`` has, for each column of dates, the columns of numbers after it.
+    """
+    for first, last in itertools.pairwise(date_columns):
+        may_be_end = _END.search(last.name) or same_name(first.name, options.time)
+        if may_be_end and _marks_the_end(first, last, options):
+            return False
+    if all(
+        _is_own_date(time, [samples[n][0] for n in places])
+        for time, places in zip(date_columns, value_places, strict=True)
     ):
-        return []
-    if not all(
-        _is_own_date(each, [samples[n][0] for n in group])
-        for each, group in zip(found, groups, strict=True)
-    ) and (options.time or len(set(map(len, groups))) > 1):
-        return []
-    first = int(
-        grid.columns[edges[0]]
-        .test(lambda c: kind_of_date(as_dates([c], True, options)[0]))
-        .argmax()
+        return True
+    widths = {len(places) for places in value_places}
+    return not options.time and len(widths) == 1
+
+
+def _split_tables(
+    grid: Grid,
+    date_columns: list[Candidate],
+    spans: list[range],
+    places: list[int],
+    options: Options,
+) -> list[Table]:
+    """Read each span of columns as a table, with names from their common header.
+
+    ``places`` has the positions of the columns of numbers, in all the tables.
+    """
+    first_dates = grid.columns[spans[0].start]
+    is_dated = first_dates.test(
+        lambda cell: kind_of_date(as_dates([cell], True, options)[0])
     )
-    above = [grid.row(r) for r in range(first)]
-    places = [n for group in groups for n in group]
-    head = max(
-        (r for r, row in enumerate(above) if any(row[n] != "" for n in places)),
-        default=None,
-    )
-    if options.names is None and head is None:
+    first_row = int(is_dated.argmax())
+    above = [grid.row(r) for r in range(first_row)]
+    with_names = [r for r, row in enumerate(above) if any(row[n] != "" for n in places)]
+    if options.names is None and not with_names:
         raise InputError("It has no header. Name its columns with names=.")
-    names = list(
-        options.names
-        or distinct_names(above, 0 if options.header else head or 0, places)
-    )
+    head = max(with_names, default=0)
+    if options.names:
+        names = list(options.names)
+        header = []
+    else:
+        names = distinct_names(above, 0 if options.header else head, places)
+        header = header_rows(above, head, names, places)
     tables = []
-    header = [] if options.names else header_rows(above, head or 0, names, places)
-    for each, (low, high) in zip(found, itertools.pairwise(edges), strict=True):
-        part = Grid(grid.columns[low:high], grid.lines, None).take(slice(first, None))
-        own = replace(options, names=tuple(names[low:high]), time=None)
-        table = Finder(part.without_empty_rows(), each._replace(place=0), own).table()
+    for time, span in zip(date_columns, spans, strict=True):
+        columns = slice(span.start, span.stop)
+        part = Grid(grid.columns[columns], grid.lines, None)
+        part = part.take(slice(first_row, None)).without_empty_rows()
+        part_options = replace(options, names=tuple(names[columns]), time=None)
+        table = Finder(part, time._replace(place=0), part_options).table()
         tables.append(table._replace(header=grid.lines[header].tolist()))
     return tables
 
 
-def _has_own_years(time: Candidate, found: list[Candidate]) -> bool:
+def _has_own_years(time: Candidate, date_columns: list[Candidate]) -> bool:
     """Return whether a column of another frequency has other years in the same rows."""
 
-    def years(each: Candidate) -> list[int]:
-        return [time_column.date_fields(text)[1] for text in each.dates]
+    def years(column: Candidate) -> list[int]:
+        return [time_column.date_fields(text)[1] for text in column.dates]
 
-    return any(
-        kind_of_date(other.dates[-1]) != kind_of_date(time.dates[-1])
-        and np.mean(
-            [abs(a - b) > 1 for a, b in zip(years(time), years(other), strict=False)]
-        )
-        > 0.2
-        for other in found
-    )
+    for other in date_columns:
+        if kind_of_date(other.dates[-1]) == kind_of_date(time.dates[-1]):
+            continue
+        pairs = zip(years(time), years(other), strict=False)
+        # A fiscal year may differ by one.
+        differ = [abs(year - other_year) > 1 for year, other_year in pairs]
+        if np.mean(differ) > 0.2:
+            return True
+    return False
 
 
-def _of_one_frequency(found: list[Candidate], options: Options) -> list[Candidate]:
-    """Return the columns of dates of the tables that were asked for."""
-    kinds = {each.place: kind_of_date(each.dates[-1]) for each in found}
-    named = [each for each in found if same_name(each.name, options.time)]
+def _of_one_frequency(
+    date_columns: list[Candidate], options: Options
+) -> list[Candidate]:
+    """Return the columns of dates whose frequency ``time`` or ``frequency`` selects."""
+    kinds = {column.place: kind_of_date(column.dates[-1]) for column in date_columns}
+    named = [column for column in date_columns if same_name(column.name, options.time)]
     wanted = kinds[named[0].place] if named else options.frequency
     if wanted not in kinds.values():
         choices = (f"frequency={kind!r}" for kind in dict.fromkeys(kinds.values()))
@@ -193,13 +234,7 @@ def _of_one_frequency(found: list[Candidate], options: Options) -> list[Candidat
             "It has tables of different frequencies side by side. Choose one with "
             f"{' or '.join(choices)}."
         )
-    return [each for each in found if kinds[each.place] == wanted]
-
-
-def _columns_of(edges: list[int]) -> list[tuple[int, int]]:
-    """Return (table, column) for each column, given where the tables begin."""
-    spans = enumerate(itertools.pairwise(edges))
-    return [(group, n) for group, (low, high) in spans for n in range(low, high)]
+    return [column for column in date_columns if kinds[column.place] == wanted]
 
 
 def _is_own_date(time: Candidate, names: list[Any]) -> bool:
@@ -207,6 +242,6 @@ def _is_own_date(time: Candidate, names: list[Any]) -> bool:
 
     "Date B" beside "B" does, and "release date" does not.
     """
-    rest = set(re.findall(r"[^\W\d_]+", tidy(time.name).casefold()))
-    known = " ".join(map(str, names)).casefold()
-    return all(mentions_time(word) or word in known for word in rest)
+    words = set(re.findall(r"[^\W\d_]+", tidy(time.name).casefold()))
+    other_headings = " ".join(map(str, names)).casefold()
+    return all(mentions_time(word) or word in other_headings for word in words)

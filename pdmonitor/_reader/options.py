@@ -11,6 +11,7 @@ _CHOICES = {
     "last_line": ("take", "wait"),
     "duplicates": ("raise", "keep"),
 }
+# The options that apply only to some kinds of file.
 _ONLY_FOR = {
     "sheet": ("workbook",),
     "delimiter": ("text",),
@@ -46,7 +47,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 check_choice(name, value, choices)
         if self.header is not None:
             check_count("header", self.header, 1)

@@ -49,8 +49,8 @@ def read_table(
     Titles, footnotes, empty rows and the usual marks for missing values are
     recognised. Where a date or a number could be read in two ways, the error names
     the option that settles it. Dates across the columns give a long table with a
-    column "value". An option that a format has no use for is refused. So are files over
-    500 MB.
+    column "value". An option that does not apply to the file's format is refused, and
+    so is a file of over 500 MB.
 
     Parameters
     ----------
@@ -61,7 +61,7 @@ def read_table(
         The columns to keep. They are found whatever their letter case, and named as
         given here. By default all are kept, named as in the file.
     time : str, optional
-        The column of dates, if it is not found by itself.
+        The column of dates, if it is not detected automatically.
     sheet : str, optional
         The sheet to read, if several hold tables.
     header : int, optional
@@ -78,7 +78,7 @@ def read_table(
     decimal : {".", ","}, optional
         The decimal mark, if the file does not tell.
     delimiter, encoding : str, optional
-        Those of a text file; by default they are detected.
+        The delimiter and the encoding of a text file. By default they are detected.
     na_values : list of str, optional
         Further cells that mean a missing value, such as "-999", which is matched by
         its value.
@@ -97,8 +97,8 @@ def read_table(
         Oldest row first. The index holds periods for quarters and months, integers
         for years and timestamps otherwise. ``attrs`` has the ``frequency`` and
         ``dayfirst`` that the file settled, to pass on for a later, shorter file.
-        ``own_dates`` is set if series with a column of dates each were put on the
-        union of those.
+        ``own_dates`` is set if each series had its own column of dates. The index is
+        then the union of those dates.
 
     Raises
     ------
@@ -121,21 +121,21 @@ def read_table(
     {'WTI': 19.44, 'Brent': 18.58}
     """
     options = Options(
-        _texts(columns),
-        time,
-        sheet,
-        header,
-        None if names is None else _texts(names),
-        frequency,
-        dayfirst,
-        date_format,
-        decimal,
-        delimiter,
-        encoding,
-        _texts(na_values),
-        duplicates,
-        last_line,
-        timezone,
+        columns=_texts(columns),
+        time=time,
+        sheet=sheet,
+        header=header,
+        names=None if names is None else _texts(names),
+        frequency=frequency,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        na_values=_texts(na_values),
+        duplicates=duplicates,
+        last_line=last_line,
+        timezone=timezone,
     )
     return read_accounting(path, options, Account())
 
@@ -162,14 +162,18 @@ def _in_zone(frame: pd.DataFrame, zone: str) -> pd.DataFrame:
 
 
 def _texts(given: Any) -> tuple[str, ...]:
+    """Return one value, several values or None as a tuple of strings."""
     if given is None:
         return ()
-    many = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(map(str, given if many else [given]))
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return tuple(str(value) for value in given)
+    return (str(given),)
 
 
 def _read(file: Path, options: Options, account: Account) -> pd.DataFrame:
-    kind = account.kind = formats.kind_of(file)
+    """Read an unpacked file of any supported format."""
+    kind = formats.kind_of(file)
+    account.kind = kind
     options.check_for(kind)
     options = replace(options, kind=kind)
     if kind in ("stata", "parquet"):
@@ -190,7 +194,7 @@ def _read(file: Path, options: Options, account: Account) -> pd.DataFrame:
         account.delimiter = delimiter
         account.begin(grid)
         tables = find_tables(grid, options)
-        del text
+        del text  # frees the memory of a large file early, as does `del grid` below
     tables = [_of_frequency(table, options.frequency) for table in tables]
     account.header = tables[0].header
     account.dates = [table.source for table in tables]
@@ -201,19 +205,19 @@ def _read(file: Path, options: Options, account: Account) -> pd.DataFrame:
     wanted = match_names(known, options.columns) or known
     frames = [_frame(table, set(wanted), options) for table in tables]
     frame = frames[0] if len(frames) == 1 else _aligned(frames)
-    return (
-        frame[wanted].set_axis(list(options.columns), axis=1)
-        if options.columns
-        else frame
-    )
+    if options.columns:
+        return frame[wanted].set_axis(list(options.columns), axis=1)
+    return frame
 
 
 def _check_names(known: list[str], options: Options) -> None:
+    """Refuse a name that several of the columns to be kept share."""
     for name, count in Counter(known).items():
-        is_wanted = any(same_name(name, each) for each in options.columns)
-        if count > 1 and (
-            is_wanted or (not options.columns and options.duplicates == "raise")
-        ):
+        if options.columns:
+            must_be_unique = any(same_name(name, wanted) for wanted in options.columns)
+        else:
+            must_be_unique = options.duplicates == "raise"
+        if count > 1 and must_be_unique:
             raise InputError(
                 f"{count} columns are named {name!r}. Rename them, give the right line "
                 "with header=, or pick the others with columns=."
@@ -221,6 +225,7 @@ def _check_names(known: list[str], options: Options) -> None:
 
 
 def _of_frequency(table: Table, frequency: str | None) -> Table:
+    """Keep the rows of one frequency, if a table mixes several."""
     rows = index.rows_of_frequency(table.dates, frequency)
     if isinstance(rows, slice):
         return table
@@ -232,12 +237,14 @@ def _of_frequency(table: Table, frequency: str | None) -> Table:
 
 
 def _frame(table: Table, wanted: set[str], options: Options) -> pd.DataFrame:
-    dates, columns, lines = table.dates, table.columns, table.lines
+    """Convert a table's wanted columns to a frame that is indexed by its dates."""
+    dates = table.dates
+    columns = table.columns
     labels, settled = index.parsed(dates, table.time, options)
-    numbers = NumberReader(columns, lines, options)
+    numbers = NumberReader(columns, table.lines, options)
     kept = [n for n, (name, _) in enumerate(columns) if name in wanted]
     frame = pd.DataFrame(
-        {n: numbers.read(n) for n in kept}, pd.RangeIndex(len(lines)), copy=False
+        {n: numbers.read(n) for n in kept}, pd.RangeIndex(len(table.lines)), copy=False
     )
     frame.columns = pd.Index([columns[n][0] for n in kept])
     frame = index.indexed(frame, labels, dates.codes, table.time, options.frequency)

@@ -9,12 +9,18 @@ from pdmonitor._base.errors import InputError, warn
 from pdmonitor._base.types import Ints
 from pdmonitor._reader.date_advice import (
     any_remedy,
+    format_remedy,
     known_remedy,
     not_dates,
     pandas_reader,
     pandas_remedy,
 )
-from pdmonitor._reader.date_cells import date_text, is_time_word, kind_of_date
+from pdmonitor._reader.date_cells import (
+    LONG_TEXT,
+    date_text,
+    is_time_word,
+    kind_of_date,
+)
 from pdmonitor._reader.grid import Column, Grid
 from pdmonitor._reader.header import (
     NAME_KEYS,
@@ -31,14 +37,14 @@ _TOTAL = re.compile(
     r"(?i)(grand |sub-?)?totals?\b.*|.*\btotal|(sum|summe|gesamt|average|mean):?"
 )
 _COUNT = re.compile(r"-?\d{1,7}")
-_MOST_ROWS_CHECKED = 400
-_MOST_ABOVE = 200
+_MOST_ROWS_CHECKED = 400  # a longer run of dated rows is taken for data unchecked
+_MOST_ABOVE = 200  # how many rows are searched for the header
 
 
 class Table(NamedTuple):
     """Dated rows: the dates as text, the other columns, and where each was found."""
 
-    time: str
+    time: str  # the name of the dates
     dates: Column
     columns: list[tuple[str, Column]]
     lines: Ints
@@ -50,14 +56,20 @@ class Finder:
     """Finds the header and the data rows that go with one column of dates."""
 
     def __init__(self, grid: Grid, time: Candidate, options: Options) -> None:
-        self.grid, self.column, self.options = grid, time.place, options
+        self.grid = grid
+        self.column = time.place
+        self.options = options
         self.dates = dates_of(grid.columns[time.place], time.name, options)
 
     def table(self) -> Table:
+        """Return the table, or raise if a row that it leaves out may be data."""
         body = self._body()
-        rows = slice(body[0], body[-1] + 1) if body[-1] - body[0] < len(body) else body
+        is_unbroken = body[-1] - body[0] < len(body)
+        rows = slice(body[0], body[-1] + 1) if is_unbroken else body  # saves a copy
         kept = self.grid.take(rows)
-        used = [n for n, each in enumerate(kept.columns) if not each.is_empty().all()]
+        used = [
+            n for n, column in enumerate(kept.columns) if not column.is_empty().all()
+        ]
         head, header, names = self._names(body, used)
         time = names[self.column].lstrip("# ")
         self._check_left_out(head, body, time)
@@ -67,7 +79,8 @@ class Finder:
             for n, name in enumerate(names)
             if n != self.column and (name or n in used)
         ]
-        time = "date" if not time or time.casefold() in NAME_KEYS else time
+        if not time or time.casefold() in NAME_KEYS:
+            time = "date"
         return Table(time, self.dates.take(rows), columns, kept.lines, header, source)
 
     def _count_numbers(self, row: list[Any]) -> int:
@@ -80,7 +93,8 @@ class Finder:
             given = self.grid.columns[self.column].as_cells().mapped(date_text)
             counted = given.test(_COUNT.fullmatch)
             if counted.sum() > dated.sum():
-                self.dates, dated = given, counted
+                self.dates = given
+                dated = counted
         rows = np.flatnonzero(dated)
         stretches = [
             stretch  # a date in a title or a footnote has no number beside it
@@ -90,16 +104,23 @@ class Finder:
         ]
         if not stretches:
             cells = [text for text in self.dates.cells if re.search(r"\d", text)]
-            advice = ""
+            fault = "It has no rows with a date and a number."
             if cells and not rows.size:
-                advice = f" {not_dates(cells)} {any_remedy(cells, self.options)}"
-            raise NoTableError(f"It has no rows with a date and a number.{advice}")
+                raise NoTableError(
+                    f"{fault} {not_dates(cells)} {any_remedy(cells, self.options)}",
+                    advises_format=bool(format_remedy(cells)),
+                )
+            raise NoTableError(fault)
         return np.concatenate(stretches)
 
     def _names(self, body: Ints, used: list[int]) -> tuple[int, list[int], list[str]]:
-        """Return the header's row (-1 if none), all lines with names, and the names."""
-        grid, options, first = self.grid, self.options, int(body[0])
-        rows = [grid.row(r) for r in range(min(first, _MOST_ABOVE))]
+        """Return the header's row (-1 if none), all lines with names, and the names.
+
+        ``body`` has the rows of data, and ``used`` the columns that hold any.
+        """
+        grid = self.grid
+        options = self.options
+        rows = [grid.row(r) for r in range(min(int(body[0]), _MOST_ABOVE))]
         if options.names is not None:
             if len(options.names) <= used[-1] or len(options.names) > len(grid.columns):
                 raise InputError(
@@ -117,45 +138,56 @@ class Finder:
         for n in places:
             names[n] = names[n] or name_above(rows, n)
         header = grid.lines[header_rows(rows, head, names, places)].tolist()
-        odd = [name for name in names if re.fullmatch(r"-?\d+\.\d\d+", name)]
-        if (
-            options.header is None
-            and 0 < 2 * len(odd) < len(used)
-            and head < len(rows) - 1
-        ):
+        if options.header is None and head < len(rows) - 1:
+            self._warn_if_title(head, names, used)
+        # The dates may have their heading on a lower line than the other columns.
+        for row in rows[head:]:
+            if is_time_word(row[self.column]):
+                names[self.column] = str(row[self.column])
+                break
+        return head, header, self._fitted_to_data(names, head, body, used)
+
+    def _warn_if_title(self, head: int, names: list[str], used: list[int]) -> None:
+        """Warn if a few of a header's names are decimal numbers."""
+        numbers = [name for name in names if re.fullmatch(r"-?\d+\.\d\d+", name)]
+        if numbers and 2 * len(numbers) < len(used):
             warn(
-                f"Line {grid.lines[head]} was taken for the header, but has the number "
-                f"{odd[0]}. If it is a title, give the right line with header=.",
+                f"Line {self.grid.lines[head]} was taken for the header, but has the "
+                f"number {numbers[0]}. If it is a title, give the right line with "
+                "header=.",
                 UserWarning,
             )
-        names[self.column] = next(
-            (
-                str(row[self.column])
-                for row in rows[head:]
-                if is_time_word(row[self.column])
-            ),
-            names[self.column],
-        )
-        if grid.lengths is not None and used[-1] >= (length := grid.lengths[head]):
-            extra = ~np.all([each.is_empty() for each in grid.columns[length:]], axis=0)
-            # R leaves the column of row names out of the header.
-            row_names = self.column == 0 and not is_time_word(names[0])
-            if not (row_names and used[-1] == length and extra[body].all()):
-                raise InputError(
-                    f"Line {grid.lines[body[extra[body].argmax()]]} has more fields "
-                    f"than the header on line {grid.lines[head]}. Put quotes round "
-                    "cells that hold the delimiter, or give delimiter= or header=."
-                )
-            names = ["", *names[:-1]]
-        return head, header, names
+
+    def _fitted_to_data(
+        self, names: list[str], head: int, body: Ints, used: list[int]
+    ) -> list[str]:
+        """Return the names, but refuse data that have more fields than the header.
+
+        R leaves the column of row names out of the header. The names of such a file
+        are moved one column to the right.
+        """
+        grid = self.grid
+        if grid.lengths is None or used[-1] < grid.lengths[head]:
+            return names
+        length = grid.lengths[head]
+        beyond_header = [column.is_empty() for column in grid.columns[length:]]
+        is_longer = ~np.all(beyond_header, axis=0)[body]
+        may_be_row_names = self.column == 0 and not is_time_word(names[0])
+        if not (may_be_row_names and used[-1] == length and is_longer.all()):
+            raise InputError(
+                f"Line {grid.lines[body[is_longer.argmax()]]} has more fields "
+                f"than the header on line {grid.lines[head]}. Put quotes round "
+                "cells that hold the delimiter, or give delimiter= or header=."
+            )
+        return ["", *names[:-1]]
 
     def _looks_like_data(self, row: list[Any]) -> bool:
         """Return whether a row is data with a faulty date, not a note or a header."""
         cell = date_text(row[self.column])
         others = [c for n, c in enumerate(row) if n != self.column and c != ""]
         near_date = cell.casefold() in MISSING or (
-            len(cell) < 25
-            and re.search(r"\d|^###+$", cell)  # ### is a column too narrow
+            len(cell) < LONG_TEXT
+            and re.search(r"\d|^###+$", cell)  # Excel shows ### in a narrow column
         )
         if not near_date:
             return False
@@ -164,8 +196,10 @@ class Finder:
 
     def _check_left_out(self, head: int, body: Ints, time: str) -> None:
         """Raise if a row that was left out may be data."""
-        grid, left_out = self.grid, np.ones(len(self.grid), dtype=bool)
-        left_out[: head + 1] = left_out[body] = False
+        grid = self.grid
+        left_out = np.ones(len(grid), dtype=bool)
+        left_out[: head + 1] = False
+        left_out[body] = False
         undated = []
         for r in np.flatnonzero(left_out).tolist():
             row = grid.row(r)
@@ -173,6 +207,7 @@ class Finder:
             is_total = any(isinstance(c, str) and _TOTAL.fullmatch(c) for c in row)
             if is_total and (cell == "" or _TOTAL.fullmatch(str(cell))):
                 continue
+            # A repeated header, as after a page break, does not count as inside.
             inside = body[0] < r < body[-1] and (head < 0 or row != grid.row(head))
             if self._looks_like_data(row) or (inside and self._count_numbers(row)):
                 undated.append(r)

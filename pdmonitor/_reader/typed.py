@@ -17,6 +17,11 @@ from pdmonitor._reader.grid import Column
 from pdmonitor._reader.numbers import numeric_marks, with_plain_spaces
 from pdmonitor._reader.options import Options
 
+_MOST_PERIOD_NAMES = (
+    40  # a column of months, quarters or days has fewer distinct values
+)
+_BYTES_A_CELL = 4  # to estimate the size of a Parquet file once it is loaded
+
 
 def read_typed(file: Path, options: Options, account: Account) -> pd.DataFrame:
     """Return a Stata or Parquet file as a frame indexed by its dates."""
@@ -26,16 +31,7 @@ def read_typed(file: Path, options: Options, account: Account) -> pd.DataFrame:
     frame.columns = pd.Index([tidy(str(name)) for name in frame.columns])
     if frame.columns.has_duplicates or frame.empty:
         raise InputError("It has no rows, or has two columns of one name.")
-    if options.time is None:
-        samples = [
-            [n, *frame[n].head(time_column.SAMPLE_ROWS).dropna().tolist()]
-            for n in frame
-        ]
-        time = frame.columns[
-            time_column.choose(time_column.find_time(samples, options), options)
-        ]
-    else:
-        (time,) = match_names(frame.columns, [options.time])
+    time = _time_name(frame, options)
     account.dates = [f"column {time!r}"]
     codes, labels = frame.pop(time).factorize()
     if codes.min() < 0:
@@ -44,33 +40,56 @@ def read_typed(file: Path, options: Options, account: Account) -> pd.DataFrame:
     if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         dates = time_column.dates_of(Column(labels.tolist(), codes), time, options)
         if kind_of_date(dates.cells[0]) == "annual":
-            few = [
-                (str(n), Column.of(frame[n].tolist()))
-                for n in frame
-                if frame[n].nunique() < 40
-            ]
-            dates, parts = date_parts.joined(dates, few, options)
-            frame = frame.drop(columns=[few[n][0] for n in parts])
-            account.dates[0] += "".join(f" and {few[n][0]!r}" for n in parts)
-            time = "date" if parts else time
+            dates, part_names = _with_periods(dates, frame, options)
+            frame = frame.drop(columns=part_names)
+            account.dates[0] += "".join(f" and {name!r}" for name in part_names)
+            if part_names:
+                time = "date"
         rows = index.rows_of_frequency(dates, options.frequency)
-        frame, dates = frame[rows], dates.take(rows)
-        (labels, settled), codes = index.parsed(dates, time, options), dates.codes
+        frame = frame[rows]
+        dates = dates.take(rows)
+        labels, settled = index.parsed(dates, time, options)
+        codes = dates.codes
     elif options.date_format is not None:
         message = f"date_format= is for text, and column {time!r} holds true dates."
         raise UnusedOptionError(message, "date_format")
     elif isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
         labels = index.as_written(labels, labels.tz_localize(None), options)
     if options.columns:
-        frame = frame[match_names(frame.columns, options.columns)].set_axis(
-            list(options.columns), axis=1
-        )
+        wanted = match_names(frame.columns, options.columns)
+        frame = frame[wanted].set_axis(list(options.columns), axis=1)
     frame = pd.DataFrame(
         {name: _cleaned(frame[name], options) for name in frame}, frame.index
     )
     frame = index.indexed(frame, labels, codes, time, options.frequency)
     frame.attrs |= settled
     return frame
+
+
+def _time_name(frame: pd.DataFrame, options: Options) -> Any:
+    """Return the name of the column of dates, as given or as detected."""
+    if options.time is not None:
+        (time,) = match_names(frame.columns, [options.time])
+        return time
+    samples = [
+        [name, *frame[name].head(time_column.SAMPLE_ROWS).dropna().tolist()]
+        for name in frame
+    ]
+    date_columns = time_column.find_time(samples, options)
+    return frame.columns[time_column.choose(date_columns, options)]
+
+
+def _with_periods(
+    years: Column, frame: pd.DataFrame, options: Options
+) -> tuple[Column, list[str]]:
+    """Join years with any columns of months or quarters, and name those columns."""
+    columns = [
+        (str(name), Column.of(frame[name].tolist()))
+        for name in frame
+        if frame[name].nunique() < _MOST_PERIOD_NAMES
+    ]
+    dates, parts = date_parts.joined(years, columns, options)
+    return dates, [columns[n][0] for n in parts]
 
 
 def _cleaned(values: "pd.Series[Any]", options: Options) -> "pd.Series[Any]":
@@ -86,16 +105,15 @@ def _cleaned(values: "pd.Series[Any]", options: Options) -> "pd.Series[Any]":
     cells = [
         cell for cell in values.dropna().unique() if isinstance(cell, str | int | float)
     ]
-    new = {
-        c: np.nan if str(c).casefold() in words or c in marks else with_plain_spaces(c)
-        for c in cells
-    }
-    changed = {old: cell for old, cell in new.items() if cell != old}
-    return (
-        values.astype(object).map(lambda cell: changed.get(cell, cell))
-        if changed
-        else values
-    )
+    changed = {}
+    for cell in cells:
+        is_missing = str(cell).casefold() in words or cell in marks
+        cleaned = np.nan if is_missing else with_plain_spaces(cell)
+        if cleaned != cell:
+            changed[cell] = cleaned
+    if not changed:
+        return values
+    return values.astype(object).map(lambda cell: changed.get(cell, cell))
 
 
 def _load(file: Path, kind: str, options: Options) -> pd.DataFrame:
@@ -105,8 +123,8 @@ def _load(file: Path, kind: str, options: Options) -> pd.DataFrame:
     try:
         if kind == "stata":
             return _stata(file, as_days=options.frequency == "daily")
-        about = parquet.read_metadata(file)
-        check_size(about.num_rows * about.num_columns * 4)
+        metadata = parquet.read_metadata(file)
+        check_size(metadata.num_rows * metadata.num_columns * _BYTES_A_CELL)
         return pd.read_parquet(file)
     except InputError:
         raise
@@ -133,6 +151,7 @@ def _stata(file: Path, *, as_days: bool) -> pd.DataFrame:
 
 def _as_periods(dates: "pd.Series[Any]", counts: "pd.Series[Any]") -> Any:
     """Turn %tq, %tm and %ty dates back into periods, going by Stata's raw counts."""
+    # Stata counts months and quarters from 1960.
     months = 12 * (dates.dt.year - 1960) + dates.dt.month - 1
     for code, count in (("Q", months // 3), ("M", months), ("Y", dates.dt.year)):
         if counts.any() and (counts == count)[dates.notna()].all():

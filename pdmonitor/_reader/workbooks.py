@@ -23,7 +23,10 @@ from pdmonitor._reader.time_column import NoTableError
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 # A sheet is read as a full rectangle, which one far cell can make enormous.
-_MOST_EMPTY, _SPARSEST = 500_000, 50
+# The rectangle may have this many cells, and some more for each filled cell.
+_MOST_EMPTY = 500_000
+_MORE_A_FILLED_CELL = 50
+_ROWS_A_COLUMN = 64  # the largest sheet has 2**20 rows and 2**14 columns
 
 
 def read_workbook(
@@ -35,45 +38,61 @@ def read_workbook(
 
     with _as_input_errors(), file.open("rb") as opened:
         book = CalamineWorkbook.from_filelike(opened)
-    sheet, names = options.sheet, book.sheet_names
+    sheet = options.sheet
+    names = book.sheet_names
     account.sheets = names
     if sheet is not None:
-        names = [n for n in names if same_name(n, sheet)]
+        names = [name for name in names if same_name(name, sheet)]
     if sheet is not None and not names:
         raise InputError(
             f"It has no sheet {sheet!r}.{suggestion(sheet, book.sheet_names)} Its "
             f"sheets are {listing(map(repr, book.sheet_names))}."
         )
-    found: dict[str, list[Table] | InputError] = {}
+    outcomes: dict[str, list[Table] | InputError] = {}
     grids = dict.fromkeys(names, Grid([], np.zeros(0, dtype=np.int64), None))
     for name in names:
         try:
             grids[name] = _grid(file, book, name)
-            found[name] = find_tables(grids[name], options)
+            outcomes[name] = find_tables(grids[name], options)
         except InputError as error:
-            found[name] = error
-    with_tables = [n for n, t in found.items() if not isinstance(t, NoTableError)]
-    # A contents page can have a lone date beside a number.
-    long = [
-        n
-        for n in with_tables
-        if isinstance(t := found[n], InputError) or len(t[0].lines) > 1
-    ]
-    if len(long) > 1:
-        raise InputError(
-            f"The sheets {listing(map(repr, long))} all hold tables. Choose one with "
-            "sheet=."
-        )
-    name = (long or with_tables or [max(names, key=lambda n: len(grids[n]))])[0]
+            outcomes[name] = error
+    name = _choose_sheet(outcomes, grids)
     account.sheet = name
     account.begin(grids[name])
-    if isinstance(tables := found[name], InputError):
-        raise tables.within(f"Sheet {name!r}:")
-    return grids[name], tables
+    outcome = outcomes[name]
+    if isinstance(outcome, InputError):
+        raise outcome.within(f"Sheet {name!r}:")
+    return grids[name], outcome
+
+
+def _choose_sheet(
+    outcomes: dict[str, list[Table] | InputError], grids: dict[str, Grid]
+) -> str:
+    """Return the only sheet with a table, even a faulty one, or else the longest."""
+    with_tables = []
+    with_long_tables = []
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, NoTableError):
+            continue
+        with_tables.append(name)
+        # A contents page can have a lone date beside a number.
+        if isinstance(outcome, InputError) or len(outcome[0].lines) > 1:
+            with_long_tables.append(name)
+    if len(with_long_tables) > 1:
+        raise InputError(
+            f"The sheets {listing(map(repr, with_long_tables))} all hold tables. "
+            "Choose one with sheet=."
+        )
+    if with_long_tables:
+        return with_long_tables[0]
+    if with_tables:
+        return with_tables[0]
+    return max(grids, key=lambda name: len(grids[name]))
 
 
 @contextlib.contextmanager
 def _as_input_errors() -> Iterator[None]:
+    """Turn any failure of the workbook library into an `InputError`."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -83,6 +102,7 @@ def _as_input_errors() -> Iterator[None]:
 
 
 def _grid(file: Path, book: Any, name: str) -> Grid:
+    """Return the rows of a sheet that are not empty."""
     with _as_input_errors():
         _refuse_far_cells(file, name)
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -92,6 +112,7 @@ def _grid(file: Path, book: Any, name: str) -> Grid:
 
 
 def _refuse_far_cells(file: Path, name: str) -> None:
+    """Refuse an xlsx sheet that a stray cell would make too large to load."""
     if not zipfile.is_zipfile(file):
         return
     with zipfile.ZipFile(file) as archive:
@@ -102,9 +123,10 @@ def _refuse_far_cells(file: Path, name: str) -> None:
         return
     lowest = max(cells, key=lambda cell: int(cell[1]))
     widest = max(cells, key=lambda cell: (len(cell[0]), cell[0]))
-    width = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(widest[0])))
-    if int(lowest[1]) * width > _MOST_EMPTY + _SPARSEST * len(cells):
-        is_low = int(lowest[1]) > len(cells) or int(lowest[1]) > 64 * width
+    height = int(lowest[1])
+    width = _column_number(widest[0])
+    if height * width > _MOST_EMPTY + _MORE_A_FILLED_CELL * len(cells):
+        is_low = height > len(cells) or height > _ROWS_A_COLUMN * width
         stray = b"".join(lowest if is_low else widest).decode()
         raise InputError(
             f"It has a stray cell at {stray}, far from the other {len(cells) - 1:,}. "
@@ -112,21 +134,31 @@ def _refuse_far_cells(file: Path, name: str) -> None:
         )
 
 
+def _column_number(letters: bytes) -> int:
+    """Return 1 for the column A, and 27 for the column AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def _sheet_path(archive: zipfile.ZipFile, name: str) -> str:
+    """Return the member of an xlsx archive that holds a sheet's cells."""
+
     def elements(member: str) -> list[dict[str, str]]:
         return [
             each.attrib for each in ElementTree.fromstring(archive.read(member)).iter()
         ]
 
     sheet = next(
-        e
-        for e in elements("xl/workbook.xml")
-        if e.get("name") == name and "sheetId" in e
+        element
+        for element in elements("xl/workbook.xml")
+        if element.get("name") == name and "sheetId" in element
     )
     key = next(value for attribute, value in sheet.items() if attribute.endswith("}id"))
     target = next(
-        e["Target"]
-        for e in elements("xl/_rels/workbook.xml.rels")
-        if e.get("Id") == key
+        element["Target"]
+        for element in elements("xl/_rels/workbook.xml.rels")
+        if element.get("Id") == key
     )
     return posixpath.normpath(posixpath.join("xl", target)).lstrip("/")

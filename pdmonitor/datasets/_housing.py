@@ -19,9 +19,13 @@ FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
 _QUARTERLY = ("USSTHPI",)
 _MONTHLY = ("CUUR0000SA0L2", "CUUR0000SEHA", "CPIAUCNS", "GS10", "A229RX0")
 _FIRST_MONTH = pd.Period("1975-01")  # a year before the first quarter, for inflation
-_OLD_DAYS = 92  # the age of cached files that brings a warning
-_MOST_BYTES = 2**24
-_INCOME_TAX, _PROPERTY_TAX, _DEPRECIATION = 0.25, 0.012, 0.02
+_OLD_DAYS = 92  # cached files that are older than this give a warning
+_SECONDS_A_DAY = 86400
+_MOST_BYTES = 2**24  # of one download
+# The rates in the user cost of housing.
+_INCOME_TAX = 0.25
+_PROPERTY_TAX = 0.012
+_DEPRECIATION = 0.02
 
 
 def us_housing(
@@ -98,10 +102,11 @@ def us_housing(
     """
     import platformdirs
 
-    directory = Path(
-        folder or cache or platformdirs.user_cache_path("pdmonitor")
-    ).expanduser()
-    series, bridged, oldest = {}, dict[str, list[str]](), time.time()
+    location = folder or cache or platformdirs.user_cache_path("pdmonitor")
+    directory = Path(location).expanduser()
+    series = {}
+    bridged: dict[str, list[str]] = {}  # the names of the series, by month
+    oldest = time.time()
     for name in _QUARTERLY + _MONTHLY:
         path = directory / f"{name}.csv"
         if folder is None and (refresh or not path.exists()):
@@ -112,7 +117,8 @@ def us_housing(
         for month in months:
             bridged.setdefault(month, []).append(name)
         oldest = min(oldest, path.stat().st_mtime)
-    if folder is None and (days := (time.time() - oldest) / 86400) > _OLD_DAYS:
+    days = (time.time() - oldest) / _SECONDS_A_DAY
+    if folder is None and days > _OLD_DAYS:
         warn(
             f"The files in {directory} were downloaded {days:.0f} days ago, so the "
             "latest quarters are missing. Pass refresh=True.",
@@ -126,20 +132,7 @@ def us_housing(
             f"Bridged a missing month by the mean of the two beside it: {holes}.",
             UserWarning,
         )
-
-    data = pd.DataFrame(series)
-    data = data.reindex(pd.period_range(data.index.min(), data.index.max()))
-    prices = data["CUUR0000SA0L2"]
-    inflation = data["CPIAUCNS"] / data["CPIAUCNS"].shift(4) - 1
-    after_tax = (1 - _INCOME_TAX) * (data["GS10"] / 100 + _PROPERTY_TAX)
-    frame = pd.DataFrame(
-        {
-            "ph": np.log(data["USSTHPI"] / prices),
-            "r": np.log(data["CUUR0000SEHA"] / prices),
-            "uc": after_tax - inflation + _DEPRECIATION,
-            "y": np.log(data["A229RX0"]),
-        }
-    )
+    frame = _housing_variables(pd.DataFrame(series))
     complete = frame.dropna().index
     complete = complete[complete >= pd.Period("1976Q1")]
     if complete.empty:
@@ -147,6 +140,23 @@ def us_housing(
             f"The series in {directory} have no quarter in common from 1976."
         )
     return frame.loc[complete[0] : complete[-1]].rename_axis("quarter")
+
+
+def _housing_variables(data: pd.DataFrame) -> pd.DataFrame:
+    """Compute the model's four variables from the quarterly means of FRED's series."""
+    # The shift by four rows below needs a row for every quarter.
+    data = data.reindex(pd.period_range(data.index.min(), data.index.max()))
+    prices = data["CUUR0000SA0L2"]
+    inflation = data["CPIAUCNS"] / data["CPIAUCNS"].shift(4) - 1
+    after_tax = (1 - _INCOME_TAX) * (data["GS10"] / 100 + _PROPERTY_TAX)
+    return pd.DataFrame(
+        {
+            "ph": np.log(data["USSTHPI"] / prices),
+            "r": np.log(data["CUUR0000SEHA"] / prices),
+            "uc": after_tax - inflation + _DEPRECIATION,
+            "y": np.log(data["A229RX0"]),
+        }
+    )
 
 
 def _by_quarter(path: Path, name: str) -> tuple[Any, list[str]]:
@@ -163,7 +173,8 @@ def _by_quarter(path: Path, name: str) -> tuple[Any, list[str]]:
         dates = dates.to_period("M")
     if not isinstance(dates, pd.PeriodIndex) or dates.has_duplicates:
         raise InputError(f"{path} must have one row a month or a quarter.")
-    values, bridged = table[name].set_axis(dates), []
+    values = table[name].set_axis(dates)
+    bridged = []
     if name in _MONTHLY and dates.freqstr == "M":
         values = values.reindex(pd.period_range(dates.min(), dates.max()))
         filled = values.fillna((values.shift(1) + values.shift(-1)) / 2)
@@ -171,7 +182,8 @@ def _by_quarter(path: Path, name: str) -> tuple[Any, list[str]]:
         values = filled
         bridged = [str(month) for month in holes if month >= _FIRST_MONTH]
     quarters = values.groupby(pd.PeriodIndex(values.index).asfreq("Q"))
-    is_complete = quarters.count() == (1 if name in _QUARTERLY else 3)
+    rows_a_quarter = 1 if name in _QUARTERLY else 3
+    is_complete = quarters.count() == rows_a_quarter
     return quarters.mean().where(is_complete), bridged
 
 
@@ -179,7 +191,8 @@ def _download(name: str, address: str, timeout: float, path: Path) -> None:
     """Download a series, and cache it only if it is complete and can be read."""
     try:
         with urllib.request.urlopen(address, timeout=timeout) as reply:
-            content, unread = reply.read(_MOST_BYTES), reply.length
+            content = reply.read(_MOST_BYTES)
+            unread = reply.length  # the bytes that were announced and not received
         # Without a Content-Length, a missing final newline is the only sign of a
         # truncated reply.
         if unread or not content.endswith(b"\n"):
@@ -191,9 +204,9 @@ def _download(name: str, address: str, timeout: float, path: Path) -> None:
     except (OSError, http.client.HTTPException, InputError) as error:
         if isinstance(error, urllib.error.HTTPError):
             error.close()
-        cause = (
-            "the reply is not that series" if isinstance(error, InputError) else error
-        )
+        cause = str(error)
+        if isinstance(error, InputError):
+            cause = "the reply is not that series"
         raise ConnectionError(
             f"Could not download {name} from {address}: {cause}. Check the connection, "
             "or save the six series from FRED by hand and pass folder=."
