@@ -101,7 +101,7 @@ def test_a_bad_reply_never_reaches_the_cache(fred, tmp_path, fault):
 
     patience = {"timeout": 1 if fault == "silence" else 30}
     fred.faults["GS10"] = fault
-    with pytest.raises(ConnectionError, match="Could not download GS10.*folder="):
+    with pytest.raises(ConnectionError, match="GS10.*folder="):
         load(**patience)
     assert not list(tmp_path.glob("*GS10*"))
     fred.faults.clear()
@@ -117,7 +117,7 @@ def test_offline_and_an_incomplete_folder(tmp_path, monkeypatch):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{deaf.getsockname()[1]}/fredgraph.csv"
-        with pytest.raises(ConnectionError, match="Check the connection"):
+        with pytest.raises(ConnectionError, match="USSTHPI.*folder="):
             pm.datasets.us_housing(cache=tmp_path, url=url)
         with pytest.raises(pm.InputError, match="no .*USSTHPI.csv"):
             pm.datasets.us_housing(tmp_path, url=url)
@@ -160,6 +160,6 @@ def test_one_missing_month_is_bridged_and_two_are_not(tmp_path):
 
 def test_an_old_cache_is_named(fred, tmp_path):
     os.utime(without_months(tmp_path) / "GS10.csv", (time.time() - 200 * 86400,) * 2)
-    with pytest.warns(UserWarning, match="200 days ago.*refresh=True"):
+    with pytest.warns(UserWarning, match="200 days.*refresh=True"):
         pm.datasets.us_housing(cache=tmp_path, url=fred.url)
     assert fred.asked == []

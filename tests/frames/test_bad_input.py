@@ -15,37 +15,37 @@ def with_cell(frame, value, row=70):
 
 
 DATA = {
-    "text": (lambda df: with_cell(df, "n/a"), "'a' holds 'n/a' at 1997Q3.*to_numeric"),
-    "text at an edge": (lambda df: with_cell(df, ".", 0), "'a' holds '.' at 1980Q1"),
-    "inf": (lambda df: with_cell(df, -np.inf), "'a' is -inf at 1997Q3"),
-    "huge": (lambda df: with_cell(df, 1e200), "'a' is 1e\\+200 at 1997Q3"),
+    "text": (lambda df: with_cell(df, "n/a"), "'a'.*'n/a'.*1997Q3.*to_numeric"),
+    "text at an edge": (lambda df: with_cell(df, ".", 0), "'a'.*'[.]'.*1980Q1"),
+    "inf": (lambda df: with_cell(df, -np.inf), "'a'.*-inf.*1997Q3"),
+    "huge": (lambda df: with_cell(df, 1e200), "'a'.*1e\\+200.*1997Q3"),
     "missing": (
         lambda df: with_cell(df, None),
-        "'a' is missing at 1997Q3.*missing='drop'",
+        "'a'.*missing.*1997Q3.*missing='drop'",
     ),
     "dates as values": (
         lambda df: df.assign(a=df.index.to_timestamp()),
-        "'a' holds Time",
+        "'a'.*Timestamp",
     ),
-    "complex": (lambda df: df.assign(a=df["a"] + 1j), "not a number"),
-    "empty column": (lambda df: df.assign(a=np.nan), "No row has all of"),
+    "complex": (lambda df: df.assign(a=df["a"] + 1j), "'a'.*1j.*to_numeric"),
+    "empty column": (lambda df: df.assign(a=np.nan), "No row.*'y', 'a', 'b'"),
     "no rows": (lambda df: df[:0], "no rows"),
-    "duplicates": (lambda df: pd.concat([df, df[5:6]]), "1981Q2 is duplicated.*by="),
+    "duplicates": (lambda df: pd.concat([df, df[5:6]]), "1981Q2.*duplicated.*by="),
     "twin columns": (
         lambda df: pd.concat([df, df["a"]], axis=1),
-        "2 columns are named",
+        "2 columns.*'a'",
     ),
     "constant": (lambda df: df.assign(b=0.1), "'b' is constant.*1980Q1 to 1994Q4"),
     "constant y": (lambda df: df.assign(y=0.0), "'y' is constant"),
     "collinear": (
         lambda df: df.assign(b=3e9 * df["a"] + 7),
-        "'b' is collinear with 'a'",
+        "'b'.*collinear.*'a'",
     ),
     "perfect fit": (
         lambda df: df.assign(y=df["a"] - df["b"] + 1),
-        "'y' is a perfect fit",
+        "'y'.*perfect fit",
     ),
-    "few rows": (lambda df: df[55:], "Too few calibration rows: 5.*later start"),
+    "few rows": (lambda df: df[55:], "calibration rows: 5,.* 10.*later start"),
     "no date": (
         lambda df: df.set_axis([*df.index[:-1], pd.NaT]),
         "missing.*after 2009Q3",
@@ -54,10 +54,10 @@ DATA = {
         lambda df: df.set_axis([*map(str, df.index[1:]), "Total"]),
         "'Total'",
     ),
-    "fractions": (lambda df: df.set_axis(np.arange(120) / 4), "must hold dates"),
-    "numbered rows": (lambda df: df.reset_index(), "time=, perhaps one of 'quarter'"),
+    "fractions": (lambda df: df.set_axis(np.arange(120) / 4), "index.* 0[.]0.*time="),
+    "numbered rows": (lambda df: df.reset_index(), "time=.*'quarter'"),
     "multi-index": (lambda df: pd.concat({"CA": df}), "MultiIndex.*by="),
-    "series": (lambda df: df["y"], "must be a DataFrame"),
+    "series": (lambda df: df["y"], "DataFrame.*pandas.Series"),
 }
 
 
@@ -71,44 +71,44 @@ def test_bad_data(frame, name):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"y": "Y "}, "no column 'Y ' for y. Did you mean 'y'"),
-        ({"x": ["a", "bb"]}, "Did you mean 'b'"),
-        ({"time": "date"}, "no column 'date' for time"),
-        ({"x": ["a", "y"]}, "also among x"),
+        ({"y": "Y "}, r"'Y ' for y.*'y'\?"),
+        ({"x": ["a", "bb"]}, r"'bb'.*'b'\?"),
+        ({"time": "date"}, "'date' for time"),
+        ({"x": ["a", "y"]}, "among x"),
         ({"x": ["a", "a"]}, "twice"),
-        ({"x": {"a", "b"}}, "not a set"),
-        ({"y": ["y"]}, "one column name"),
-        ({"x": None}, "Give y= and x="),
+        ({"x": {"a", "b"}}, "a set"),
+        ({"y": ["y"]}, "y .*one column"),
+        ({"x": None}, "y=.*x="),
         ({"start": None}, "Give start="),
-        ({"start": "2020Q1"}, "outside the data.*1980Q1 to 2009Q4"),
-        ({"start": "1970Q1"}, "no rows to calibrate on"),
-        ({"start": "soon"}, "'soon' in start is not a date"),
-        ({"start": "01/02/1995"}, "day or the month"),
-        ({"start": 60}, "must be a date"),
-        ({"start": 0.5}, "must be a date"),
+        ({"start": "2020Q1"}, "outside.*monitor.*1980Q1 to 2009Q4"),
+        ({"start": "1970Q1"}, "outside.*calibrate.*1980Q1 to 2009Q4"),
+        ({"start": "soon"}, "'soon' in start"),
+        ({"start": "01/02/1995"}, "'01/02/1995'.*dayfirst="),
+        ({"start": 60}, "start.*date.* 60"),
+        ({"start": 0.5}, "start.*date.* 0[.]5"),
         ({"end": "1990Q1"}, "before start"),
         ({"end": "1970Q1"}, "before the data"),
-        ({"trend": "t"}, "trend must be one of"),
-        ({"method": "randomized"}, "Did you mean 'randomised'"),
-        ({"missing": "fill"}, "missing must be one of"),
-        ({"alpha": 0.5}, "alpha must be a number between 1e-08 and 0.25"),
-        ({"alpha": "0.05"}, "alpha must be a number"),
-        ({"eta": 0.6}, "eta must be a number between 0 and 0.5"),
-        ({"eta": np.nan}, "eta must be"),
-        ({"gamma": 0}, "gamma must be a number above 0"),
-        ({"seed": -1}, "seed must be a whole number"),
-        ({"draws": 1.5}, "draws must be a whole number"),
-        ({"draws": True}, "draws must be a whole number"),
-        ({"horizon": 0}, "horizon must be"),
-        ({"horizon": 10}, "horizon=10 ends at 1997Q2"),
+        ({"trend": "t"}, "trend.*'ct'.*'t'"),
+        ({"method": "randomized"}, r"'randomized'.*'randomised'\?"),
+        ({"missing": "fill"}, "missing.*'drop'.*'fill'"),
+        ({"alpha": 0.5}, "alpha.* 1e-08 .* 0.25.* 0.5"),
+        ({"alpha": "0.05"}, "alpha.*number.*'0.05'"),
+        ({"eta": 0.6}, "eta.* 0 .* 0.5.* 0.6"),
+        ({"eta": np.nan}, "eta.*nan"),
+        ({"gamma": 0}, "gamma.*above 0"),
+        ({"seed": -1}, "seed.*whole.* -1"),
+        ({"draws": 1.5}, "draws.*whole.* 1.5"),
+        ({"draws": True}, "draws.*whole.*True"),
+        ({"horizon": 0}, "horizon.*whole.* 0"),
+        ({"horizon": 10}, "horizon=10 .*1997Q2"),
         ({"eta": []}, "empty"),
         ({"eta": [0, 0.0]}, "twice"),
         ({"eta": 0, "boundary": pm.WeightedBoundary()}, "short form"),
         ({"gamma": 1, "statistic": pm.SquaredResiduals()}, "short form"),
         ({"eta": 0, "method": "wagner-wied"}, "has no eta"),
-        ({"boundary": pm.WeightedBoundary}, "needs an instance"),
+        ({"boundary": pm.WeightedBoundary}, "instance"),
         ({"boundary": pm.OLS()}, "pdmonitor.Boundary"),
-        ({"estimator": "gls"}, "estimator must be one of"),
+        ({"estimator": "gls"}, "estimator.*'gls'"),
         ({"boundary": "finite-sample", "randomiser": "none"}, "null law"),
         ({"start": "1983Q1", "eta": 0.5}, "at least 16"),
         ({"listeners": [1]}, "listeners must be"),
@@ -141,14 +141,14 @@ def test_bad_component_settings(make):
 
 
 def test_unknown_arguments(frame):
-    with pytest.raises(TypeError, match="Did you mean 'alpha'"):
+    with pytest.raises(TypeError, match=r"'alpah'.*'alpha'\?"):
         frame.cointmon.monitor(**CALL, alpah=0.1)
     with pytest.raises(TypeError, match="backtest"):
         frame.cointmon.monitor(**CALL, by="state")
 
 
 def test_a_regressor_that_is_the_trend(frame):
-    with pytest.raises(pm.InputError, match="'b' is collinear.*the trend"):
+    with pytest.raises(pm.InputError, match="'b'.*collinear.*trend"):
         pm.monitor(frame.assign(b=np.arange(120.0)), **CALL, trend="ct")
 
 

@@ -162,7 +162,7 @@ def test_dropping_missing_rows():
     frame = CLEAN.copy()
     frame.iloc[[20, 70], 1] = np.nan
     ds = pm.monitor(frame, **CALL, missing="drop")
-    with pytest.warns(pm.SkippedPeriodsWarning, match="between 1984Q4 and 1985Q2"):
+    with pytest.warns(pm.SkippedPeriodsWarning, match="1984Q4.*1985Q2"):
         assert_same_paths(ds, pm.monitor(frame.dropna(), **CALL))
     assert ds["n_dropped"] == 2
 

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import pdmonitor as pm
-from tests.helpers import CALL, METHODS, PATHS, ROOT, daily, prices
+from tests.helpers import CALL, METHODS, PATHS, ROOT, daily, findings, prices
 
 
 def with_seasons(frame):
@@ -59,9 +59,9 @@ def test_a_dropped_row_does_not_shift_the_seasons(frame):
 
 
 def test_seasons_that_cannot_be_told_or_fitted_are_refused(frame):
-    with pytest.raises(pm.InputError, match="as in seasonal=4"):
+    with pytest.raises(pm.InputError, match="seasonal=4"):
         pm.monitor(prices(), "y", "x", 100, seasonal=True)
-    with pytest.raises(pm.InputError, match="Too few calibration rows"):
+    with pytest.raises(pm.InputError, match="calibration rows: 60"):
         pm.monitor(frame, **CALL, seasonal=52)
 
 
@@ -75,14 +75,14 @@ def test_nights_are_no_gaps_and_the_largest_real_one_is_named():
     holed = df.drop(
         df["2024-01-15":"2024-01-26"].index.union(df["2024-02":"2024-03"].index)
     )
-    named = "between 2024-01-31 12:00:00 and 2024-04-01 10:00:00, the largest of 2"
+    named = "2024-01-31 12:00:00 .* 2024-04-01 10:00:00.* 2 skips"
     with pytest.warns(pm.SkippedPeriodsWarning, match=named):
         pm.monitor(holed, "y", "x", "2024-05", draws=0)
 
 
 def test_a_year_is_not_taken_for_a_row_number():
     df = daily(prices(n=2100)).reset_index()
-    with pytest.raises(pm.InputError, match="time=, perhaps one of 'date'"):
+    with pytest.raises(pm.InputError, match="time=.*'date'"):
         pm.monitor(df, "y", "x", "2005", draws=0)
     assert pm.monitor(df, "y", "x", 2005, draws=0)["m"] == 2005
 
@@ -154,7 +154,8 @@ def test_a_special_session_is_no_gap_and_gets_no_effect(special):
     call = {"y": "y", "x": "x", "seasonal": True, "horizon": 200, "start": "2023"}
     ds = pm.monitor(df, **call)
     assert ds["rare_season_time"] == pd.Timestamp(special)
-    assert f"such a season is at {special}" in ds.cointmon.summary()["note"].item()
+    assert special in findings(ds)["rare-season"].text
+    assert findings(ds)["rare-season"].text in ds.cointmon.summary()["note"].item()
     line = ds["intercept"].item() + ds["beta"].item() * df.loc[special, "x"]
     assert ds["gap"].sel(time=special) == pytest.approx(df.loc[special, "y"] - line)
     live = pm.calibrate(df[:"2022"], **call)
@@ -203,7 +204,7 @@ def test_a_time_stamp_a_little_early_or_late_keeps_its_season():
 
 def test_seasons_are_counted_by_rows_only_with_a_warning():
     df = prices(n=len(HALF_HOURS)).set_axis(HALF_HOURS)
-    with pytest.warns(pm.SkippedPeriodsWarning, match="counted by rows"):
+    with pytest.warns(pm.SkippedPeriodsWarning, match="seasonal=5 .*by rows"):
         pm.monitor(df, "y", "x", "2024-11", seasonal=5, draws=0)
 
 

@@ -97,7 +97,7 @@ def test_a_sparse_last_series_is_no_footnote(read, row, values):
     ["Base year,2010,,,,,,,", "Revised in 2019, 2020", "Note: to the nearest 1,000"],
 )
 def test_a_doubtful_footnote_is_named(read, note):
-    with pytest.warns(UserWarning, match="Line 5, .* was taken for a footnote"):
+    with pytest.warns(UserWarning, match=r"Line 5\b.*footnote"):
         assert set(read(across("", note))["Country"]) == {"A", "B"}
 
 
@@ -112,7 +112,7 @@ def test_a_note_between_series_is_dropped_and_a_series_of_notes_is_not(read):
 
 
 def test_a_last_series_with_units_in_its_cells_stays(read):
-    with pytest.warns(UserWarning, match="'USD 129' among its numbers"):
+    with pytest.warns(UserWarning, match=r"na_values=\['USD 129'\]"):
         assert "C" in set(read(across("", "C" + ",USD 129" * 8))["Country"])
 
 
@@ -158,24 +158,22 @@ def test_a_first_column_of_years_is_a_label_under_a_format(read):
 
 
 def test_headings_that_are_no_dates_are_counted(read):
-    with pytest.raises(
-        pm.InputError, match=r"line 1, 8 values, such as '2001 \[YR.*melt"
-    ):
+    with pytest.raises(pm.InputError, match=r"line 1\b.* 8 .*'2001 \[YR.*melt"):
         read(across(header=[f"{year} [YR{year}]" for year in YEARS]))
 
 
 def test_months_in_another_language_are_not_taken_for_labels(read):
     months = "ENE FEB MAR ABR MAY JUN JUL AGO SEP OCT NOV DIC"
-    with pytest.raises(pm.InputError, match=r"4 other headings.*'ENE 2021'.*English"):
+    with pytest.raises(pm.InputError, match=r" 4 .*'ENE 2021'.*English"):
         read(across(header=[f"{name} 2021" for name in months.split()]))
 
 
 def test_a_heading_among_the_dates_is_refused_and_one_beside_them_warns(read):
     with pytest.raises(pm.InputError, match=r"'Total'.*melt"):
         read(across(header=[*YEARS[:4], "Total", *YEARS[4:]]))
-    with pytest.raises(pm.InputError, match="'' in column 6"):
+    with pytest.raises(pm.InputError, match="''.*column 6"):
         read(across(header=[*YEARS[:4], "", *YEARS[4:]]))
-    with pytest.warns(UserWarning, match=r"'2009 \(p\)'.*kept as columns"):
+    with pytest.warns(UserWarning, match=r"'2009 \(p\)'.*column 10.*kept"):
         df = read(across(header=[*YEARS, "2009 (p)"]))
     np.testing.assert_array_equal(df["value"], read(across())["value"])
 
@@ -205,7 +203,7 @@ def test_a_label_alone_makes_no_footnote(read, label):
 
 
 def test_a_heading_of_notes_sets_the_rows_below_apart(read):
-    with pytest.warns(UserWarning, match="'Revised', was taken for a footnote"):
+    with pytest.warns(UserWarning, match="'Revised'.*footnote"):
         assert len(read(across("Notes:,,,,,,,,", "Revised,2019,,,,,,,"))) == 16
 
 
@@ -214,9 +212,15 @@ def test_a_last_label_may_tell_the_series_apart(read):
     assert read(text).query("Variable == 'income'")["value"].tolist() == [4.5, 5.5, 6.5]
 
 
-@pytest.mark.parametrize("labels", ["Census 2010,Base 2010", "2010,Base"])
-def test_labels_with_years_before_the_dates_only_warn(read, labels):
-    with pytest.warns(UserWarning, match="kept as columns"):
+@pytest.mark.parametrize(
+    ("labels", "named"),
+    [
+        ("Census 2010,Base 2010", "'Census 2010'.*column 2"),
+        ("2010,Base", "'Base'.*column 3"),
+    ],
+)
+def test_labels_with_years_before_the_dates_only_warn(read, labels, named):
+    with pytest.warns(UserWarning, match=f"{named}.*kept"):
         df = read(f"Name,{labels},2011,2012\nA,7,8,1.5,2.5\nB,9,6,3.5,4.5\n")
     assert df["value"].tolist() == [1.5, 3.5, 2.5, 4.5]
 
@@ -228,7 +232,7 @@ def test_alternating_years_in_the_last_column_give_no_warning(read):
 
 def test_a_line_of_dates_that_is_not_understood_is_named(read):
     text = "Group,x,x,x,x\nName,2001,2002,2003,Unit\nA,1.5,2.5,3.5,kg\n"
-    with pytest.raises(pm.InputError, match="Line 2 has dates across.*try header=2"):
+    with pytest.raises(pm.InputError, match="Line 2 .*across.*header=2"):
         read(text)
     assert read(text, header=2)["value"].tolist() == [1.5, 2.5, 3.5]
 

@@ -75,18 +75,24 @@ def test_layouts(name, options, expected):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("price_as_year.csv", "'date' holds day numbers"),
-        ("serial_dates.xlsx", "'date' holds day numbers.*date_format='excel'"),
+        ("price_as_year.csv", "'date'.*date_format='excel'"),
+        ("serial_dates.xlsx", "'date'.*date_format='excel'"),
         ("no_header.csv", "no header.*names="),
         ("two_date_columns.csv", "'released', 'reference month'.*time="),
         ("yyyymm_then_annual.csv", "frequency="),
         ("sheet_per_variable.xlsx", "sheet="),
-        ("unused_duplicate.csv", "2 columns are named 'note'"),
+        ("unused_duplicate.csv", "2 columns.*'note'"),
     ],
 )
 def test_what_needs_an_option_names_it(name, message):
     with pytest.raises(pm.InputError, match=message):
         pm.read_table(CASES / name)
+
+
+@pytest.mark.parametrize("options", [{}, {"date_format": "%Y.%m"}])
+def test_october_written_as_point_one_is_not_january(options):
+    df = pm.read_table(CASES / "year_dot_month.xlsx", **options)
+    assert df.index.equals(pd.period_range("2001-01", "2007-12", freq="M"))
 
 
 def test_the_options_that_those_name(read):
@@ -159,7 +165,7 @@ def test_stata_periods_and_repeated_value_labels(tmp_path, code, frequency):
     ],
 )
 def test_other_code_pages_warn(read, encoding, name):
-    with pytest.warns(UnicodeWarning, match="give encoding="):
+    with pytest.warns(UnicodeWarning, match="encoding="):
         df = read(f"date,{name}\n2001Q1,1.5\n2001Q2,2.5\n".encode(encoding))
     assert list(df) == [name]
 
@@ -171,7 +177,7 @@ def test_a_stray_cell_is_refused_by_its_address(tmp_path, cell):
         book.active.append(row)
     book.active[cell] = "x"
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(pm.InputError, match=f"stray cell at {cell}"):
+    with pytest.raises(pm.InputError, match=f"stray.* {cell},"):
         pm.read_table(tmp_path / "a.xlsx")
 
 

@@ -86,7 +86,7 @@ def test_variants_read_like_the_clean_file(read, name):
 def test_columns_are_found_whatever_their_case(read):
     found = read(CLEAN.upper(), columns=["price", "région"], time="Quarter")
     pd.testing.assert_frame_equal(found, EXPECTED, check_names=False)
-    with pytest.raises(pm.InputError, match="no column 'prize'. Did you mean 'price'"):
+    with pytest.raises(pm.InputError, match=r"'prize'.*'price'\?"):
         read(CLEAN, columns=["prize"])
 
 
@@ -149,7 +149,7 @@ def test_dates(read, dates, expected):
     [
         (
             dated("01/02/1996", "01/03/1996"),
-            "day or the month.*dayfirst=",
+            "'01/02/1996'.*dayfirst=",
             {"dayfirst": True},
             ("1996-02-01 00:00:00", 1.5),
         ),
@@ -173,11 +173,11 @@ def test_dates(read, dates, expected):
         ),
         (
             dated("1996_01_02", "1996_01_03"),
-            "No column holds dates",
+            "No column.*date_format='%Y_%m_%d'",
             {"date_format": "%Y_%m_%d"},
             ("1996-01-02 00:00:00", 1.5),
         ),
-        (dated(1, 2, 3), "No column holds dates.*time=", {"time": "when"}, ("1", 1.5)),
+        (dated(1, 2, 3), "No column.*time='when'", {"time": "when"}, ("1", 1.5)),
         (
             "year;v\n1996;1.234\n1997;987\n",
             r"'1.234' \(line 2\).*decimal=",
@@ -215,24 +215,24 @@ def test_other_columns_of_numbers_settle_the_decimal_mark(read):
     ("content", "message"),
     [
         ("", "empty"),
-        (HEAD, "only one line"),
-        (CLEAN.encode().replace(b"-3.5", b"-3.5\xff"), "stray byte on line 3"),
+        (HEAD, "one line"),
+        (CLEAN.encode().replace(b"-3.5", b"-3.5\xff"), "byte.*line 3"),
         (lines(*BODY), "no header"),
-        (CLEAN.replace("1996Q1", "1996Q5"), "Line 2 has numbers, but '1996Q5'"),
-        (CLEAN.replace("1996Q2", "spring"), "Line 3 has numbers, but 'spring'"),
-        (CLEAN.replace("1996Q3", ""), "Line 4 has numbers"),
-        (CLEAN.replace("1234.5", "1,234.5"), "Line 2 has more fields"),
-        (CLEAN.replace("région", "price"), "2 columns are named 'price'"),
-        (CLEAN.replace("1234.5", '"1234.5'), "Line 2 opens a quotation"),
-        (CLEAN + "quarter,other,thing\n1997Q1,1,2\n", "Line 5 breaks the table"),
-        (GERMAN.replace("0,25", "0.25"), r"both '0.25' \(line 2\) and '-3,5'"),
-        (dated("13/01/1996", "01/13/1996"), "day first in '13/01/1996'"),
-        (dated("1996-02-28", "1996-02-30"), "'1996-02-30'.*not a possible date"),
+        (CLEAN.replace("1996Q1", "1996Q5"), "Line 2 .*'1996Q5'"),
+        (CLEAN.replace("1996Q2", "spring"), "Line 3 .*'spring'"),
+        (CLEAN.replace("1996Q3", ""), "Line 4 .*''"),
+        (CLEAN.replace("1234.5", "1,234.5"), "Line 2 .*fields"),
+        (CLEAN.replace("région", "price"), "2 columns.*'price'"),
+        (CLEAN.replace("1234.5", '"1234.5'), "Line 2 .*quotation"),
+        (CLEAN + "quarter,other,thing\n1997Q1,1,2\n", "Line 5 .*header=5"),
+        (GERMAN.replace("0,25", "0.25"), r"'0.25' \(line 2\).*'-3,5'"),
+        (dated("13/01/1996", "01/13/1996"), "day.*'13/01/1996'.*month.*'01/13/1996'"),
+        (dated("1996-02-28", "1996-02-30"), "'1996-02-30'.*possible"),
         ("<!DOCTYPE html><html>Not found</html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not text"),
         (b"PK\x03\x04 half a workbook", "damaged"),
-        (b"PAR1 half a file", "cannot open it"),
-        (b"<stata_dta> half a file", "cannot open it"),
+        (b"PAR1 half a file", "open.*Parquet"),
+        (b"<stata_dta> half a file", "open.*Stata"),
     ],
 )
 def test_faulty_files_are_refused_by_name(read, content, message):
@@ -305,11 +305,9 @@ def test_workbooks(tmp_path):
     pd.testing.assert_frame_equal(pm.read_table(path), EXPECTED)
     with pd.ExcelWriter(path, mode="a") as book:
         EXPECTED.to_timestamp().to_excel(book, sheet_name="Nominal")
-    with pytest.raises(
-        pm.InputError, match="'Real', 'Nominal' all hold tables.*sheet="
-    ):
+    with pytest.raises(pm.InputError, match="'Real', 'Nominal'.*sheet="):
         pm.read_table(path)
-    with pytest.raises(pm.InputError, match="Did you mean 'Real'"):
+    with pytest.raises(pm.InputError, match=r"'Reel'.*'Real'\?"):
         pm.read_table(path, sheet="Reel")
     nominal = pm.read_table(path, sheet="nominal")
     pd.testing.assert_frame_equal(nominal.to_period("Q"), EXPECTED)
@@ -356,13 +354,13 @@ def test_a_missing_reader_names_its_extra(read, monkeypatch, content, extra):
 def test_huge_files_are_refused_unread(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(formats.MOST_BYTES + 1)
-    with pytest.raises(pm.InputError, match="the limit is 500 MB"):
+    with pytest.raises(pm.InputError, match="limit.* 500 MB"):
         pm.read_table(tmp_path / "huge.csv")
     EXPECTED.to_timestamp().to_excel(tmp_path / "packed.xlsx")
     monkeypatch.setattr(
         formats, "MOST_BYTES", (tmp_path / "packed.xlsx").stat().st_size
     )
-    with pytest.raises(pm.InputError, match="the limit is"):
+    with pytest.raises(pm.InputError, match="limit.* 0 MB"):
         pm.read_table(tmp_path / "packed.xlsx")
 
 

@@ -1,5 +1,6 @@
 """A sound file that cannot be read is refused by its cause, with advice that works."""
 
+import re
 import zipfile
 
 import numpy as np
@@ -21,15 +22,15 @@ def refusal(path, **options):
 
 def test_months_in_another_language():
     message = refusal(path := CASES / "spanish_months.csv")
-    assert "'15 ENE 2021' is not a date. In all, 4 of 12 dates fail" in message
-    assert "If 'ENE', 'ABR', 'AGO', 'DIC' are months" in message
+    assert re.search("'15 ENE 2021'.* 4 of 12 ", message)
+    assert re.search("'ENE', 'ABR', 'AGO', 'DIC'.*months", message)
     english = {"ENE": "Jan", "ABR": "Apr", "AGO": "Aug", "DIC": "Dec"}
     dates = pd.to_datetime(pd.read_csv(path)["Fecha"].replace(english, regex=True))
     assert dates.dt.month.tolist() == list(range(1, 13))
 
 
 def test_early_years():
-    assert "give time='year'" in refusal(path := CASES / "early_years.csv")
+    assert "time='year'" in refusal(path := CASES / "early_years.csv")
     assert pm.read_table(path, time="year").index[:3].tolist() == [1, 1000, 1990]
 
 
@@ -53,14 +54,14 @@ def test_dates_written_in_two_ways(tmp_path, ending):
     message = refusal(path)
     assert "'19_01_2020'" in message
     assert "3 of 9" in message or "3 values" in message
-    assert message.endswith("Give date_format='%d_%m_%Y'.")
+    assert message.endswith(" date_format='%d_%m_%Y'.")
     assert pm.read_table(path, date_format="%d_%m_%Y").index.tolist() == dates.tolist()
 
 
 def test_impossible_dates_are_counted(tmp_path):
     path = tmp_path / "data.csv"
     path.write_text("date,y\n" + "".join(f"2020-{n}-01,1.5\n" for n in range(10, 16)))
-    assert "(3 values have that fault). Give their strptime format" in refusal(path)
+    assert re.search(r"\(3 values.*date_format=", refusal(path))
     assert pm.read_table(path, date_format="%Y-%d-%m").index.day[-1] == 15
     path.write_text("date,y\n" + "".join(f"{n}/01/2020,1.5\n" for n in range(10, 16)))
     assert "dayfirst=True" in refusal(path, dayfirst=False)
@@ -71,37 +72,40 @@ def test_impossible_dates_are_counted(tmp_path):
     [
         (
             ["2021-02-28", "2021-02-29", "2021-02-30"],
-            "(2 values have that fault). Correct them",
+            r"\(2 values.*errors='coerce'",
         ),
-        (["2021-02-27", "2021-02-28", "17"], "Correct it, or else load"),
-        (["2020-03", "2020-04", "ene 2020", "2020-1x"], "fail. Load the file"),
-        (["2021-02-27", "2021-02-28", "2021-02-29"], "possible date. Correct it."),
-        (["2021-01", "2021-02", "2021-03*"], "Correct it, or else load"),
-        (["2021-01", "2021-02", "#####", "#####"], "2 of 4 dates fail"),
+        (["2021-02-27", "2021-02-28", "17"], "'17'.*Correct it.*read_csv"),
+        (
+            ["2020-03", "2020-04", "ene 2020", "2020-1x"],
+            r"2 of 4 [^.]*\. Load.*read_csv",
+        ),
+        (["2021-02-27", "2021-02-28", "2021-02-29"], r"'2021-02-29'.*Correct it\.$"),
+        (["2021-01", "2021-02", "2021-03*"], r"'2021-03\*'.*Correct it.*read_csv"),
+        (["2021-01", "2021-02", "#####", "#####"], "'#####'.* 2 of 4 "),
     ],
 )
 def test_no_option_is_named_for_wrong_dates(tmp_path, dates, expected):
     path = tmp_path / "data.csv"
     path.write_text("date,y\n" + "".join(f"{date},1.5\n" for date in dates))
-    assert expected in refusal(path)
+    assert re.search(expected, refusal(path))
 
 
 def test_the_first_fault_is_the_one_reported(tmp_path):
     path = tmp_path / "data.csv"
     path.write_text("date,y\n2020-01-01,1\n2020-01-0x,2\nfoo,bar\n2020-01-05,3\n")
-    assert "'2020-01-0x' is not a date" in refusal(path)
+    assert re.search("Line 3 .*'2020-01-0x'", refusal(path))
 
 
 def test_a_second_table(tmp_path):
     path = tmp_path / "data.csv"
     path.write_text("year,y\n2001,1.5\n2002,2.5\nyear,z\n2001,3.5\n2002,4.5\n")
-    assert "header=4 reads that one" in refusal(path)
+    assert "header=4 " in refusal(path)
     assert pm.read_table(path, header=4)["z"].tolist() == [3.5, 4.5]
 
 
 def test_a_workbook_that_our_reader_cannot_open_is_not_called_damaged():
     message = refusal(CASES / "xls_directory_order.xls")
-    assert "save it there as xlsx or CSV" in message
+    assert re.search("xlsx.*CSV", message)
     assert "damaged" not in message
 
 
@@ -113,7 +117,7 @@ def test_archives(tmp_path, method):
         archive.writestr("p.csv", f"year,y\n{rows}")
     whole = path.read_bytes()
     path.write_bytes(whole[:300] + b"\xff" * 3 + whole[303:])
-    assert "p.zip. It is damaged" in refusal(path)
+    assert re.search(r"p\.zip.*damaged", refusal(path))
     at = whole.rindex(b"PK\x01\x02") + 10  # its method: 9 is Windows' Deflate64
     path.write_bytes(whole[:at] + b"\x09" + whole[at + 1 :])
     assert "damaged" not in refusal(path)

@@ -96,9 +96,9 @@ def two_dates(second):
 
 
 def test_a_column_that_ends_each_period_does_not_split_the_table(read):
-    with pytest.raises(pm.InputError, match="Choose one with time="):
+    with pytest.raises(pm.InputError, match="'open time', 'close time'.*time="):
         read(two_dates("close time"))
-    with pytest.warns(UserWarning, match="share few dates"):
+    with pytest.warns(UserWarning, match="few dates.*time="):
         read(two_dates("time 2"))
     for second in ("close time", "time 2"):
         df = read(two_dates(second), time="open time")
@@ -111,10 +111,13 @@ def test_a_column_that_ends_each_period_does_not_split_the_table(read):
         (
             "date,a,b,c\n"
             + "".join(f"2001Q{n},1.5,2.5,198{n}\n" for n in (1, 2, 3, 4)),
-            "counts years from 1981",
+            "'c'.* 1981",
         ),
-        ("date,a,b\n2001,1.5 kg,1\n2002,2.5 kg,2\n", "text beside its numbers"),
-        ("date,a\n2001,1.5\n2002,2.5\n2003,3.5\n2003,is an estimate\n", "is a note"),
+        ("date,a,b\n2001,1.5 kg,1\n2002,2.5 kg,2\n", "'a'.*'1.5 kg'"),
+        (
+            "date,a\n2001,1.5\n2002,2.5\n2003,3.5\n2003,is an estimate\n",
+            r"na_values=\['is an estimate'\]",
+        ),
     ],
 )
 def test_the_last_step_warns(read, text, sign):
@@ -142,10 +145,14 @@ def test_weeks_are_dated_by_their_day(read, cell, form, date):
 @pytest.mark.parametrize(
     ("text", "form", "cause"),
     [
-        ("date,v\n03/01,1.5\n03/02,2.5\n", "%m/%d", "has no year"),
-        ("date,v\n2020 10,1.5\n2020 11,2.5\n", "%Y %H", "but no day"),
-        ("a,v\n1990,1.5\n1850,2.5\n2011,1.5\n1700,3.5\n", "%Y", "in no order"),
-        ("a,v\n40100,1.5\n39000,2.5\n41234,1.5\n38000,3.5\n", "excel", "in no order"),
+        ("date,v\n03/01,1.5\n03/02,2.5\n", "%m/%d", "'%m/%d'.*no year"),
+        ("date,v\n2020 10,1.5\n2020 11,2.5\n", "%Y %H", "'%Y %H'.*no day"),
+        ("a,v\n1990,1.5\n1850,2.5\n2011,1.5\n1700,3.5\n", "%Y", "no order.*time='a'"),
+        (
+            "a,v\n40100,1.5\n39000,2.5\n41234,1.5\n38000,3.5\n",
+            "excel",
+            "no order.*time='a'",
+        ),
     ],
 )
 def test_a_format_that_gives_no_time_axis_is_refused(read, text, form, cause):
@@ -202,7 +209,7 @@ def test_the_command_suggests_flags_under_which_the_file_is_read(cli, name):
 def test_the_readers_own_value_column_is_used(cli):
     flags = "--variable Value --y Nominal --x Real --start 2020Q3"
     err = cli(f"run {CASES / 'value_column_not_offered.csv'} {flags}")[2]
-    assert "Too few calibration rows: 2" in err
+    assert re.search(r"calibration rows\D*2\b", err)
 
 
 def test_packed_tables(cli, monkeypatch):
@@ -219,11 +226,11 @@ def test_packed_tables(cli, monkeypatch):
         for _ in range(2):
             assert cli(f"watch {name} --state {name}.npz --y a --x b --strict")[0] == 0
     monkeypatch.setattr(formats, "MOST_BYTES", len(text) - 1)
-    with pytest.raises(pm.InputError, match="Unpacked, it is over the limit"):
+    with pytest.raises(pm.InputError, match="Unpacked.*limit"):
         pm.read_table("a.csv.gz")
     with zipfile.ZipFile("a.zip", "a") as archive:
         archive.writestr("b.csv", "")
-    with pytest.raises(pm.InputError, match="archive of 2 files"):
+    with pytest.raises(pm.InputError, match="2 files.*a.csv, b.csv"):
         pm.read_table("a.zip")
 
 
@@ -234,7 +241,7 @@ def test_a_panic_of_the_workbook_reader_is_our_error(monkeypatch):
             raise BaseException("index out of range")
 
     monkeypatch.setattr("python_calamine.CalamineWorkbook", Workbook)
-    with pytest.raises(pm.InputError, match="cannot open it"):
+    with pytest.raises(pm.InputError, match="workbook.*index out of range"):
         pm.read_table(CASES / "staggered_header.xlsx")
 
 
@@ -268,18 +275,18 @@ def test_other_frames_give_what_pandas_gives(library, zone):
 
 
 def test_what_is_no_frame_is_named():
-    with pytest.raises(pm.InputError, match="or an Arrow table, not numpy.ndarray"):
+    with pytest.raises(pm.InputError, match="Arrow.*numpy.ndarray"):
         pm.monitor(np.ones((99, 2)), 0, 1, 50)
 
 
 def test_years_that_do_not_begin_in_january_are_not_scrambled(read):
     wide = "Water Year,Oct,Nov,Dec,Jan,Feb\n2000,1,2,3,4,5\n2001,6,7,8,9,10\n"
-    with pytest.warns(UserWarning, match="do not begin in January"):
+    with pytest.warns(UserWarning, match="January"):
         assert read(wide).shape == (2, 5)
     long = "".join(
         f"{y},{m},1.5\n" for y in (2000, 2001) for m in ("Dec", "Jan", "Feb")
     )
-    with pytest.raises(pm.InputError, match="do not begin in January"):
+    with pytest.raises(pm.InputError, match="January"):
         read(f"Year,Month,v\n{long}")
     spans = read("Year,v\n1999-00,1\n2000-01,2\n2001-02,3\n")
     assert spans.index.tolist() == [1999, 2000, 2001]
@@ -298,13 +305,13 @@ def test_more_dates_in_parts(read):
     assert str(read(hours).index[-1]) == "2021-03-02 00:00:00"
     down = read("Month,2019,2020\nJanuary,1,3\nFebruary,2,4\n")
     assert down["value"].rename(str).to_dict()["2020-01"] == 3
-    with pytest.warns(UserWarning, match="column 'Hour' tells them apart"):
+    with pytest.warns(UserWarning, match="repeat.*'Hour'"):
         read("Date,Hour,v\n2021-03-01,1,1.5\n2021-03-01,2,1.5\n")
 
 
 @pytest.mark.parametrize("cells", [("112/01/02", "112/01/03"), ("2000-S1", "2000-S2")])
 def test_no_option_is_suggested_that_would_misread(read, cells):
-    with pytest.raises(pm.InputError, match=r"2 values, such[^=]*pd\.to_datetime"):
+    with pytest.raises(pm.InputError, match=r"2 values[^=]*pd\.to_datetime"):
         read("date,station,v\n" + "".join(f"{cell},44,1.5\n" for cell in cells))
 
 
