@@ -256,7 +256,7 @@ def pegs(rates):
 def panel(rates, count, seed, size=200, **options):
     """Return the share of stable panels with an alarm under Bonferroni's correction."""
     df = real_shocks(rates, 0.9, "stable", count * size, seed)
-    # The corrected level needs 40,000 futures. The first 499 single out the few
+    # The corrected level needs 40,000 samples. The first 499 single out the few
     # series that could reach it.
     p_values = run_windows(df, method="calibrated", chunk_size=50, **options)
     suspects = np.flatnonzero(p_values["final_p_value"] < 0.005)

@@ -100,7 +100,10 @@ def check_component(component: Component, **options: Any) -> None:
         raise AssertionError(str(error)) from error
     except ValueError as error:
         if _is_due_to_read_only_input(error, slot, call):
-            raise AssertionError(f"{kind.__name__} modifies its input.") from error
+            who = kind.__name__
+            if any(isinstance(each, Component) for each in options.values()):
+                who += ", or a component that was passed with it,"
+            raise AssertionError(f"{who} modifies its input.") from error
         raise
 
 

@@ -13,8 +13,10 @@ from pdmonitor._base.limits import FEWEST_ROWS
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._diagnostics.stability import sup_lm
 from pdmonitor._driver.batch import Batch
-from pdmonitor._driver.choices import Repair, Words, repairs, sample_of
+from pdmonitor._driver.choices import Words
 from pdmonitor._driver.model import Model, PlannedEpisode
+from pdmonitor._driver.repairs import Repair, repairs
+from pdmonitor._driver.sampling import sample_of
 from pdmonitor._driver.screening import screened
 from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric import cointegration

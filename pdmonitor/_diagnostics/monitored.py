@@ -13,8 +13,8 @@ from pdmonitor._base.types import Bools, Floats, Ints
 from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._core.wiring import Wiring
 from pdmonitor._driver.batch import Batch
-from pdmonitor._driver.choices import sample_of
 from pdmonitor._driver.model import Model, PlannedEpisode
+from pdmonitor._driver.sampling import sample_of
 from pdmonitor._driver.screening import filled
 from pdmonitor._driver.slopes import GivenSlopes
 from pdmonitor._frames.calendar import NEVER

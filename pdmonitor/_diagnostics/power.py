@@ -31,7 +31,7 @@ from pdmonitor._run.settings import (
     settings_of,
 )
 from pdmonitor.boundaries import RandomWalkBoundary
-from pdmonitor.boundaries._bootstrap_samples import Futures, StableSamples
+from pdmonitor.boundaries._bootstrap_samples import BootstrapSamples, StableSamples
 
 KINDS = ("shift", "slope", "lost cointegration")
 _METHODS = ["randomised", "wagner-wied", "calibrated"]
@@ -244,7 +244,7 @@ class _Experiment:
             is_stochastic / np.sqrt(max(is_stochastic.sum(), 1)) / x.std(axis=2)
         )
 
-    def _late_errors(self, samples: Futures, sign: int) -> Iterator[Floats]:
+    def _late_errors(self, samples: BootstrapSamples, sign: int) -> Iterator[Floats]:
         """Yield each scenario's regression errors, from the date of the break on."""
         n_stable = self.n_stable
         e = samples.e[..., n_stable:]
@@ -262,7 +262,7 @@ class _Experiment:
         for size in self.sizes:
             yield last_stable + size * walk
 
-    def _alarm_steps(self, engine: Engine, samples: Futures) -> Ints:
+    def _alarm_steps(self, engine: Engine, samples: BootstrapSamples) -> Ints:
         """Return the alarm steps as (pipeline, scenario, sample), or 0 for no alarm.
 
         The rows before the break are monitored once, for all scenarios.

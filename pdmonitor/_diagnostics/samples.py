@@ -10,9 +10,9 @@ from pdmonitor._base.progress import progress_bar, showing_progress
 from pdmonitor._base.types import Ints
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._driver.batch import Batch
-from pdmonitor._driver.choices import sample_of
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import Results
+from pdmonitor._driver.sampling import sample_of
 from pdmonitor._frames.rows import Rows
 from pdmonitor._frames.selection import before
 from pdmonitor._frames.sources import Chunk, Source

@@ -8,12 +8,9 @@ from pdmonitor._core.inputs import SampleBlock, ordinary_fit
 from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.model import Model
 from pdmonitor._driver.repairs import CleanScales, Repair, repairs
-from pdmonitor._driver.sampling import MOST_CHOSEN, sample_of
+from pdmonitor._driver.sampling import MOST_CHOSEN
 from pdmonitor._frames.rows import Rows
 from pdmonitor._numeric.filling import stretches
-
-# Other folders also import `Repair`, `repairs` and `sample_of` from here.
-__all__ = ["ASIDE", "Repair", "Words", "advised", "chosen", "repairs", "sample_of"]
 
 ASIDE = " set aside"
 _MOST_RANGES = 6  # in a description of the rows that were set aside

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pdmonitor._base.types import Bools, Floats, Ints
-from pdmonitor._core.engine import Fit, Paths
+from pdmonitor._core.calibration import Fit
+from pdmonitor._core.engine import Paths
 from pdmonitor._driver.batch import Batch
 from pdmonitor._driver.episodes import Episodes
 from pdmonitor._driver.holes import Hole

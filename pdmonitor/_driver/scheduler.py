@@ -9,7 +9,8 @@ import numpy as np
 from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.remedies import Message, remedy
 from pdmonitor._base.types import Bools, Ints
-from pdmonitor._core.engine import Engine, Fit, Paths
+from pdmonitor._core.calibration import Fit
+from pdmonitor._core.engine import Engine, Paths
 from pdmonitor._core.inputs import SampleBlock, line_variance
 from pdmonitor._driver.batch import Batch, Running, merged, part_of
 from pdmonitor._driver.choices import advised, chosen

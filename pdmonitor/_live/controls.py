@@ -372,8 +372,7 @@ def _require_none_dropped(update: Update) -> None:
             continue
         ordinals = update.past(series).ordinals
         pending = record.pending.ordinals
-        last = ordinals.max(initial=0)
-        dropped = pending[(ordinals[0] < pending) & (pending < last)]
+        dropped = pending[(ordinals[0] < pending) & (pending < ordinals[-1])]
         if dropped.size:
             date = update.rows.calendar.text(dropped[0])
             message = (

@@ -10,10 +10,10 @@ from pdmonitor._base.types import Floats
 from pdmonitor._core.tolerance_band import ToleranceBand
 from pdmonitor._core.wiring import Pipeline
 from pdmonitor._driver.batch import Batch
-from pdmonitor._driver.choices import sample_of
 from pdmonitor._driver.episodes import Episodes
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.results import RAN, Results
+from pdmonitor._driver.sampling import sample_of
 from pdmonitor._driver.scheduler import Scheduler
 from pdmonitor._frames.calendar import NEVER
 from pdmonitor._frames.rows import Rows

@@ -90,7 +90,7 @@ def reproduction(view: View) -> Reproduction:
     if command and command.split()[1] != "watch":  # that one needs its state file
         return Reproduction(command.split("\n"), preamble=[])
     statement = _statement(view)
-    preamble = [f"# {command}"] if command else []
+    preamble = [f"# {line}" for line in command.splitlines()]
     preamble += [f"# {comment}" for comment in _comments(view)]
     if any("pd." in line for line in statement):
         preamble.append("import pandas as pd")

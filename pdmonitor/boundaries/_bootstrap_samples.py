@@ -40,7 +40,7 @@ _ROUNDING = 1e-24  # of the residuals' sum of squares; it keeps an exact fit's p
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
-class Futures(NamedTuple):
+class BootstrapSamples(NamedTuple):
     """Some bootstrap samples.
 
     The error ``e`` and its innovations ``shocks`` are (sample, step) arrays, and ``x``
@@ -217,7 +217,7 @@ class StableSamples:
 
     def draw(
         self, total: int, horizon: int, stream: str = "bootstrap"
-    ) -> Iterator[tuple[slice, Futures]]:
+    ) -> Iterator[tuple[slice, BootstrapSamples]]:
         """Yield ``total`` bootstrap samples in batches, each with its slice of them."""
         m = len(self.e)
         noise_batch = max(1, _NOISE_CELLS // (m + horizon))
@@ -251,7 +251,7 @@ class StableSamples:
 
     def _continue(
         self, noise: _Noise, sigma: Floats, coefficients: Floats, weights: Floats
-    ) -> Futures:
+    ) -> BootstrapSamples:
         """Simulate x and e to the horizon, under each sample's own parameters."""
         m = len(self.e)
         p = len(self.x)
@@ -276,9 +276,9 @@ class StableSamples:
         forcing += shocks
         e = _autoregress(weights, self.e, forcing)
         if self.pooled is None:
-            return Futures(e, x, shocks)
+            return BootstrapSamples(e, x, shocks)
         line_error, line_variance = self._pooling_error(self.pooled, noise, rows)
-        return Futures(e, x, shocks, line_error, line_variance)
+        return BootstrapSamples(e, x, shocks, line_error, line_variance)
 
     def _pooling_error(
         self, pooled: Pooled, noise: _Noise, rows: Ints

@@ -270,3 +270,13 @@ def test_the_only_row_of_a_new_series_can_be_revised():
         with pytest.warns(pm.SkippedSeriesWarning):
             live.update(pd.concat({"b": rows}, names=["n"]))
     assert live.status().loc["b", "last_date"] == STABLE.index[100]
+
+
+@pytest.mark.parametrize("year", ["1950", "1990"])
+def test_an_incomplete_last_row_does_not_count_as_dropped(year):
+    df = prices().set_axis(pd.period_range(year, periods=200, freq="M"))
+    first = df[:110].copy()
+    first.iloc[-1, 0] = np.nan
+    live = pm.calibrate(first, "y", "x", missing="drop")
+    live.update(df[:120], missing="raise")
+    assert live.status()["last_date"].item() == df.index[119]

@@ -124,3 +124,12 @@ def test_stored_text_is_read_and_never_run():
     assert literals.value_of("print(end=1)") == literals.Foreign("print", {"end": 1})
     value = {("a", 1): [float("inf"), -0.1, None, "it's"], 2: (MONTHS[0],)}
     assert literals.value_of(literals.code(value)) == value
+
+
+def test_a_command_of_several_lines_is_commented_out_whole():
+    ds = pm.monitor(prices(), "y", "x", 100, draws=0)
+    command = "pdmonitor watch p.csv --comment 'For the board\nand for you'"
+    code = reproducing_call(View(ds.assign_attrs(command=command)))
+    namespace = {"df": prices()}
+    exec(code, namespace)
+    xr.testing.assert_equal(namespace["ds"], ds)

@@ -11,27 +11,28 @@ from pdmonitor._base.errors import SeriesError
 from pdmonitor._base.types import Floats, State
 from pdmonitor._core import states
 from pdmonitor._core.adapters import Stepwise
-from pdmonitor._core.engine import (
-    Engine,
+from pdmonitor._core.calibration import (
     Fit,
-    Paths,
     after_estimator,
     fit_of,
     fitted_line,
     with_boundary,
 )
+from pdmonitor._core.engine import Engine, Paths
 from pdmonitor._core.inputs import SampleBlock
 from pdmonitor._core.states import one_each
 from pdmonitor._core.tolerance_band import calibration_gaps, monitored_gaps
 from pdmonitor._driver.batch import Batch, merged
-from pdmonitor._driver.choices import advised, repairs, sample_of
+from pdmonitor._driver.choices import advised
 from pdmonitor._driver.holes import holes, longest_steps
 from pdmonitor._driver.model import PlannedEpisode
 from pdmonitor._driver.recorder import Recorder
+from pdmonitor._driver.repairs import repairs
 from pdmonitor._driver.results import EPISODE_ESTIMATES, PATHS, RAN
+from pdmonitor._driver.sampling import sample_of
 from pdmonitor._driver.scheduler import Advanced, Opened
 from pdmonitor._driver.screening import with_seasons
-from pdmonitor._frames.calendar import NEVER
+from pdmonitor._frames.calendar import EARLIEST, NEVER
 from pdmonitor._live import sensitivity
 from pdmonitor._live.following import covered_now
 from pdmonitor._live.history import History
@@ -216,7 +217,8 @@ def add_data_checks(state: LiveState) -> None:
     running = state.series_run()
     by_series = [rows.of(series)[0] for series in range(len(rows.labels))]
     ordinals = np.unique(np.concatenate(by_series))
-    cycle = usual_cycle(rows.calendar, ordinals, rows.starts[running].max(initial=0))
+    latest_start = rows.starts[running].max(initial=EARLIEST)
+    cycle = usual_cycle(rows.calendar, ordinals, latest_start)
     model = replace(job.model, cycle=cycle)
     state.scheduler.model = model
     state.plan = replace(state.plan, jobs=[replace(job, model=model)])
