@@ -335,7 +335,9 @@ def calibrated():
             rng.standard_normal((2, 499, 300))  # the error's and x's, in each future
 
     share, took = ratio(lambda: pm.backtest(df, "y", "x", 101, **options), normals, 7)
-    show("A calibrated series / drawing its bootstrap's normals", 5.5, share, took / 100)
+    show(
+        "A calibrated series / drawing its bootstrap's normals", 5.5, share, took / 100
+    )
 
 
 def band():
