@@ -23,7 +23,7 @@ class _Excess(NamedTuple):
     ceiling: float
 
 
-def beyond_ceiling_text(state: LiveState, series: int) -> str:
+def beyond_ceiling_text(state: LiveState, series: int, lines: list[Line]) -> str:
     """Say that a series' gap has passed the ceiling without an alarm, or return "".
 
     A gap is reported for as long as it stays beyond the ceiling. If it was beyond when
@@ -32,7 +32,7 @@ def beyond_ceiling_text(state: LiveState, series: int) -> str:
     """
     record = state.records[series]
     ordinals = state.rows.ordinals[series]
-    for line in reversed(_lines(state, series)):
+    for line in reversed(_without_outliers(state, series, lines)):
         was_renewed = line.stop != NEVER
         is_accepted = was_renewed and record.accepted_until >= ordinals[line.stop]
         if line.alarm != NEVER or is_accepted:
@@ -46,7 +46,7 @@ def beyond_ceiling_text(state: LiveState, series: int) -> str:
 
 def gap_to_accept(state: LiveState, series: int) -> float:
     """Return the size of a gap that now stands beyond the ceiling, or else zero."""
-    line = _lines(state, series)[-1]
+    line = _without_outliers(state, series, state.lines(series))[-1]
     sizes = [abs(excess.gap) for excess in _excesses(state, series, line, line.start)]
     if not sizes:
         return 0.0
@@ -54,17 +54,16 @@ def gap_to_accept(state: LiveState, series: int) -> float:
     return max(*sizes, abs(float(state.results["last_gap"][0, series])))
 
 
-def _lines(state: LiveState, series: int) -> list[Line]:
+def _without_outliers(state: LiveState, series: int, lines: list[Line]) -> list[Line]:
     """Return a series' lines, the latest with the scale that the band would give it.
 
     Other methods keep a lone outlier in the calibration, which would raise the ceiling.
     """
-    lines = state.lines(series)
     sensitivity = state.records[series].sensitivity
-    if lines and sensitivity:
-        scale = min(lines[-1].scale, sensitivity.clean_scale)
-        lines[-1] = lines[-1]._replace(scale=scale)
-    return lines
+    *earlier, latest = lines
+    if sensitivity and sensitivity.clean_scale < latest.scale:
+        latest = latest._replace(scale=sensitivity.clean_scale)
+    return [*earlier, latest]
 
 
 def _after_acceptance(state: LiveState, series: int, line: Line) -> tuple[int, float]:

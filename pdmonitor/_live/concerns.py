@@ -11,7 +11,7 @@ from pdmonitor._live import doubts, following, sensitivity
 from pdmonitor._live.admission import unconfirmed_sentence
 from pdmonitor._live.ceiling import beyond_ceiling_text
 from pdmonitor._live.series import Phase, Record
-from pdmonitor._live.state import Line, LiveState
+from pdmonitor._live.state import LiveState
 from pdmonitor._numeric.outliers import FEWEST_FROZEN
 
 _MOST_INCOMPLETE = 2  # last rows that may lack a value, as when one source is late
@@ -74,10 +74,8 @@ class Concerns:
         self.state = state
         self.episodes = state.episodes
         self.shifts = sensitivity.shifts_in_force(state)
-        self.latest_lines: list[Line | None] = []  # by series
-        for series in range(len(state.records)):
-            lines = state.lines(series)
-            self.latest_lines.append(lines[-1] if lines else None)
+        self._lines = [state.lines(series) for series in range(len(state.records))]
+        self.latest_lines = [lines[-1] if lines else None for lines in self._lines]
         # A cache by dates, which most series of a panel share.
         self._skip_texts: dict[bytes, str] = {}
 
@@ -109,7 +107,8 @@ class Concerns:
         if hole_ordinal > record.accepted_until:
             texts[kinds.HOLE_UNDER_TREND] = hole_text
         if not state.is_reverse:
-            texts[kinds.BEYOND_CEILING] = beyond_ceiling_text(state, series)
+            lines = self._lines[series]
+            texts[kinds.BEYOND_CEILING] = beyond_ceiling_text(state, series, lines)
             texts[kinds.OLD_UNITS] = sensitivity.old_units_text(state, series)
             # Settings in old units would explain a loss of sensitivity.
             if not texts[kinds.OLD_UNITS]:
