@@ -7,13 +7,15 @@ import pandas as pd
 
 import pdmonitor as pm
 from pdmonitor._base.errors import listing
-from pdmonitor._base.remedies import Message
+from pdmonitor._base.findings import Finding, Note
+from pdmonitor._base.remedies import Message, Remedy, remedy
 from pdmonitor._base.text import label_text
 from pdmonitor._cli.data.inputs import Data
 from pdmonitor._cli.data.joining import is_before
 
 _TAKING_ROWS = ("watching", "alarmed")
 _RUNNING = (*_TAKING_ROWS, "finished")
+_CONTROLS = ("accept", "acknowledge", "retire", "forget")  # remedies that name a series
 _MOST_OF_A_KIND = 8  # warnings, beyond which the other series are only named
 
 
@@ -129,7 +131,7 @@ def _by_cause(opening: str, troubled: pd.DataFrame) -> list[str]:
     for groups in _group_by_cause(troubled):
         for rows in groups[:_MOST_OF_A_KIND]:
             alike = troubled.iloc[rows]
-            note = alike["note"].iloc[0]
+            note = _shared_note(alike["note"].tolist())
             warnings.append(Message(f"{opening}{which_series(alike)}. ", note))
         other_rows = [row for rows in groups[_MOST_OF_A_KIND:] for row in rows]
         if other_rows:
@@ -145,15 +147,50 @@ def _group_by_cause(troubled: pd.DataFrame) -> list[list[list[int]]]:
     """Group the positions of some rows of the status, on two levels.
 
     The outer groups have the same kinds of finding. Within each, the inner groups have
-    the very same findings, so that their series can share one warning. Only findings
-    that need attention count.
+    the same findings, apart from the series in their advice, so that they can share one
+    warning. Only findings that need attention count.
     """
     by_kinds: dict[Hashable, dict[Hashable, list[int]]] = {}
     for row, (status, note) in enumerate(troubled[["status", "note"]].to_numpy()):
-        causes = [finding for finding in note.findings if finding.needs_attention]
         phase = "running" if status in _RUNNING else status
-        kinds = tuple(finding.kind for finding in causes)
-        texts = tuple(finding.text for finding in causes)
+        kinds = tuple(finding.kind for finding in _causes(note))
+        texts = tuple(map(_without_series, Note.of(_causes(note)).parts))
         by_texts = by_kinds.setdefault((phase, kinds), {})
         by_texts.setdefault(texts, []).append(row)
     return [list(by_texts.values()) for by_texts in by_kinds.values()]
+
+
+def _causes(note: Note) -> list[Finding]:
+    """Return the findings in a note that need attention."""
+    return [finding for finding in note.findings if finding.needs_attention]
+
+
+def _without_series(part: str | Remedy) -> Hashable:
+    """Return a part of a message as it would be for any series."""
+    if not isinstance(part, Remedy):
+        return part
+    if part.action in _CONTROLS:
+        return Remedy(part.action)
+    return repr(part)  # its details may be lists
+
+
+def _shared_note(notes: list[Note]) -> str:
+    """Return the note for some series with the same causes, and advice for all."""
+    if len(notes) == 1:
+        return notes[0]
+    # The other findings in a note are about its own series alone, and are left out.
+    parts_by_series = [Note.of(_causes(note)).parts for note in notes]
+    return Message(*map(_for_all_series, zip(*parts_by_series, strict=True)))
+
+
+def _for_all_series(parts: tuple[Any, ...]) -> str | Remedy:
+    """Merge the part that stands at one place in each of some series' notes."""
+    first: str | Remedy = parts[0]
+    if not (isinstance(first, Remedy) and first.action in _CONTROLS):
+        return first
+    if first.action == "forget":
+        details = (part.details for part in parts)
+        rows = [f"{label}@{date}" for dates, label in details for date in dates]
+        return remedy("forget", rows)
+    labels = dict.fromkeys(label for part in parts for label in part.details)
+    return remedy(first.action, *labels)

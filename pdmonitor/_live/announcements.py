@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdmonitor._base.findings import Note
 from pdmonitor._base.types import Ints
 from pdmonitor._driver.event_maker import DatedEvent
 from pdmonitor._driver.events import Alarm, Event, Moved
@@ -108,7 +107,7 @@ def announce(
     unchecked_from = state.without_overlap.get(series)
     lacks_overlap_now = unchecked_from != old_without_overlap.get(series)
     doubts = doubts_about(state, series, ordinal, lacks_overlap_now)
-    event = replace(event, doubts=tuple(Note.of([doubt]) for doubt in doubts))
+    event = replace(event, doubts=tuple(doubt.text for doubt in doubts))
     if isinstance(event, Alarm):
         is_in_old_rows = bool(ordinal <= old_ends.get(series, EARLIEST))
         event = replace(event, restated=is_in_old_rows)

@@ -150,6 +150,8 @@ class Concerns:
                 return status, Note.of([finding])
             problems.append(finding)
         if stale:
+            if stale.kind is kinds.BEHIND:
+                stale = stale._replace(advice=if_ended(state.rows.labels[series]))
             problems.append(stale._replace(series=series))
         outcomes = [outcome for outcome in self.episodes.status[series] if outcome]
         outcome = outcomes[-1]

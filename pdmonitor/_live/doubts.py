@@ -32,12 +32,13 @@ def frozen_text(
     fewest: int,
     accepted_row: int = -1,
 ) -> str:
-    """Name a column that is frozen somewhere in rows ``first`` to ``last``, if any.
+    """Name each column that is frozen somewhere in rows ``first`` to ``last``.
 
     A column is frozen if it repeats one value for at least ``fewest`` rows. A stretch
     that had already reached that length by ``accepted_row`` is passed over.
     """
     values = state.rows.of(series)[1]
+    texts = []
     for name, column in zip(state.rows.names[series], values, strict=True):
         nearby = column[max(first + 1 - fewest, 0) : last + fewest]
         n_repeats = np.count_nonzero(nearby[1:] == nearby[:-1])
@@ -45,8 +46,8 @@ def frozen_text(
             continue
         row, length = longest_freeze(column, first, last, fewest)
         if length and row + fewest - 1 > accepted_row:
-            return frozen_sentence(name, state.rows.text(series, row), length)
-    return ""
+            texts.append(frozen_sentence(name, state.rows.text(series, row), length))
+    return " ".join(texts)
 
 
 def dates_given(state: LiveState, series: int, since: int, until: int = NEVER) -> Ints:

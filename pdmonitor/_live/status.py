@@ -13,7 +13,7 @@ from pdmonitor._base.text import counted
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.sources import sorted_order
-from pdmonitor._live.concerns import Concerns, if_ended
+from pdmonitor._live.concerns import Concerns
 from pdmonitor._live.series import AnnouncedAlarm
 from pdmonitor._live.state import Line, LiveState
 
@@ -126,9 +126,7 @@ def _behind(state: LiveState, last_ordinals: Ints) -> dict[int, Finding]:
                 f"Its rows end at {calendar.text(ordinal)}, and another series' at "
                 f"{calendar.text(newest[-1])}."
             )
-            findings[ordinal] = Finding(
-                kinds.BEHIND, None, text, if_ended(), needs_attention=True
-            )
+            findings[ordinal] = Finding(kinds.BEHIND, None, text, needs_attention=True)
     return findings
 
 

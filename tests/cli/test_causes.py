@@ -1,6 +1,7 @@
 """The command tells findings apart by their kind, and words them for its own flags."""
 
 import json
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,36 @@ def test_series_with_the_same_cause_share_a_warning(cli):
     df = book(3)
     (warning,) = second_night(cli, df.drop(df.index[110:120]))["warnings"]
     assert "3 series" in warning
+    advice = warning[warning.index("--accept") :].rstrip(".")
+    assert cli(f"{WATCH} --strict", *shlex.split(advice))[0] == 0
+
+
+def test_a_shared_warning_leaves_out_what_concerns_one_series(cli):
+    df = book(3)
+    df.iloc[40:50, 0] += 20
+    night = second_night(cli, df.drop(df.index[110:120]))
+    assert "faulty-calibration" in night["status"][0]["kinds"]
+    (warning,) = night["warnings"]
+    assert "--exclude" not in warning
+
+
+def test_a_bad_cell_in_a_shared_column_is_one_warning(cli):
+    df = book(1).assign(other=lambda rows: rows["price"] + np.resize([1, 0], len(rows)))
+    df[:100].to_csv("p.csv")
+    cli(f"{WATCH} --pairs price~x0 other~x0 --revisions keep")
+    df = df.astype(object)
+    df.loc[df.index[120], "x0"] = "halted"
+    df.to_csv("p.csv")
+    (warning,) = json.loads(cli(WATCH)[1])["warnings"]
+    advice = warning[warning.index("--forget") :].rstrip(".")
+    assert json.loads(cli(WATCH, *shlex.split(advice))[1])["warnings"] == []
+
+
+def test_both_frozen_columns_of_one_series_are_named(cli):
+    df = book(1)
+    df.iloc[120:] = 50.0
+    (warning,) = second_night(cli, df)["warnings"]
+    assert ("'price'" in warning, "'x0'" in warning) == (True, True)
 
 
 def test_beyond_eight_causes_of_a_kind_the_series_are_only_named(cli):

@@ -2,6 +2,8 @@
 
 from pdmonitor._base.findings import kinds_in
 
+KINDS_OF_DOUBTS = {}  # by their text; conftest.py fills it
+
 
 def status_findings(live, max_age=None):
     """Return the findings in the status of the last or only series, by kind."""
@@ -24,11 +26,7 @@ def concerns(live):
 def doubts_of(events):
     """Return the text of each doubt about the only alarm among some events, by kind."""
     (alarm,) = (event for event in events if event.kind == "alarm")
-    return {
-        finding.kind.name: finding.text
-        for doubt in alarm.doubts
-        for finding in doubt.findings
-    }
+    return {KINDS_OF_DOUBTS[doubt]: doubt for doubt in alarm.doubts}
 
 
 def warned(caught):

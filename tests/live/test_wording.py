@@ -177,7 +177,7 @@ def horizon_over(name):
 @wording(
     kinds.BEHIND,
     "Its rows end at 2023-05-19, and another series' at 2023-06-02. If it has ended, "
-    "use retire().",
+    "use retire('b').",
 )
 def behind(name):
     panel = pd.concat({"a": CLEAN[:110], "b": CLEAN[:100]}, names=["n"])

@@ -1,6 +1,7 @@
 """Programs and files of 0.4.0 give what they gave then, in Python and as commands."""
 
 import json
+import pickle
 import shutil
 
 import pytest
@@ -77,3 +78,9 @@ def test_a_stored_monitor_keeps_the_gap_that_was_accepted_and_no_other():
         live.update(version4.first_dates(version4.far_gaps(), rows))
         flagged = live.status()["note"].str.contains("ceiling")
         assert set(flagged.index[flagged]) == {"seven", "thirty", "outlier"}
+
+
+def test_a_pickled_table_finds_its_class(frame):
+    summary = pm.monitor(frame, "y", "a", "1995Q1", draws=0).cointmon.summary()
+    as_named_by_0_4 = b"cpdmonitor._report.table\nTable\n."
+    assert pickle.loads(as_named_by_0_4) is type(summary)
