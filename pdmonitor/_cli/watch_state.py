@@ -50,9 +50,9 @@ class WatchState:
         return FORM.read(copy.deepcopy(stored))
 
     def write(self, metadata: dict[str, Any]) -> None:
-        """Store this state in a monitor's metadata, leaving out what is None."""
+        """Store this state in a monitor's metadata, leaving out what is not known."""
         for key, value in (FORM.write(self) or {}).items():
-            if value is None:
+            if value is None or (key == "began" and not value):  # not resampled
                 metadata.pop(key, None)
             else:
                 metadata[key] = value

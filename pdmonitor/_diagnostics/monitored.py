@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pdmonitor._base.arguments import names_of
 from pdmonitor._base.errors import InputError, OtherFrameError, SeriesError
 from pdmonitor._base.text import in_series
 from pdmonitor._base.types import Bools, Floats, Ints
@@ -70,7 +71,7 @@ class Monitored:
             wanted = set(map(str, self.series))
             pairs = [(y, x) for y, x in self.layout.pairs if f"{y}~{x}" in wanted]
             self.layout = replace(self.layout, pairs=tuple(pairs))
-        names = "x", "seasonal", "trend", "calibration", "exclude"
+        names = *names_of(stage="model"), "exclude"
         self.settings = {name: view.setting(name) for name in names}
         self.starts = view.episodes.start
         self.alarms = view.episodes.alarm

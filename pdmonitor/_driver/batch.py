@@ -1,7 +1,7 @@
 """Series whose episodes are alike enough to advance in one block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,6 @@ from pdmonitor._frames.rows import Rows, cells
 from pdmonitor._frames.seasons import Seasons
 from pdmonitor._numeric.seasons import effects_by_row
 from pdmonitor._numeric.streams import key_of
-
-_BY_SERIES = (
-    "series",
-    "start",
-    "episode",
-    "quiet",
-    "effects",
-    "slopes",
-    "slope_errors",
-    "aside",
-    "longest_step",
-)
 
 
 @dataclass(slots=True, eq=False)
@@ -129,6 +117,10 @@ class Batch:
         return np.array(keys, dtype=np.uint64)
 
 
+# The attributes that have an entry for each member.
+_BY_SERIES = [
+    field.name for field in fields(Batch) if field.name not in ("m", "horizon", "trend")
+]
 Running = tuple[Batch, Engine]
 
 

@@ -93,6 +93,11 @@ def _fit_columns(view: View) -> dict[str, Any]:
 
 def _expected_false_alarms(view: View) -> Any:
     """Return, for each run, the number of false alarms expected in its whole panel."""
+    if view.settings.renew and not view.episodes.are_recorded:
+        raise InputError(
+            "This selection has lost the variables along `episode`, which a panel "
+            "with renew= needs for its summary. Select without dropping them."
+        )
     # Under renewal, alpha applies anew to each horizon.
     n_horizons = view.episodes.is_made.sum(axis=1) if view.settings.renew else 1
     expected = np.where(view.ran(), view.flat("nominal_alpha") * n_horizons, 0)

@@ -102,3 +102,9 @@ def test_a_renewal_that_fails_is_tried_again():
 def test_renew_needs_a_horizon():
     with pytest.raises(pm.InputError, match="renew=.*horizon="):
         pm.backtest(prices(), "y", "x", 100, renew=50)
+
+
+def test_a_selection_without_its_episodes_is_refused():
+    ds = pm.backtest(prices(), pairs=["y~x"], horizon=30, renew=100, draws=0)
+    with pytest.raises(pm.InputError, match="`episode`"):
+        ds.drop_dims("episode").cointmon.summary()

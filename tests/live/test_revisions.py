@@ -199,3 +199,15 @@ def test_settings_are_frozen_and_can_be_compared():
     live.check_settings(alpha=0.05, x="X", start="100")
     with pytest.raises(pm.InputError, match="alpha=0.1 differs"):
         live.check_settings(alpha=0.1)
+
+
+def test_the_gap_after_an_alarm_follows_restated_seasonal_effects():
+    df = prices(shift=15).set_axis(pd.period_range("2000-01", periods=200, freq="M"))
+    call = {"y": "y", "x": "x", "start": "2008-05", "seasonal": 12, "draws": 0}
+    live = pm.calibrate(df, **call, revisions="restate")
+    live.status()  # this fits the effects on the first vintage
+    df.loc[df.index.month == 8, "y"] += 5
+    live.update(df)
+    assert (
+        live.status()["gap"].item() == pm.calibrate(df, **call).status()["gap"].item()
+    )

@@ -5,11 +5,13 @@ import inspect
 import numpy as np
 import pytest
 
+import pdmonitor as pm
 from pdmonitor._base.stored_forms import ByKey, ByPosition
 from pdmonitor._cli import watch_state
 from pdmonitor._frames import stored
 from pdmonitor._live.storage import container, forms
 from tests import version4
+from tests.helpers import daily, prices
 
 FORMS = {
     name: form
@@ -61,3 +63,40 @@ def test_a_new_file_has_the_keys_and_positions_of_a_released_one(name, tmp_path)
     version4.saved_monitor(name).save(tmp_path / "new.npz")
     found = content_of(tmp_path / "new.npz")
     assert_alike(found, content_of(version4.FOLDER / f"{name}.npz"), "content")
+
+
+def test_an_alarm_is_stored_as_its_announced_date_and_then_its_current_one(tmp_path):
+    live = pm.calibrate(prices(shift=20), "y", "x", start=100, method="z-score")
+    live.update(prices(shift=20, at=152), revisions="restate")
+    live.save(tmp_path / "s.npz")
+    (record,) = container.read(tmp_path / "s.npz", lambda _, each: each["records"])
+    assert record["alarms"][0][:5] == (154, 156, 1, False, False)
+
+
+def remembered_by_watch(cli):
+    """Return the metadata that two calls leave, which use every key of it."""
+    df = daily(prices(n=1500))
+    line = "watch y.csv::decimal=. x.csv --state s.npz --quiet"
+    first_flags = "--y y --x x --resample monthly --max-age 9999w --revisions keep"
+    for rows, flags in (df[:1400], first_flags), (df[100:], ""):
+        rows["y"].to_csv("y.csv")
+        rows["x"].drop(rows["2027-03":"2027-03"].index).to_csv("x.csv")
+        cli(f"{line} {flags} --delimiter ,")
+    return pm.Monitor.load("s.npz").metadata
+
+
+def test_watch_stores_the_metadata_that_0_4_stored(cli):
+    assert remembered_by_watch(cli) == {
+        "shaping": {"resample": "monthly"},
+        "reading": {"delimiter": ","},
+        "files": {"y.csv 1": {"decimal": "."}, "x.csv 1": {}},
+        "settled": {
+            "y.csv 1": {"frequency": "daily", "last_line": "wait"},
+            "x.csv 1": {"frequency": "daily", "last_line": "wait"},
+        },
+        "began": {"y.csv 1": "2023-01-02 00:00:00", "x.csv 1": "2023-01-02 00:00:00"},
+        "lost_dates": ["2027-03"],
+        "max_age": "9999w",
+        "policy": {"revisions": "keep"},
+        "window": 63,
+    }

@@ -44,8 +44,20 @@ def after(df, **options):
     return live
 
 
+WITHOUT_ATTENTION = {
+    "mismatch",
+    "faulty-calibration",
+    "held-back",
+    "withdrawn",
+    "acknowledged",
+    "awaits-restart",
+}
+
+
 def in_status(live, name, max_age=None):
-    return status_findings(live, max_age)[name].in_full()
+    finding = status_findings(live, max_age)[name]
+    assert finding.needs_attention == (name not in WITHOUT_ATTENTION)
+    return finding.in_full()
 
 
 def in_warning(live, rows, name):

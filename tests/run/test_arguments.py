@@ -35,7 +35,15 @@ def test_each_argument_is_a_keyword_of_some_call_and_is_documented():
 
 def test_the_arguments_that_need_backtest_are_those_that_monitor_lacks():
     needs_backtest = set(names_of(needs_backtest=True))
-    assert needs_backtest <= keywords_of(pm.backtest) - keywords_of(pm.monitor)
+    lacking = keywords_of(pm.backtest) - keywords_of(pm.monitor)
+    assert needs_backtest == lacking & set(names_of(affects_result=True))
+
+
+def test_the_arguments_that_a_saved_monitor_can_change_or_that_have_no_effect():
+    changeable = "time", "pairs", "end", "missing", "revisions", "tolerance"
+    assert names_of(fixed_when_saved=False) == changeable
+    without_effect = "revisions", "tolerance", "errors", "chunk_size", "progress"
+    assert names_of(affects_result=False) == without_effect
 
 
 def test_the_choices_are_those_of_the_type_annotations():
