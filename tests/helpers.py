@@ -85,6 +85,11 @@ def prices(seed=0, shift=0.0, n=200, at=150):
     return pd.DataFrame({"y": y, "x": x})
 
 
+def stable_panel(n_series):
+    frames = {n: prices(seed=n + 1) for n in range(n_series)}
+    return pd.concat(frames, names=["series"])
+
+
 def daily(df):
     return df.set_axis(pd.bdate_range("2023-01-02", periods=len(df), name="date"))
 

@@ -16,7 +16,7 @@ from pdmonitor._base.remedies import Message, sentences
 class Caveat:
     """How a report refers to a kind of finding, for a reader who is no analyst."""
 
-    rank: int  # the lowest is the gravest; equal ranks go by the name of the kind
+    rank: int  # the lowest is the gravest; no two kinds have the same
     text: str
     label: str = ""  # its words in a table on a page
     mark: str = ""  # its character in a table in a terminal

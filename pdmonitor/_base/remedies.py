@@ -7,6 +7,9 @@ flags. This module has the library's wording of each remedy.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+# The controls of a live monitor. Each is a method, a flag of `watch` and a remedy.
+CONTROLS = ("acknowledge", "accept", "retire", "forget")
+
 
 class Remedy(NamedTuple):
     """Something that the user can do, which Python and the command word differently."""
@@ -26,7 +29,7 @@ def _call(method: str) -> Callable[..., str]:
 
 
 _IN_PYTHON: dict[str, Callable[..., str]] = {
-    **{name: _call(name) for name in ("accept", "acknowledge", "forget", "retire")},
+    **{name: _call(name) for name in CONTROLS},
     "add entries": lambda: "add_entries()",
     "day order": lambda: "dayfirst=True or dayfirst=False",
     "end": "End the rows at {}".format,

@@ -7,15 +7,14 @@ import pandas as pd
 
 import pdmonitor as pm
 from pdmonitor._base.errors import listing
-from pdmonitor._base.findings import Finding, Note
-from pdmonitor._base.remedies import Message, Remedy, remedy
+from pdmonitor._base.findings import Note
+from pdmonitor._base.remedies import CONTROLS, Message, Remedy, remedy
 from pdmonitor._base.text import label_text
 from pdmonitor._cli.data.inputs import Data
 from pdmonitor._cli.data.joining import is_before
 
 _TAKING_ROWS = ("watching", "alarmed")
 _RUNNING = (*_TAKING_ROWS, "finished")
-_CONTROLS = ("accept", "acknowledge", "retire", "forget")  # remedies that name a series
 _MOST_OF_A_KIND = 8  # warnings, beyond which the other series are only named
 
 
@@ -153,23 +152,24 @@ def _group_by_cause(troubled: pd.DataFrame) -> list[list[list[int]]]:
     by_kinds: dict[Hashable, dict[Hashable, list[int]]] = {}
     for row, (status, note) in enumerate(troubled[["status", "note"]].to_numpy()):
         phase = "running" if status in _RUNNING else status
-        kinds = tuple(finding.kind for finding in _causes(note))
-        texts = tuple(map(_without_series, Note.of(_causes(note)).parts))
+        causes = _causes(note)
+        kinds = tuple(finding.kind for finding in causes.findings)
+        texts = tuple(map(_without_series, causes.parts))
         by_texts = by_kinds.setdefault((phase, kinds), {})
         by_texts.setdefault(texts, []).append(row)
     return [list(by_texts.values()) for by_texts in by_kinds.values()]
 
 
-def _causes(note: Note) -> list[Finding]:
-    """Return the findings in a note that need attention."""
-    return [finding for finding in note.findings if finding.needs_attention]
+def _causes(note: Note) -> Note:
+    """Return the part of a note that needs attention."""
+    return Note.of(finding for finding in note.findings if finding.needs_attention)
 
 
 def _without_series(part: str | Remedy) -> Hashable:
     """Return a part of a message as it would be for any series."""
     if not isinstance(part, Remedy):
         return part
-    if part.action in _CONTROLS:
+    if part.action in CONTROLS:
         return Remedy(part.action)
     return repr(part)  # its details may be lists
 
@@ -179,14 +179,14 @@ def _shared_note(notes: list[Note]) -> str:
     if len(notes) == 1:
         return notes[0]
     # The other findings in a note are about its own series alone, and are left out.
-    parts_by_series = [Note.of(_causes(note)).parts for note in notes]
+    parts_by_series = [_causes(note).parts for note in notes]
     return Message(*map(_for_all_series, zip(*parts_by_series, strict=True)))
 
 
 def _for_all_series(parts: tuple[Any, ...]) -> str | Remedy:
     """Merge the part that stands at one place in each of some series' notes."""
     first: str | Remedy = parts[0]
-    if not (isinstance(first, Remedy) and first.action in _CONTROLS):
+    if not (isinstance(first, Remedy) and first.action in CONTROLS):
         return first
     if first.action == "forget":
         details = (part.details for part in parts)

@@ -9,7 +9,7 @@ import pandas as pd
 import pdmonitor as pm
 from pdmonitor._base.arguments import with_flags
 from pdmonitor._base.errors import InputError
-from pdmonitor._base.remedies import Message
+from pdmonitor._base.remedies import CONTROLS, Message
 from pdmonitor._base.text import label_text, match_names, same_name
 from pdmonitor._cli import messages
 from pdmonitor._cli.data.inputs import Data, Seen, read_data
@@ -18,7 +18,6 @@ from pdmonitor._cli.settings import columns_in, given_settings, require_columns
 from pdmonitor._cli.watch_concerns import which_series
 from pdmonitor._cli.watch_state import WatchState
 
-_CONTROLS = ("acknowledge", "accept", "retire", "forget")
 _PERIOD_FREQUENCIES = {"M": "monthly", "Q": "quarterly", "Y": "annual"}
 # Integer labels in this range are taken for years, and others for row numbers.
 _FIRST_YEAR = 1000
@@ -40,7 +39,7 @@ def first_call(arguments: argparse.Namespace) -> Update:
     """Calibrate a new monitor on the files."""
     settings = given_settings(arguments)
     no_state = f"There is no {arguments.state} yet, so "
-    for name in _CONTROLS:
+    for name in CONTROLS:
         if getattr(arguments, name) is not None:
             raise InputError(f"{no_state}there is nothing to {name}.")
     require_columns(settings, no_state)

@@ -234,7 +234,8 @@ class Engine:
         if pipeline.has_band:
             all_signs = outputs.signs[names.statistic]
             signs, band = self._signs_and_band(pipeline, names, all_signs, boundary)
-            evidence = strongest(signs)
+            if pipeline.tolerance_band:  # which may rule out the signs on one side
+                evidence = strongest(signs)
 
         self._record_alarms(names, evidence, boundary, outside)
         p_value = None

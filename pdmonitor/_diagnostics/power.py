@@ -21,6 +21,7 @@ from pdmonitor._frames.sources import Source
 from pdmonitor._numeric import regressors, streams
 from pdmonitor._numeric.outliers import without_outliers
 from pdmonitor._numeric.regression import combine, mean_and_error, regress
+from pdmonitor._results.power import BY_BREAK
 from pdmonitor._run.dataset import run_coordinates, stamp
 from pdmonitor._run.plan import Job, Plan, layout_of, make_plan
 from pdmonitor._run.settings import (
@@ -37,7 +38,6 @@ KINDS = ("shift", "slope", "lost cointegration")
 _METHODS = ["randomised", "wagner-wied", "calibrated"]
 _MOST_REPLICATIONS = 10**6
 _LARGEST_SIZE = 1e6
-_BY_BREAK = ("power", "power_se", "delay", "delay_se")
 _BY_RUN = ("false_alarm_rate", "false_alarm_rate_se", "residual_scale", "n_steps")
 
 
@@ -132,7 +132,7 @@ def power(
         )
     n_breaks = len(KINDS) * len(break_sizes)
     # The larger of the result and one series' alarm steps decides the memory needed.
-    values_per_break = max(len(_BY_BREAK) * len(source.labels), replications)
+    values_per_break = max(len(BY_BREAK) * len(source.labels), replications)
     check_bytes(
         8 * plan.n_points * n_breaks * values_per_break,
         "These futures",
@@ -163,7 +163,7 @@ def _arrays(plan: Plan, outcomes: list[list[Outcome]], n_sizes: int) -> dict[str
     n_series = len(outcomes[0])
     shape = (plan.n_points, n_series)
     arrays: dict[str, Any] = {}
-    for name in _BY_BREAK:
+    for name in BY_BREAK:
         arrays[name] = np.full((*shape, len(KINDS), n_sizes), np.nan)
     for name in _BY_RUN:
         arrays[name] = np.full(shape, np.nan)
@@ -194,7 +194,7 @@ def _dataset(
     run_shape = tuple(len(labels) for labels in coords.values())
     variables = {}
     for name, values in arrays.items():
-        break_dims = ("kind", "size") if name in _BY_BREAK else ()
+        break_dims = ("kind", "size") if name in BY_BREAK else ()
         shape = run_shape + values.shape[2:]
         variables[name] = (*coords, *break_dims), values.reshape(shape)
     return xr.Dataset(

@@ -150,9 +150,7 @@ class Concerns:
                 return status, Note.of([finding])
             problems.append(finding)
         if stale:
-            if stale.kind is kinds.BEHIND:
-                stale = stale._replace(advice=if_ended(state.rows.labels[series]))
-            problems.append(stale._replace(series=series))
+            problems.append(stale)
         outcomes = [outcome for outcome in self.episodes.status[series] if outcome]
         outcome = outcomes[-1]
         if outcome not in RAN:

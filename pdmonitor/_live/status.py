@@ -13,7 +13,7 @@ from pdmonitor._base.text import counted
 from pdmonitor._base.types import Ints
 from pdmonitor._frames.calendar import EARLIEST, NEVER, Calendar
 from pdmonitor._frames.sources import sorted_order
-from pdmonitor._live.concerns import Concerns
+from pdmonitor._live.concerns import Concerns, if_ended
 from pdmonitor._live.series import AnnouncedAlarm
 from pdmonitor._live.state import Line, LiveState
 
@@ -50,15 +50,13 @@ def _status_columns(state: LiveState, max_age: Any) -> dict[str, Any]:
     steps_left = _steps_left(state)
     stale = _behind(state, last_ordinals)
     if max_age is not None:
-        stale |= _too_old(calendar, set(last_ordinals.tolist()), max_age)
+        stale |= _too_old(calendar, last_ordinals, max_age)
 
     concerns = Concerns(state)
     statuses = []
     notes = []
     for series in numbers:
-        status, note = concerns.describe(
-            series, steps_left[series], stale.get(last_ordinals[series])
-        )
+        status, note = concerns.describe(series, steps_left[series], stale.get(series))
         statuses.append(status)
         notes.append(note)
 
@@ -114,29 +112,31 @@ def _calibration_columns(state: LiveState, lines: list[Line | None]) -> dict[str
 
 
 def _behind(state: LiveState, last_ordinals: Ints) -> dict[int, Finding]:
-    """Return a finding for each last ordinal that is far behind the newest series."""
+    """Return a finding for each series that is far behind the newest one."""
     calendar = state.rows.calendar
     ends = np.where(last_ordinals == NEVER, EARLIEST, last_ordinals)
     newest = state.rows.of(int(ends.argmax()))[0]
+    rows_behind = len(newest) - np.searchsorted(newest, last_ordinals, "right")
     findings = {}
-    for ordinal in set(last_ordinals.tolist()):
-        rows_behind = len(newest) - np.searchsorted(newest, ordinal, "right")
-        if rows_behind > _MOST_BEHIND:
-            text = (
-                f"Its rows end at {calendar.text(ordinal)}, and another series' at "
-                f"{calendar.text(newest[-1])}."
-            )
-            findings[ordinal] = Finding(kinds.BEHIND, None, text, needs_attention=True)
+    for series in np.flatnonzero(rows_behind > _MOST_BEHIND).tolist():
+        text = (
+            f"Its rows end at {calendar.text(last_ordinals[series])}, and another "
+            f"series' at {calendar.text(newest[-1])}."
+        )
+        advice = if_ended(state.rows.labels[series])
+        findings[series] = Finding(
+            kinds.BEHIND, series, text, advice, needs_attention=True
+        )
     return findings
 
 
 def _too_old(
-    calendar: Calendar, ordinals: set[int], max_age: Any
+    calendar: Calendar, last_ordinals: Ints, max_age: Any
 ) -> dict[int, Finding]:
-    """Return a finding for each ordinal whose period ended over ``max_age`` ago."""
+    """Return a finding for each series whose last period ended over ``max_age`` ago."""
     limit = _as_duration(max_age)
     findings = {}
-    for ordinal in ordinals - {NEVER}:
+    for ordinal in set(last_ordinals.tolist()) - {NEVER}:
         end = _end_of_period(calendar.label(ordinal))
         age = pd.Timestamp.now(end.tz) - end
         if age > limit:
@@ -148,7 +148,10 @@ def _too_old(
                 f"The newest row, at {calendar.text(ordinal)}, is {age_text} old. "
                 "Check that the feed is being refreshed."
             )
-            findings[ordinal] = Finding(kinds.TOO_OLD, None, text, needs_attention=True)
+            for series in np.flatnonzero(last_ordinals == ordinal).tolist():
+                findings[series] = Finding(
+                    kinds.TOO_OLD, series, text, needs_attention=True
+                )
     return findings
 
 

@@ -20,7 +20,7 @@ WEAK_RELATION = Kind(
 def by_gravity(kinds: Iterable[Kind]) -> dict[Kind, Caveat]:
     """Return the caveats of those kinds that have one, the gravest first."""
     caveats = {kind: kind.caveat for kind in kinds if kind.caveat}
-    in_order = sorted(caveats, key=lambda kind: (caveats[kind].rank, kind.name))
+    in_order = sorted(caveats, key=lambda kind: caveats[kind].rank)
     return {kind: caveats[kind] for kind in in_order}
 
 

@@ -18,9 +18,9 @@ _SAME_MODEL = (
 _SLACK = 0.02  # the least excess over alpha that counts as over-rejection
 _USUAL_ALPHA = 0.05  # to which a rule without an alpha is held
 _MOST_RIVALS = 3  # that the advice names beside the best monitor
-_BY_BREAK = ("power", "power_se", "delay", "delay_se")
+BY_BREAK = ("power", "power_se", "delay", "delay_se")
 _COLUMNS = (
-    *_BY_BREAK,
+    *BY_BREAK,
     "false_alarm_rate",
     "false_alarm_rate_se",
     "residual_scale",
@@ -37,8 +37,8 @@ def is_power(ds: xr.Dataset) -> bool:
 def with_breaks(ds: xr.Dataset) -> xr.Dataset:
     """Restore the dimensions ``kind`` and ``size`` if a selection dropped them."""
     lost = [dim for dim in ("kind", "size") if dim not in ds.dims]
-    restored = {name: ds[name].expand_dims(lost) for name in _BY_BREAK}
-    return ds.drop_vars([*_BY_BREAK, *lost]).assign(restored)
+    restored = {name: ds[name].expand_dims(lost) for name in BY_BREAK}
+    return ds.drop_vars([*BY_BREAK, *lost]).assign(restored)
 
 
 def table(ds: xr.Dataset) -> pd.DataFrame:

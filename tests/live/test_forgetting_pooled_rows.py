@@ -1,18 +1,12 @@
 """Forgetting a row that went into the pooled slopes."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import pdmonitor as pm
-from tests.helpers import prices
+from tests.helpers import stable_panel
 
 CALL = {"y": "y", "x": "x", "start": 100, "by": "series"}
-
-
-def stable_panel(n_series):
-    frames = {n: prices(seed=n + 1) for n in range(n_series)}
-    return pd.concat(frames, names=["series"])
 
 
 def test_forgetting_a_row_behind_only_the_later_slope_pools_again():

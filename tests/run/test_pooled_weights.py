@@ -1,16 +1,9 @@
 """The weight that one series has in the pooled slopes."""
 
-import pandas as pd
-
 import pdmonitor as pm
-from tests.helpers import prices
+from tests.helpers import stable_panel
 
 CALL = {"y": "y", "x": "x", "start": 100, "by": "series"}
-
-
-def stable_panel(n_series):
-    frames = {n: prices(seed=n + 1) for n in range(n_series)}
-    return pd.concat(frames, names=["series"])
 
 
 def test_a_series_that_carries_the_pooled_slope_is_named():
